@@ -1,0 +1,30 @@
+"""Grey-box identification of PDE models.
+
+The names in `__all__` are the public interface; every other module and name is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+__version__ = "0.1.0"
+
+# Resolved on first use, so that `pdegrey --help` does not wait for NumPy, SciPy and Numba.
+_HOMES = {
+    "ComputationError": "_errors",
+    "InputError": "_errors",
+    "PdegreyError": "_errors",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pdegrey' has no attribute {name!r}")
+    value = getattr(_import_module(f"pdegrey.{_HOMES[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

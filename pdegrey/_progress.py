@@ -1,0 +1,49 @@
+"""Progress messages and time limits for long work, without a parameter on every function."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from pdegrey._errors import ComputationError, InputError
+
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+
+
+class TimeLimitError(ComputationError):
+    """The time limit ran out."""
+
+
+def report(message: str) -> None:
+    """Tell whoever listens what is being done. The library alone prints nothing."""
+    listener = _listener.get()
+    if listener is not None:
+        listener(message)
+
+
+@contextmanager
+def listening(listener: Callable[[str], None] | None) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def time_limit(seconds: float | None) -> Iterator[None]:
+    """Make `check_time` raise once `seconds` have passed. An outer, tighter limit stays in force."""
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"The time limit is {seconds}; give a positive number of seconds.")
+    token = _deadline.set(min(_deadline.get(), math.inf if seconds is None else time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check_time() -> None:
+    if time.monotonic() > _deadline.get():
+        raise TimeLimitError("The time limit ran out. Raise --time-limit, or ask for less work.")

@@ -1,0 +1,25 @@
+"""The list of commands, and the turning of errors into exit statuses.
+
+Command modules import the library inside their functions, so that `--help` stays quick.
+"""
+
+import sys
+
+import typer
+
+from pdegrey._errors import InputError, PdegreyError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def _root() -> None:
+    """Grey-box identification of PDE models: parameters that belong to the PDE and not to the grid."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="pdegrey")
+    except PdegreyError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)

@@ -1,0 +1,1 @@
+"""Equations -> ODE system, with an estimate of the grid's error. Private."""

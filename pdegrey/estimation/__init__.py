@@ -1,0 +1,1 @@
+"""Least squares, uncertainty, order selection and validation. Private."""

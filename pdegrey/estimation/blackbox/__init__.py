@@ -1,0 +1,1 @@
+"""Models identified from data or from a simulator, without equations. Private."""

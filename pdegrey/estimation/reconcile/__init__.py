@@ -1,0 +1,1 @@
+"""Dynamic data reconciliation. Private."""

@@ -1,0 +1,1 @@
+"""ODE system -> trajectories and sensitivities. Private."""

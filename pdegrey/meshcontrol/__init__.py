@@ -1,0 +1,1 @@
+"""Element errors -> mesh velocities."""

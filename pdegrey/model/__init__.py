@@ -1,0 +1,1 @@
+"""Model file -> checked equations -> generated pointwise code. Private."""
