@@ -8,6 +8,7 @@ import sys
 import typer
 
 from pdegrey._errors import InputError, PdegreyError
+from pdegrey.cli._example import example
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -15,6 +16,9 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 @app.callback()
 def _root() -> None:
     """Grey-box identification of PDE models: parameters that belong to the PDE and not to the grid."""
+
+
+app.command()(example)
 
 
 def main() -> None:
