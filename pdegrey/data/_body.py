@@ -1,0 +1,212 @@
+"""Rows of cells -> columns of numbers, with the rows that are no data left out and counted."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+import numpy as np
+
+from pdegrey._errors import InputError
+from pdegrey._types import Array, Indices
+from pdegrey.data._cells import Kind, Style, is_comment, kind_of, quoted, style_of
+from pdegrey.data._header import Header
+from pdegrey.data._preamble import Cells, Preamble, counted, row_text, without_idle_tail
+from pdegrey.data._split import SPACES
+
+
+@dataclass
+class Column:
+    """Plain numbers are in `values`. Other cells wait as text, so that only a column in use can be refused."""
+
+    values: Array
+    text_rows: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    texts: list[str] = field(default_factory=list)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.texts and bool(np.isnan(self.values).all())
+
+
+@dataclass
+class Grid:
+    """What every format is read into."""
+
+    header: Header
+    columns: list[Column]
+    lines: Indices  # where each row is in the file, from 1
+    format: str
+    notes: list[str] = field(default_factory=list)
+    styles: set[Style] = field(default_factory=set)
+    semicolons: bool = False
+    row_word: str = "line"
+
+
+@dataclass
+class Tally:
+    """How often something happened, and where first."""
+
+    count: int = 0
+    first: str = ""
+
+    def add(self, line: int, text: str = "") -> None:
+        self.count += 1
+        self.first = self.first or (f"line {line}: {quoted(text)}" if text else f"line {line}")
+
+    def note(self, template: str, noun: str = "row") -> list[str]:
+        where = self.first if self.count == 1 else f"first at {self.first}"
+        return [f"{template.format(counted(self.count, noun))} ({where})."] if self.count else []
+
+
+class RowFilter:
+    """Tells data from the notes and gaps among them."""
+
+    def __init__(self, preamble: Preamble, separator: str) -> None:
+        self.width = len(preamble.header.titles)
+        self._preamble = preamble
+        self._separator = separator
+        self._remarks, self._short, self._long, self._empty, self._empty_so_far = (Tally() for _ in range(5))
+
+    def keeps(self, row: Cells, line: int) -> bool:
+        kinds = [kind_of(cell) for cell in row]
+        if all(kind is Kind.EMPTY for kind in kinds):
+            if row:  # No cells at all: the rest of a quoted cell of several lines.
+                self._empty_so_far.add(line)
+            return False
+        all_missing = Kind.TEXT not in kinds and len(row) >= self.width
+        sentence = self._separator == SPACES and kinds[0] is Kind.TEXT and 0 not in self._preamble.text_columns
+        if (Kind.VALUE not in kinds and not all_missing) or sentence or is_comment(row[0]):
+            self._remarks.add(line, row_text(row))
+            return False
+        self._check_width(row, kinds, line)
+        return True
+
+    def data_follow(self, line: int) -> None:
+        """Empty rows count as skipped only when there are data below them."""
+        if self._empty_so_far.count and int(self._empty_so_far.first.split()[1]) < line:
+            self._empty.count += self._empty_so_far.count
+            self._empty.first = self._empty.first or self._empty_so_far.first
+            self._empty_so_far = Tally()
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            *self._preamble.notes,
+            *self._remarks.note("Skipped {} of text"),
+            *self._empty.note("Skipped {}", "empty row"),
+            *self._short.note("Took the last cells as missing in {}", "short row"),
+            *self._long.note("Ignored text beyond the last column in {}"),
+        ]
+
+    def _check_width(self, row: Cells, kinds: list[Kind], line: int) -> None:
+        place = f"{self._preamble.header.source}, line {line}"
+        if Kind.VALUE in kinds[self.width :]:
+            hint = " If the commas are decimal commas, separate the columns by semicolons." * (self._separator == ",")
+            raise InputError(
+                f"{place} has {len(row)} cells but the table has {counted(self.width, 'column')}. "
+                f"Remove the extra cells, or name their columns in the header.{hint}"
+            )
+        if Kind.TEXT in kinds[self.width :]:
+            self._long.add(line, row_text(row[self.width :]))
+        titles = self._preamble.header.titles
+        absent = set(range(len(row), self.width)) - self._preamble.text_columns
+        if absent and self._separator == SPACES:
+            raise InputError(
+                f"{place} has {len(row)} of {self.width} cells, and spaces do not show which are missing. "
+                "Write NaN for a missing sample."
+            )
+        if not self._preamble.header.axes and any(titles[index] or not any(titles) for index in absent):
+            self._short.add(line)
+
+
+class GridBuilder:
+    """Collects a table block by block, so that the cells of only one block exist as strings at a time."""
+
+    def __init__(self, preamble: Preamble, separator: str, mark: str | None) -> None:
+        """`mark` is the decimal mark, or None where each number with a point or comma must be judged later."""
+        self._preamble = preamble
+        self._separator = separator
+        self._mark = mark
+        self._filter = RowFilter(preamble, separator)
+        self.width = self._filter.width
+        self._blocks: list[list[Column]] = []
+        self._lines: list[Indices] = []
+
+    def add_numbers(self, numbers: Array, first_line: int) -> None:
+        self._blocks.append([Column(values) for values in numbers.T])
+        self._lines.append(np.arange(first_line, first_line + len(numbers)))
+        self._filter.data_follow(first_line)
+
+    def add_rows(self, rows: Sequence[Cells], first_line: int) -> None:
+        kept = []
+        for index, row in enumerate(rows):
+            if self._is_plainly_data(row) or self._filter.keeps(row, first_line + index):
+                if not kept or kept[-1] != index - 1:
+                    self._filter.data_follow(first_line + index)
+                kept.append(index)
+        if not kept:
+            return
+        cells = list(zip_longest(*(rows[index][: self.width] for index in kept), fillvalue=""))
+        cells += [("",) * len(kept)] * (self.width - len(cells))
+        self._blocks.append([parse_cells(column, self._mark) for column in cells])
+        self._lines.append(np.array(kept) + first_line)
+
+    def finish(self, format: str) -> Grid:
+        header = self._preamble.header
+        if not self._blocks:
+            raise InputError(f"{header.source} has a header but no rows of numbers.")
+        starts = np.cumsum([0, *map(len, self._lines)])
+        columns = [
+            Column(
+                np.concatenate([part.values for part in parts]),
+                np.concatenate([part.text_rows + start for part, start in zip(parts, starts, strict=False)]),
+                [text for part in parts for text in part.texts],
+            )
+            for parts in zip(*self._blocks, strict=True)
+        ]
+        empty = {index for index, column in enumerate(columns) if column.is_empty}
+        header = without_idle_tail(header, empty, self._preamble.text_columns)
+        columns = columns[: len(header.titles)]
+        lines = np.concatenate(self._lines)
+        return Grid(header, columns, lines, format, self._filter.notes, styles_in(columns), self._separator == ";")
+
+    def _is_plainly_data(self, row: Cells) -> bool:
+        """A shortcut past the filter for the usual row, which starts with a number and is as wide as the table."""
+        if len(row) != self.width and (len(row) != self.width + 1 or row[-1]):
+            return False
+        first, last = row[0], row[self.width - 1]
+        if first.replace(".", "", 1).replace(",", "", 1).isdecimal():
+            return True
+        return first[:1].isdecimal() and last.replace(".", "", 1).isdecimal()
+
+
+def parse_cells(cells: Sequence[str], mark: str | None) -> Column:
+    # float() would take the label 1_2 for twelve.
+    foreign = {".": ",_", ",": "._", None: ".,_"}[mark]
+    joined = "".join(cells)
+    suspect = any(character in joined for character in foreign)
+    plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
+    if not suspect:
+        try:
+            return Column(np.array([float(cell) if cell else math.nan for cell in plain]))
+        except ValueError:
+            pass
+    values = np.full(len(cells), np.nan)
+    text_rows = []
+    for index, cell in enumerate(cells):
+        if not cell or cell.isspace():
+            continue
+        if ":" in cell or (suspect and any(character in cell for character in foreign)):
+            text_rows.append(index)
+            continue
+        try:
+            values[index] = float(plain[index])
+        except ValueError:
+            text_rows.append(index)
+    return Column(values, np.array(text_rows, np.int64), [cells[index].strip() for index in text_rows])
+
+
+def styles_in(columns: Sequence[Column]) -> set[Style]:
+    """The spellings of the numbers that still wait as text."""
+    styles = {style_of(text) for column in columns for text in column.texts if ":" not in text}
+    return {style for style in styles if style is not None}
