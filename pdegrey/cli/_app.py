@@ -9,6 +9,7 @@ import typer
 
 from pdegrey._errors import InputError, PdegreyError
 from pdegrey.cli._example import example
+from pdegrey.cli._inspect import inspect
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -19,6 +20,7 @@ def _root() -> None:
 
 
 app.command()(example)
+app.command()(inspect)
 
 
 def main() -> None:

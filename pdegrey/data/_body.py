@@ -81,9 +81,9 @@ class RowFilter:
         self._check_width(row, kinds, line)
         return True
 
-    def data_follow(self, line: int) -> None:
+    def data_follow(self) -> None:
         """Empty rows count as skipped only when there are data below them."""
-        if self._empty_so_far.count and int(self._empty_so_far.first.split()[1]) < line:
+        if self._empty_so_far.count:
             self._empty.count += self._empty_so_far.count
             self._empty.first = self._empty.first or self._empty_so_far.first
             self._empty_so_far = Tally()
@@ -135,14 +135,14 @@ class GridBuilder:
     def add_numbers(self, numbers: Array, first_line: int) -> None:
         self._blocks.append([Column(values) for values in numbers.T])
         self._lines.append(np.arange(first_line, first_line + len(numbers)))
-        self._filter.data_follow(first_line)
+        self._filter.data_follow()
 
     def add_rows(self, rows: Sequence[Cells], first_line: int) -> None:
         kept = []
         for index, row in enumerate(rows):
             if self._is_plainly_data(row) or self._filter.keeps(row, first_line + index):
                 if not kept or kept[-1] != index - 1:
-                    self._filter.data_follow(first_line + index)
+                    self._filter.data_follow()
                 kept.append(index)
         if not kept:
             return

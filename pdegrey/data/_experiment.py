@@ -55,7 +55,9 @@ class _SeriesReader:
             sigmas = self._sigmas(self.columns.sigmas[name], rows)
         elif output.sigma is not None:
             sigmas = np.full(len(rows), float(output.sigma))
-        return Series(times[rows], table.numbers_at(index)[rows], None if positions is None else positions[rows], sigmas)
+        return Series(
+            times[rows], table.numbers_at(index)[rows], None if positions is None else positions[rows], sigmas
+        )
 
     def input(self, name: str) -> Series:
         table, index = self.table, self.columns.inputs[name]
@@ -126,7 +128,9 @@ class _SeriesReader:
         if not len(backwards):
             return rows
         if not quietly:
-            self.notes.append(f"Sorted the rows by time, which goes back at {self.table.place(rows[backwards[0] + 1])}.")
+            self.notes.append(
+                f"Sorted the rows by time, which goes back at {self.table.place(rows[backwards[0] + 1])}."
+            )
         return rows[np.argsort(times[rows], kind="stable")]
 
     def _sigmas(self, index: int, rows: Indices) -> Array:

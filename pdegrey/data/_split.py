@@ -89,9 +89,7 @@ def _split_at_spaces(line: str) -> list[str]:
     for in_quotes, word in _WORD.findall(line):
         if cells and word == "#" and cells[0] != "#":
             break
-        if cells and (
-            (is_date(cells[-1]) and is_clock(word)) or (word.upper() in ("AM", "PM") and ":" in cells[-1])
-        ):
+        if cells and ((is_date(cells[-1]) and is_clock(word)) or (word.upper() in ("AM", "PM") and ":" in cells[-1])):
             cells[-1] += " " + word
         else:
             cells.append(in_quotes or word)
