@@ -1,6 +1,8 @@
 """Rows of cells -> columns of numbers, with the rows that are no data left out and counted."""
 
+import contextlib
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -11,8 +13,10 @@ from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
 from pdegrey.data._cells import Kind, Style, is_comment, kind_of, quoted, style_of
 from pdegrey.data._header import Header
-from pdegrey.data._preamble import Cells, Preamble, counted, row_text, without_idle_tail
+from pdegrey.data._preamble import Cells, Preamble, counted, row_text, with_gaps
 from pdegrey.data._split import SPACES
+
+_PLAIN = re.compile(r" ?-?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?").fullmatch
 
 
 @dataclass
@@ -22,6 +26,9 @@ class Column:
     values: Array
     text_rows: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     texts: list[str] = field(default_factory=list)
+
+    def text_at(self, row: int) -> str:
+        return self.texts[np.searchsorted(self.text_rows, row)]
 
     @property
     def is_empty(self) -> bool:
@@ -129,6 +136,9 @@ class GridBuilder:
         self._mark = mark
         self._filter = RowFilter(preamble, separator)
         self.width = self._filter.width
+        numeric = [index for index in range(self.width) if index not in preamble.text_columns]
+        # With spaces for separators, any sentence may have a number in the right place.
+        self._probe = numeric[-1] if numeric and separator != SPACES else 0
         self._blocks: list[list[Column]] = []
         self._lines: list[Indices] = []
 
@@ -138,7 +148,7 @@ class GridBuilder:
         self._filter.data_follow()
 
     def add_rows(self, rows: Sequence[Cells], first_line: int) -> None:
-        kept = []
+        kept: list[int] = []
         for index, row in enumerate(rows):
             if self._is_plainly_data(row) or self._filter.keeps(row, first_line + index):
                 if not kept or kept[-1] != index - 1:
@@ -165,48 +175,44 @@ class GridBuilder:
             for parts in zip(*self._blocks, strict=True)
         ]
         empty = {index for index, column in enumerate(columns) if column.is_empty}
-        header = without_idle_tail(header, empty, self._preamble.text_columns)
+        header = with_gaps(header, empty, self._preamble.text_columns)
         columns = columns[: len(header.titles)]
         lines = np.concatenate(self._lines)
         return Grid(header, columns, lines, format, self._filter.notes, styles_in(columns), self._separator == ";")
 
     def _is_plainly_data(self, row: Cells) -> bool:
-        """A shortcut past the filter for the usual row, which starts with a number and is as wide as the table."""
+        """A shortcut past the filter for the usual row: as wide as the table, with a plain number where expected."""
         if len(row) != self.width and (len(row) != self.width + 1 or row[-1]):
             return False
-        first, last = row[0], row[self.width - 1]
-        if first.replace(".", "", 1).replace(",", "", 1).isdecimal():
-            return True
-        return first[:1].isdecimal() and last.replace(".", "", 1).isdecimal()
+        return _PLAIN(row[0]) is not None or (_PLAIN(row[self._probe]) is not None and "#" not in row[0])
 
 
 def parse_cells(cells: Sequence[str], mark: str | None) -> Column:
-    # float() would take the label 1_2 for twelve.
-    foreign = {".": ",_", ",": "._", None: ".,_"}[mark]
-    joined = "".join(cells)
-    suspect = any(character in joined for character in foreign)
+    # float() would take the label 1_2 for twelve. A colon spares timestamps the attempt.
+    foreign = re.compile({".": "[,_:]", ",": "[._:]", None: "[.,_:]"}[mark]).search
+    suspect = foreign("".join(cells))
     plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
     if not suspect:
-        try:
+        with contextlib.suppress(ValueError):
             return Column(np.array([float(cell) if cell else math.nan for cell in plain]))
-        except ValueError:
-            pass
     values = np.full(len(cells), np.nan)
     text_rows = []
+    texts: dict[str, str] = {}  # so that a label that repeats is tried and stored once
     for index, cell in enumerate(cells):
         if not cell or cell.isspace():
             continue
-        if ":" in cell or (suspect and any(character in cell for character in foreign)):
-            text_rows.append(index)
-            continue
-        try:
-            values[index] = float(plain[index])
-        except ValueError:
-            text_rows.append(index)
-    return Column(values, np.array(text_rows, np.int64), [cells[index].strip() for index in text_rows])
+        if cell not in texts and not (suspect and foreign(cell)):
+            try:
+                values[index] = float(plain[index])
+                continue
+            except ValueError:
+                pass
+        texts.setdefault(cell, cell.strip())
+        text_rows.append(index)
+    return Column(values, np.array(text_rows, np.int64), [texts[cells[index]] for index in text_rows])
 
 
 def styles_in(columns: Sequence[Column]) -> set[Style]:
     """The spellings of the numbers that still wait as text."""
-    styles = {style_of(text) for column in columns for text in column.texts if ":" not in text}
+    styles = map(style_of, {text for column in columns for text in column.texts if ":" not in text})
     return {style for style in styles if style is not None}

@@ -66,15 +66,13 @@ def _read_body(text: str, start: int, preamble: Preamble, separator: str, mark: 
     line = preamble.length + 1
     for block in _blocks(text, start):
         check_time()
-        numbers = _only_numbers(block, separator, mark)
-        count = block.count("\n") + 1
-        if numbers is not None and numbers.shape == (count, builder.width):
+        numbers = _only_numbers(block, separator, mark, builder.width)
+        if numbers is not None:
             builder.add_numbers(numbers, line)
         else:
-            lines = block.split("\n")
-            rows = split_lines(lines, separator)
+            rows = split_lines(block.split("\n"), separator)
             builder.add_rows([row or [""] for row in rows] if separator == SPACES else rows, line)
-        line += count
+        line += block.count("\n") + 1
     return builder
 
 
@@ -95,14 +93,23 @@ def _line_end(text: str, start: int) -> int:
     return len(text) if end < 0 else end
 
 
-def _only_numbers(block: str, separator: str, mark: str | None) -> Array | None:
-    """NumPy's parser, for a block that is nothing but plain numbers."""
+def _only_numbers(block: str, separator: str, mark: str | None, width: int) -> Array | None:
+    """NumPy's parser, for a block in which every line is a full row of plain numbers and empty cells."""
     if mark is None or not block.strip() or (mark == "," and (separator == "," or "." in block)):
         return None
-    lines = (block.replace(",", ".") if mark == "," else block).split("\n")
+    if mark == ",":
+        block = block.replace(",", ".")
+    if separator != SPACES:
+        block = f"{block}\n".replace(f"{separator}\n", f"{separator}nan\n")[:-1]
+        for _ in range(2):  # Matches cannot overlap, so one pass fills every other cell of a run.
+            block = block.replace(separator * 2, f"{separator}nan{separator}")
+    lines = block.split("\n")
     try:
-        return np.loadtxt(
-            lines, delimiter=None if separator == SPACES else separator, comments=None, quotechar='"', ndmin=2
-        )
+        delimiter = None if separator == SPACES else separator
+        numbers = np.loadtxt(lines, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
     except ValueError:
         return None
+    missing = np.isnan(numbers)
+    if len(numbers) != len(lines) or numbers.shape[1] < width or not missing[:, width:].all():
+        return None
+    return None if missing.all(axis=1).any() else numbers[:, :width]

@@ -16,6 +16,10 @@ def without_unit(name: str) -> str:
     return _UNIT_SUFFIX.sub("", name[:200])
 
 
+def _loose(name: str) -> str:
+    return fold(name).replace("_", " ")
+
+
 def is_time_name(name: str) -> bool:
     """A capital T is a temperature."""
     bare = without_unit(name.strip())
@@ -33,8 +37,8 @@ class Header:
     aliases: dict[int, tuple[str, ...]] = field(default_factory=dict)
     # The column that holds a curve's own axis, in exports that have one for each curve.
     axes: dict[int, int] = field(default_factory=dict)
-    # Columns that hold no numbers by design: labels, remarks, and nameless gaps.
-    idle: frozenset[int] = frozenset()
+    gaps: frozenset[int] = frozenset()  # columns with neither name nor content
+    remarks: frozenset[int] = frozenset()  # columns of text
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -43,7 +47,9 @@ class Header:
 
     @property
     def in_use(self) -> list[int]:
-        return [index for index in range(len(self.titles)) if index not in self.idle]
+        """The columns that defaults choose from. Remarks beside two columns of numbers do not count."""
+        filled = [index for index in range(len(self.titles)) if index not in self.gaps]
+        return filled if len(filled) <= 2 else filled[:1] + [index for index in filled[1:] if index not in self.remarks]
 
     def label(self, index: int) -> str:
         return f"column {quoted(self.titles[index]) if self.titles[index] else index + 1}"
@@ -51,7 +57,7 @@ class Header:
     def listing(self) -> str:
         count = len(self.titles)
         if not any(self.titles):
-            return f"It has no header; choose among its {count} columns by number, from 1."
+            return f"It has no header, so its columns go by number: {'1' if count == 1 else f'1 to {count}'}."
         shown = [quoted(title) if title else str(index + 1) for index, title in enumerate(self.titles[:40])]
         return f"Its columns are: {', '.join(shown)}{f' and {count - 40} more' if count > 40 else ''}."
 
@@ -73,7 +79,7 @@ class Header:
             [index for index, title in enumerate(self.titles) if title and title == key.strip()]
             or [index for index, title in free if without_unit(title) == key.strip()]
             or [index for index, title in free if fold(title) == wanted]
-            or [index for index, title in free if fold(without_unit(title)) == wanted]
+            or [index for index, title in free if _loose(without_unit(title)) == _loose(key)]
         )
         if not matches and re.fullmatch("[0-9]{1,6}", wanted):
             return self.find(int(wanted))

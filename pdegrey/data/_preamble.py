@@ -82,13 +82,13 @@ def read_preamble(rows: Sequence[Cells], source: str, separator: str = "", lines
     return Preamble(Header(source, tuple(titles), units, aliases), start, text_columns, notes)
 
 
-def without_idle_tail(header: Header, empty: set[int], text: frozenset[int]) -> Header:
+def with_gaps(header: Header, empty: set[int], text: frozenset[int]) -> Header:
     """Mark the columns that hold no numbers, and drop those that only trailing separators made."""
     titles = list(header.titles)
     gaps = {index for index in empty if not titles[index]}
-    while len(titles) - 1 in gaps:
+    while len(titles) - 1 in gaps and len(titles) > 1:
         titles.pop()
-    return replace(header, titles=tuple(titles), idle=frozenset(gaps | text))
+    return replace(header, titles=tuple(titles), gaps=frozenset(gaps), remarks=text)
 
 
 def _curve_export(rows: Sequence[Cells], source: str) -> Preamble | None:
@@ -181,7 +181,7 @@ def _why_no_data(rows: Sequence[Cells], source: str) -> str:
     number, row = filled[1]
     return (
         f"{source} has no rows of numbers in its first {filled[-1][0]} lines; line {number} reads "
-        f"{quoted(row_text(row))}. Expected are columns of plain numbers, separated by commas, semicolons, tabs or spaces."
+        f"{quoted(row_text(row))}. Separate plain numbers by commas, semicolons, tabs or spaces."
     )
 
 

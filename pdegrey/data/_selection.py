@@ -42,6 +42,11 @@ def time_column(header: Header, key: ColumnKey | None, *, of: int | None = None,
     if named is not None:
         return named
     first, *others = header.in_use or [0]
+    if first in header.remarks:
+        raise InputError(
+            f"{header.source} has no column called t or time, and the first, {header.label(first)}, holds neither "
+            f"plain numbers nor timestamps. Say which is time with [data] time = ... {header.listing()}"
+        )
     if first not in taken:
         return first
     if len(others) == 1 and others[0] not in taken:
@@ -83,10 +88,9 @@ def _reserved(header: Header, layout: DataLayout) -> set[int]:
     keys += [entry.column for entry in layout.inputs]
     keys += [output.position for output in layout.outputs if output.position is not None]
     reserved = {index for index, title in enumerate(header.titles) if title in keys}
-    if layout.time is None:
-        time = header.named_time()
-    else:
-        time = None if header.axes else header.find(layout.time, reserved)
+    if header.axes:
+        return reserved
+    time = header.named_time() if layout.time is None else header.find(layout.time, reserved)
     return reserved if time is None else reserved | {time}
 
 

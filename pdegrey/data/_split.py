@@ -1,5 +1,6 @@
 """Lines of text -> rows of cells: which separator a file uses, and cutting at it."""
 
+import contextlib
 import csv
 import re
 from collections.abc import Sequence
@@ -51,6 +52,11 @@ def split_lines(lines: Sequence[str], separator: str) -> list[list[str]]:
     """One row for each line. A quoted cell that runs over several lines leaves empty rows after its own."""
     if separator != SPACES and not any('"' in line for line in lines):
         return [line.split(separator) for line in lines]
+    if separator != SPACES and not any(line.count('"') % 2 for line in lines):
+        with contextlib.suppress(csv.Error):
+            whole = [row or [""] for row in csv.reader(lines, delimiter=separator, skipinitialspace=True)]
+            if len(whole) == len(lines):
+                return whole
     rows: list[list[str]] = []
     while len(rows) < len(lines):
         first = len(rows)

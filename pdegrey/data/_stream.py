@@ -14,7 +14,7 @@ from pdegrey.data._body import RowFilter, Tally
 from pdegrey.data._cells import CellError, Evidence, Kind, Style, is_comment, kind_of, number_in, quoted, style_of, tidy
 from pdegrey.data._decode import decode_narrow, wide_encoding
 from pdegrey.data._delimited import HEAD_LINES, MAX_LINE_LENGTH
-from pdegrey.data._preamble import Cells, read_preamble, without_idle_tail
+from pdegrey.data._preamble import Cells, read_preamble, with_gaps
 from pdegrey.data._records import DataLayout
 from pdegrey.data._selection import select_columns, time_column
 from pdegrey.data._split import find_separator, split_line
@@ -54,7 +54,7 @@ class RowStream:
             raise InputError(f"{source} has an axis for each curve, so it cannot be read row by row. Give the file.")
         nameless = set(range(len(header.titles))) if any(header.titles) else set()
         gaps = {index for index in nameless if not "".join(rows[-1][index : index + 1]).strip()}
-        self.header = without_idle_tail(header, gaps, preamble.text_columns)
+        self.header = with_gaps(header, gaps, preamble.text_columns)
         self._columns = select_columns(self.header, layout)
         self._time = time_column(self.header, layout.time, taken=self._columns.taken)
         if self._time in self._columns.outputs.values():
@@ -178,7 +178,7 @@ def _up_to_data(lines: Iterator[str]) -> list[str]:
         kinds = [kind_of(cell) for cell in cells]
         if len(cells) < 2 or is_comment(cells[0]):
             continue
-        if kinds.count(Kind.VALUE) > 1 and Kind.TEXT not in kinds or kinds[0] is Kind.VALUE and len(head) > 1:
+        if (kinds.count(Kind.VALUE) > 1 and Kind.TEXT not in kinds) or (kinds[0] is Kind.VALUE and len(head) > 1):
             break
         # A row with a label in front may be a header or a detail of the export, until others like it follow.
         if kinds.count(Kind.VALUE) > 1 and len(head) > 2 and all(_kinds(above) == kinds for above in head[-3:-1]):

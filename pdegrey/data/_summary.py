@@ -36,7 +36,7 @@ def _describe(table: Table, index: int, problems: list[str]) -> dict[str, Any]:
     values = np.empty(0)
     if content != "text":
         try:
-            values = table.times_at(index)
+            values = table.times_at(index) if content == "timestamps" else table.numbers_at(index)
         except InputError as error:
             problems.append(str(error))
             content = "unreadable"

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Collection
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pdegrey.data._selection import time_column
 from pdegrey.data._timestamps import TimestampError, elapsed_seconds, is_clock, is_date, is_timestamp
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SERIAL_DATES = (36_526, 54_789)  # 2000 to 2050, in a spreadsheet's days
 
 
 def read_table(source: Any) -> "Table":
@@ -112,6 +114,7 @@ class Table:
         if index not in self._seconds:
             stamped = self.content(index) == "timestamps"
             self._seconds[index] = self._read_timestamps(index) if stamped else self.numbers_at(index)
+            self._note_serial_dates(index)
         return self._seconds[index]
 
     def _read_numbers(self, index: int) -> Array:
@@ -122,18 +125,20 @@ class Table:
             return column.values
         values = column.values.copy()
         evidence = Evidence(styles_in([column]), self._grid.styles, self._grid.semicolons)
+        read = lru_cache(maxsize=100)(partial(number_in, evidence=evidence))
         words = []
         for row, text in zip(column.text_rows.tolist(), column.texts, strict=True):
             try:
-                number = number_in(text, evidence)
+                number = read(text)
             except CellError as error:
                 raise self._refusal(index, row, text, str(error)) from None
             if number is None or number != number:
-                words.append((row, text))
+                words.append(row)
             else:
                 values[row] = number
         if words and np.isnan(values).all() and self.content(index) == "text":
-            raise self._refusal(index, *words[0], "is text, and the column has no numbers. Choose another column.")
+            reason = "is text, and the column has no numbers. Choose another column."
+            raise self._refusal(index, words[0], column.text_at(words[0]), reason)
         self._note_words(index, words)
         return values
 
@@ -147,10 +152,10 @@ class Table:
                 rows.append(row)
                 texts.append(tidy(text))
             else:
-                words.append((row, text))
+                words.append(row)
         texts = self._with_other_half(index, rows, texts)
         try:
-            seconds = np.array(elapsed_seconds(texts))
+            seconds = elapsed_seconds(texts)
         except TimestampError as error:
             raise self._refusal(index, rows[error.index], texts[error.index], str(error)) from None
         earliest = int(seconds.argmin())
@@ -192,9 +197,15 @@ class Table:
                     f"rise as time does, while {self.header.label(other)} does. Say which is time: [data] time = ..."
                 )
 
-    def _note_words(self, index: int, words: list[tuple[int, str]]) -> None:
+    def _note_serial_dates(self, index: int) -> None:
+        times = self._seconds[index][~np.isnan(self._seconds[index])]
+        if len(times) > 1 and _SERIAL_DATES[0] < times.min() and times.max() < _SERIAL_DATES[1]:
+            note = f"The times in {self.header.label(index)} may be a spreadsheet's dates. They are taken as written."
+            self._notes[note] = None
+
+    def _note_words(self, index: int, words: list[int]) -> None:
         if words:
-            row, text = words[0]
+            row, text = words[0], self._grid.columns[index].text_at(words[0])
             cells = f"{counted(len(words), 'cell')} of {self.header.label(index)}"
             self._notes[f"Took {cells} as missing ({self.place(row)}: {quoted(text)})."] = None
 

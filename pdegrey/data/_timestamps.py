@@ -1,9 +1,14 @@
 """Dates and clock times -> seconds."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+
+import numpy as np
+
+from pdegrey._types import Array
 
 _DAY = 86_400
 _MICRO = 1_000_000
@@ -18,6 +23,7 @@ _CLOCK = (
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 )
 _STAMP = re.compile(rf"(?=.)(?:(?P<date>{_DATE})(?:$|(?:t|_|,? +)(?=\d)))?(?:{_CLOCK})?", re.IGNORECASE | re.ASCII)
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?", re.ASCII)
 _USE_ISO = "Write timestamps as 2024-01-31 13:45:00."
 
 
@@ -98,8 +104,12 @@ class Stopwatch:
         return _Stamp(day_first, month_first, True, bool(match["zone"]))
 
 
-def elapsed_seconds(texts: Sequence[str]) -> list[float]:
+def elapsed_seconds(texts: Sequence[str]) -> Array:
     """Seconds since the first of `texts`. One date such as 31/01/2024 settles the order of day and month for all."""
+    if all(map(_PLAIN_ISO.fullmatch, texts)):
+        with contextlib.suppress(ValueError):
+            stamps = np.array(texts, dtype="datetime64[us]")
+            return (stamps - stamps[0]) / np.timedelta64(1, "s")
     watch = Stopwatch(_proven_order(texts))
     seconds: list[float] = []
     try:
@@ -110,7 +120,7 @@ def elapsed_seconds(texts: Sequence[str]) -> list[float]:
         raise
     if texts and is_clock(texts[0]):
         _check_days_are_known(seconds, watch.passed_midnight)
-    return seconds
+    return np.array(seconds)
 
 
 def _check_days_are_known(seconds: list[float], passed_midnight: bool) -> None:
