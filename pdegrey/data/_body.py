@@ -11,7 +11,7 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
-from pdegrey.data._cells import Kind, Style, is_comment, kind_of, quoted, style_of
+from pdegrey.data._cells import Kind, Style, fold, is_comment, kind_of, quoted, style_of
 from pdegrey.data._header import Header
 from pdegrey.data._preamble import Cells, Preamble, counted, row_text, with_gaps
 from pdegrey.data._split import SPACES
@@ -47,6 +47,8 @@ class Grid:
     styles: set[Style] = field(default_factory=set)
     semicolons: bool = False
     row_word: str = "line"
+    # Skipped lines that look like the header of another table.
+    headings: set[int] = field(default_factory=set)
 
 
 @dataclass
@@ -73,6 +75,9 @@ class RowFilter:
         self._preamble = preamble
         self._separator = separator
         self._remarks, self._short, self._long, self._empty, self._empty_so_far = (Tally() for _ in range(5))
+        self._names = [fold(title) for title in preamble.header.titles if title]
+        self._reordered = 0
+        self.headings: set[int] = set()
 
     def keeps(self, row: Cells, line: int) -> bool:
         kinds = [kind_of(cell) for cell in row]
@@ -84,12 +89,16 @@ class RowFilter:
         sentence = self._separator == SPACES and kinds[0] is Kind.TEXT and 0 not in self._preamble.text_columns
         if (Kind.VALUE not in kinds and not all_missing) or sentence or is_comment(row[0]):
             self._remarks.add(line, row_text(row))
+            self._watch_for_header(row, kinds, line)
             return False
+        self.data_follow()
         self._check_width(row, kinds, line)
         return True
 
     def data_follow(self) -> None:
-        """Empty rows count as skipped only when there are data below them."""
+        """Empty rows and headers matter only when there are data below them."""
+        if self._reordered:
+            raise InputError(second_table(self._preamble.header.source, self._reordered))
         if self._empty_so_far.count:
             self._empty.count += self._empty_so_far.count
             self._empty.first = self._empty.first or self._empty_so_far.first
@@ -104,6 +113,15 @@ class RowFilter:
             *self._short.note("Took the last cells as missing in {}", "short row"),
             *self._long.note("Ignored text beyond the last column in {}"),
         ]
+
+    def _watch_for_header(self, row: Cells, kinds: list[Kind], line: int) -> None:
+        names = [fold(cell) for cell in row if cell.strip()]
+        if len(names) < 2 or names == self._names or Kind.VALUE in kinds or is_comment(row[0]):
+            return
+        if len(set(names) & set(self._names)) > 1:
+            self._reordered = line
+        elif len(self.headings) < 100 and (self._separator != SPACES or len(names) == self.width):
+            self.headings.add(line)
 
     def _check_width(self, row: Cells, kinds: list[Kind], line: int) -> None:
         place = f"{self._preamble.header.source}, line {line}"
@@ -178,13 +196,18 @@ class GridBuilder:
         header = with_gaps(header, empty, self._preamble.text_columns)
         columns = columns[: len(header.titles)]
         lines = np.concatenate(self._lines)
-        return Grid(header, columns, lines, format, self._filter.notes, styles_in(columns), self._separator == ";")
+        notes, headings, semicolons = self._filter.notes, self._filter.headings, self._separator == ";"
+        return Grid(header, columns, lines, format, notes, styles_in(columns), semicolons, headings=headings)
 
     def _is_plainly_data(self, row: Cells) -> bool:
         """A shortcut past the filter for the usual row: as wide as the table, with a plain number where expected."""
         if len(row) != self.width and (len(row) != self.width + 1 or row[-1]):
             return False
         return _PLAIN(row[0]) is not None or (_PLAIN(row[self._probe]) is not None and "#" not in row[0])
+
+
+def second_table(source: str, line: int) -> str:
+    return f"{source}, line {line} looks like the header of a second table. Keep one table in a file."
 
 
 def parse_cells(cells: Sequence[str], mark: str | None) -> Column:

@@ -40,8 +40,11 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
         raise InputError(f"{name} is a folder. Give the name of a file.")
     try:
         with open(name, "rb") as stream:
-            check_size(os.fstat(stream.fileno()).st_size, limit, name)
-            raw = stream.read(limit + 1)  # A pipe has no size to ask for.
+            size = os.fstat(stream.fileno()).st_size
+            check_size(size, limit, name)
+            raw = stream.read() if size else stream.read(limit + 1)  # A pipe has no size to ask for.
+    except InputError:
+        raise
     except FileNotFoundError:
         raise InputError(f"{name}: no such file. Check the name and the folder.") from None
     except (OSError, ValueError) as error:
@@ -73,11 +76,14 @@ def decode(raw: bytes, source: str) -> tuple[str, str]:
     # Loggers that lose power leave NULs at the end, and DOS programs a Ctrl-Z.
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     start = text[:4096]
-    if "\x00" in text or len(_CONTROL.findall(start)) > 2 + len(start) // 50 or (not text and raw.count(0) > 4):
+    if len(_CONTROL.findall(start)) > 2 + len(start) // 50 or (not text and raw.count(0) > 4):
         raise InputError(f"{source} holds binary data, not text. Save or export it as text.")
     if "\r" in text:
         # CR CR LF is what Python's csv module writes on Windows unless told otherwise.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{source}, line {line} holds a NUL byte, so the file is damaged. Repair or remove the line.")
     return text, encoding
 
 

@@ -22,8 +22,13 @@ def _loose(name: str) -> str:
 
 def is_time_name(name: str) -> bool:
     """A capital T is a temperature."""
-    bare = without_unit(name.strip())
+    bare = without_unit(name.strip()).partition("/")[0].strip()
     return bare == "t" or fold(bare) == "time"
+
+
+def suggests_time(name: str) -> bool:
+    """A name such as t_s or "Elapsed time", which the rule for the time column does not go by."""
+    return re.search(r"(?i:time|zeit|elapsed)|^t[_ ](s|sec|min|h|d)$", name) is not None
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,8 @@ class Header:
         for exact in ("t", "time"):
             if exact in self.titles:
                 return self.index(exact)
-        return self._only([index for index, title in enumerate(self.titles) if is_time_name(title)], "time")
+        similar = [index for index, title in enumerate(self.titles) if is_time_name(title)]
+        return 0 if 0 in similar else self._only(similar, "time")
 
     def _only(self, matches: list[int], meaning: str) -> int | None:
         if len(matches) > 1:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from pdegrey._errors import InputError
 from pdegrey.data._cells import Kind, fold, is_comment, kind_of, quoted
@@ -93,24 +94,31 @@ def with_gaps(header: Header, empty: set[int], text: frozenset[int]) -> Header:
 
 def _curve_export(rows: Sequence[Cells], source: str) -> Preamble | None:
     """UNICORN's layout: a pair of columns for each curve, with its name over `ml` and nothing over its unit."""
-    for index in range(1, min(len(rows), 10)):
-        names, units = rows[index - 1], rows[index]
-        count = (_named_extent(units) + 1) // 2
-        axis_units = {unit.lower() for unit in units[: 2 * count : 2]}
-        if len(axis_units) != 1 or not axis_units <= _AXIS_UNITS or any(names[1::2]) or len(units) < 2:
+    filled = [index for index, row in enumerate(rows) if any(row)][:20]
+    for above, index in pairwise(filled):
+        names, units = rows[above], rows[index]
+        width = max(_named_extent(names), _named_extent(units))
+        names, units = ([*row[:width], *[""] * (width - len(row))] for row in (names, units))
+        axes = [
+            column
+            for column in range(width - 1)
+            if names[column] and units[column].lower() in _AXIS_UNITS and not names[column + 1]
+        ]
+        # One pair under a title, or a few under group names, look the same, unless UNICORN's own first row is there.
+        if not axes or not ((len(axes) > 1 and 2 * len(axes) >= width - 1) or "".join(rows[0]).startswith("Chrom")):
             continue
-        curves = names[: 2 * count : 2]
-        # A single pair under a title looks the same, unless UNICORN's own first row is there too.
-        if len(curves) < count or not all(curves) or (count == 1 and not "".join(rows[0]).startswith("Chrom")):
-            continue
-        titles = tuple(title for curve in curves for title in (f"{curve} {units[0]}", curve))
+        if any(units[: axes[0]]):
+            raise InputError(f"{source}, line {index + 1}: each curve must follow its axis. Export the run again.")
+        titles = list(names)
+        for axis in axes:
+            titles[axis : axis + 2] = f"{names[axis]} {units[axis]}", names[axis]
         header = Header(
             source,
-            titles,
+            tuple(titles),
             units={column: unit for column, unit in enumerate(units) if unit},
             # UNICORN 5 writes "Run:10_UV", and detectors with several wavelengths "UV 1_280".
-            aliases={2 * pair + 1: (re.sub(r".*:\d+_| \d_\d+$", "", curve),) for pair, curve in enumerate(curves)},
-            axes={2 * pair + 1: 2 * pair for pair in range(count)},
+            aliases={axis + 1: (re.sub(r".*:\d+_| \d_\d+$", "", names[axis]),) for axis in axes},
+            axes={axis + 1: axis for axis in axes},
         )
         return Preamble(header, index + 1)
     return None

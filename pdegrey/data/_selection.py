@@ -49,7 +49,7 @@ def time_column(header: Header, key: ColumnKey | None, *, of: int | None = None,
         )
     if first not in taken:
         return first
-    if len(others) == 1 and others[0] not in taken:
+    if len(others) == 1 and others[0] not in taken and header.titles[others[0]] != "T":
         return others[0]
     raise InputError(
         f"{header.source} has no column called t or time, and the model reads the first, {header.label(first)}, as "

@@ -87,7 +87,6 @@ class RowStream:
             cells = split_line(text, self._separator) or [""]
             if not self._filter.keeps(cells, line):
                 continue
-            self._filter.data_follow()
             cells += [""] * (self._filter.width - len(cells))
             self._learn_styles(cells, line)
             time = self._read_time(cells, line)

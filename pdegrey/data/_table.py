@@ -10,10 +10,11 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.data._body import Grid, styles_in
+from pdegrey.data._body import Grid, second_table, styles_in
 from pdegrey.data._cells import NOT_FINITE, CellError, Evidence, Kind, kind_of, number_in, quoted, tidy
 from pdegrey.data._decode import MAX_DATA_BYTES, check_size, decode, read_bytes
 from pdegrey.data._delimited import read_delimited
+from pdegrey.data._header import suggests_time
 from pdegrey.data._preamble import counted
 from pdegrey.data._records import ColumnKey
 from pdegrey.data._selection import time_column
@@ -114,6 +115,7 @@ class Table:
         if index not in self._seconds:
             stamped = self.content(index) == "timestamps"
             self._seconds[index] = self._read_timestamps(index) if stamped else self.numbers_at(index)
+            self._check_one_table(self._seconds[index])
             self._note_serial_dates(index)
         return self._seconds[index]
 
@@ -182,6 +184,10 @@ class Table:
     def _check_first_column_is_time(self, index: int, taken: Collection[int]) -> None:
         """The first column is only a default. Where another looks far more like time, ask."""
         times = self.times_at(index)
+        rivals = [other for other in self.header.in_use if suggests_time(self.header.titles[other])]
+        if rivals and index not in rivals and rivals[0] not in taken and self.content(index) != "timestamps":
+            labels = f"{self.header.label(index)} for time, and not {self.header.label(rivals[0])}"
+            self._notes[f"Took {labels}. To change that, set [data] time."] = None
         steps = np.diff(times[~np.isnan(times)])
         if len(steps) < 4 or self.content(index) == "timestamps":
             return
@@ -196,6 +202,17 @@ class Table:
                     f"{self.source} has no column called t or time. The first, {self.header.label(index)}, does not "
                     f"rise as time does, while {self.header.label(other)} does. Say which is time: [data] time = ..."
                 )
+
+    def _check_one_table(self, times: Array) -> None:
+        """Words among the data are a note, unless time rose until them and starts again below, as in a peak list."""
+        if not self._grid.headings:
+            return
+        rows = np.flatnonzero(~np.isnan(times))
+        for last in np.flatnonzero(np.diff(times[rows]) < 0)[:1]:
+            above, below = self._grid.lines[rows[last : last + 2]]
+            between = [line for line in self._grid.headings if above < line < below]
+            if between:
+                raise InputError(second_table(self.source, max(between)))
 
     def _note_serial_dates(self, index: int) -> None:
         times = self._seconds[index][~np.isnan(self._seconds[index])]

@@ -30,6 +30,11 @@ def test_a_temperature_is_not_time():
     assert read_table({"seconds": [0, 1], "T": [300, 310]}).times().tolist() == [0, 1]
 
 
+def test_a_likelier_time_column_than_the_first_is_pointed_out():
+    notes = load_experiment({"n": [1, 2], "t_s": [0, 5], "y": [3, 4]}, layout("y")).notes
+    assert "Took column 'n' for time, and not column 't_s'" in notes[0]
+
+
 def test_a_similar_name_does_not_take_another_s_column():
     data = {"t": [0, 1], "c": [2, 3], "other": [4, 5]}
     assert list(load_experiment(data, layout("T", "C", "c")).outputs) == ["c"]
@@ -135,7 +140,7 @@ def test_bad_arrays_are_refused(data, message):
 
 
 def test_each_curve_of_a_unicorn_export_has_its_own_axis(saved):
-    content = "Chrom.1\t\tChrom.1\t\nUV 1_280\t\tCond\t\nml\tmAU\tml\tmS/cm\n0\t1\t0.5\t7\n1\t2\t\t\n"
+    content = "Chrom.1\t\tChrom.1\t\nUV 1_280\t\tCond\t\n\nml\tmAU\tml\tmS/cm\n0\t1\t0.5\t7\n1\t2\t\t\n"
     path = saved(content.encode("utf-16"))
     outputs = load_experiment(path, layout("UV", "Cond")).outputs
     assert (pairs(outputs["UV"]), pairs(outputs["Cond"])) == ([(0, 1), (1, 2)], [(0.5, 7)])

@@ -108,6 +108,7 @@ REFUSED = {
     "t,y\n10:05,1\n10:06,2\n": "line 2.*hours:minutes or minutes:seconds",
     "t,y\n2024-01-01 10:00Z,1\n2024-01-01 11:00,2\n": "line 3.*time zone",
     "t,y,y\n0,1,2\n": r"2 \('y'\) and 3 \('y'\)",
+    "t,z,y\n0,1,2\nt,y,z\n1,2,1\n": "line 3 looks like the header of a second table",
     "t,a,b\n0,1,2\n": "Its columns are: 't', 'a', 'b'",
     "when,a,y\nMon 3rd,1,2\nTue 4th,2,3\n": "holds neither",
 }
@@ -157,6 +158,11 @@ def test_skipped_rows_are_counted(saved):
         "Skipped 1 row without a time (line 8).",
         "Skipped 1 row without a measured value (line 7).",
     ]
+
+
+def test_a_peak_list_below_the_curve_is_not_merged_into_it(saved):
+    with pytest.raises(InputError, match="line 6 looks like the header of a second table"):
+        load_experiment(saved(CLEAN + "\nPeak,Area\n1,55.2\n"), LAYOUT)
 
 
 def test_a_clean_file_has_no_notes(saved):
@@ -254,6 +260,7 @@ def test_files_that_are_no_tables_say_what_they_are(saved, tmp_path):
         (saved(b"\xd0\xcf\x11\xe0 cut off", "a.xls"), "cannot be opened as a workbook"),
         (saved(bytes(range(256)), "b"), "binary data"),
         (saved(CLEAN.encode("utf-16")[:-1], "c"), "damaged"),
+        (saved("t,y\n0,1\0002\n", "nul"), "line 2 holds a NUL"),
         (saved("<html><table>", "d.xls"), "HTML"),
     ]:
         with pytest.raises(InputError, match=message):
