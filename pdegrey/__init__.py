@@ -13,6 +13,11 @@ _HOMES = {
     "ComputationError": "_errors",
     "InputError": "_errors",
     "PdegreyError": "_errors",
+    "BlackBoxModel": "estimation.blackbox._model",
+    "identify": "estimation.blackbox._identify",
+    "SlopeThreshold": "estimation.reconcile._steady",
+    "SteadyDetector": "estimation.reconcile._steady",
+    "steady": "estimation.reconcile._steady_table",
 }
 
 __all__ = sorted(_HOMES)

@@ -9,7 +9,9 @@ import typer
 
 from pdegrey._errors import InputError, PdegreyError
 from pdegrey.cli._example import example
+from pdegrey.cli._identify import identify, predict
 from pdegrey.cli._inspect import inspect
+from pdegrey.cli._steady import steady
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -20,6 +22,9 @@ def _root() -> None:
 
 
 app.command()(example)
+app.command()(identify)
+app.command()(predict)
+app.command()(steady)
 app.command()(inspect)
 
 

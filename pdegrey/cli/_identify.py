@@ -1,0 +1,78 @@
+"""`pdegrey identify` and `pdegrey predict`."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pdegrey._errors import InputError
+from pdegrey._files import check_target, strict_json, write_atomic
+from pdegrey.report._text import csv_text, printable
+
+Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column, if it is not called t or time.")]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result here, not to standard output.")]
+
+
+def identify(
+    data: Annotated[str, typer.Argument(help="The training data. An empty cell is a missing sample.")],
+    inputs: Annotated[list[str], typer.Option(metavar="A,B", help="The input columns.")],
+    outputs: Annotated[list[str], typer.Option(metavar="Y,Z", help="The output columns, each at its own rate.")],
+    validate: Annotated[str | None, typer.Option(metavar="DATA", help="A second record to score the model on.")] = None,
+    truth: Annotated[
+        list[str] | None, typer.Option(metavar="Y=COLUMN", help="The noise-free Y in the validation data, for PEE.")
+    ] = None,
+    time: Time = None,
+    save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the model for `pdegrey predict`.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Give the result as JSON.")] = False,
+    out: Out = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")] = None,
+) -> None:
+    """Identify a black-box model from fast inputs and slow or irregular outputs."""
+    from pdegrey import _progress
+    from pdegrey.estimation.blackbox._identify import identify as identify_model
+
+    for target in filter(None, (save, out)):
+        check_target(target, [data, validate])
+    if save and out and save.resolve() == out.resolve():
+        raise InputError(f"--save and --out both name {out}. Give each its own file.")
+    pairs = [entry.partition("=") for entry in truth or []]
+    if not all(name and column for name, _, column in pairs):
+        raise InputError("--truth takes OUTPUT=COLUMN, as in Cb=Cb_true.")
+    truths = {name: column for name, _, column in pairs}
+    with _progress.time_limit(time_limit):
+        result = identify_model(
+            data, inputs=split_names(inputs), outputs=split_names(outputs), validate=validate, time=time, truth=truths
+        )
+    if save:
+        result.save(save)
+    deliver(f"{strict_json(result.to_dict()) if json else result}\n", result.warnings, out)
+
+
+def predict(
+    model: Annotated[Path, typer.Argument(help="A model saved by `pdegrey identify --save`.")],
+    data: Annotated[str, typer.Argument(help="The inputs, and any samples of the outputs.")],
+    time: Time = None,
+    out: Out = None,
+) -> None:
+    """Predict with a saved black-box model, as CSV."""
+    from pdegrey.estimation.blackbox._model import BlackBoxModel
+
+    if out:
+        check_target(out, [model, data])
+    prediction = BlackBoxModel.load(model).predict(data, time=time)
+    deliver(csv_text(prediction.columns()), prediction.warnings, out)
+
+
+def split_names(lists: Iterable[str]) -> list[str]:
+    return [name.strip() for names in lists for name in names.split(",") if name.strip()]
+
+
+def deliver(text: str, warnings: Iterable[str], out: Path | None) -> None:
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+    if out:
+        write_atomic(out, text)
+    else:
+        sys.stdout.write(text)

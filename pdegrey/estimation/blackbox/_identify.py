@@ -1,0 +1,229 @@
+"""`identify`: a fast-rate model from fast inputs and slow, gappy or irregular outputs.
+
+The method is that of Srinivasarao, Gudi and Patwardhan (2005), with one multi-input model for each output.
+"""
+
+import cmath
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdegrey._errors import InputError, suggest
+from pdegrey._progress import report
+from pdegrey._types import Array
+from pdegrey.data._records import ColumnKey
+from pdegrey.data._table import Table, read_table
+from pdegrey.estimation.blackbox._disturbance import fit_disturbance
+from pdegrey.estimation.blackbox._model import (
+    BlackBoxModel,
+    OutputModel,
+    OutputPrediction,
+    Prediction,
+    Signal,
+    predict_output,
+)
+from pdegrey.estimation.blackbox._record import Record, read_record
+from pdegrey.estimation.blackbox._result import Channel, IdentifyResult, Score, score
+from pdegrey.estimation.blackbox._search import SAMPLES_PER_UNKNOWN, best_fit
+
+Columns = ColumnKey | Sequence[ColumnKey]
+
+HELD_OUT = "held-out blocks of the training data"
+# With more of the variance unexplained than this, gains would be figures of the noise.
+_USELESS_PPE = 90.0
+
+
+def identify(
+    data: Any,
+    *,
+    inputs: Columns,
+    outputs: Columns,
+    validate: Any = None,
+    time: ColumnKey | None = None,
+    truth: Mapping[str, ColumnKey] | None = None,
+) -> IdentifyResult:
+    """Identify a black-box model. Orders, delays and the degree of the map are chosen on held-out samples.
+
+    `data` and `validate` are paths, mappings of arrays or DataFrames, in which NaN is a missing sample. `truth` maps an
+    output to the column of `validate` that holds its noise-free value, for the PEE of a simulation study.
+    """
+    table = read_table(data)
+    input_columns, output_columns = _columns(table, inputs, outputs)
+    record = read_record(table, list(input_columns.values()), list(output_columns.values()), time)
+    measured = {name: table.numbers_at(index)[record.rows] for name, index in output_columns.items()}
+    for name, values in measured.items():
+        _check_output(record, name, values, list(input_columns))
+    other = None if validate is None else read_table(validate)
+    truths = _check_validation(other, [*input_columns], [*output_columns], truth or {})
+
+    signals = tuple(Signal.of(name, row) for name, row in zip(input_columns, record.inputs, strict=True))
+    standard = np.array([signal.standard(row) for signal, row in zip(signals, record.inputs, strict=True)])
+    models, fitted, held_out = {}, {}, {}
+    for name, values in measured.items():
+        report(f"Identifying {name}")
+        models[name], fitted[name], held_out[name] = _fit_output(name, standard, record.instants, values)
+    model = BlackBoxModel(record.clock, signals, models)
+
+    warnings = [*table.notes, *record.notes, *_twins(signals, standard)]
+    validation, prediction = held_out, None
+    if other is not None:
+        checked, prediction = model.predict_table(other, time)
+        truths = {name: values[checked.rows] for name, values in truths.items()}
+        validation = {name: score(prediction[name], truths.get(name)) for name in models}
+        warnings += prediction.warnings
+    channels = {}
+    for name in models:
+        doubt = _doubt(name, models[name], held_out[name], record)
+        warnings += [doubt] if doubt else []
+        warnings += _validation_warnings(name, held_out[name], validation[name])
+        channels[name] = {each.name: _channel(model, name, index, not doubt) for index, each in enumerate(signals)}
+    return IdentifyResult(
+        model=model,
+        channels=channels,
+        training={name: score(values) for name, values in fitted.items()},
+        validation=validation,
+        validation_source=HELD_OUT if other is None else other.source,
+        training_prediction=Prediction(record.times, fitted, ()),
+        validation_prediction=prediction,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _fit_output(
+    name: str, inputs: Array, instants: Array, values: Array
+) -> tuple[OutputModel, OutputPrediction, Score]:
+    """The model, its predictions on the training record, and its score on held-out blocks."""
+    known = np.isfinite(values)
+    signal, sampled = Signal.of(name, values[known]), instants[known]
+    standard = signal.standard(values[known])
+    fit = best_fit(inputs, sampled, standard)
+    wiener = fit.shrunk()
+    output = OutputModel(signal, wiener, fit_disturbance(sampled, standard - wiener.output(fit.states)))
+    errors = fit.held_out_residuals()
+    free = signal.physical(standard - errors)
+    step = free + signal.scale * output.disturbance.expected(sampled, errors, sampled, inclusive=False)
+    held_out = score(OutputPrediction(values[known], free, step, step))
+    return output, predict_output(output, inputs, instants, values, fit.past), held_out
+
+
+def _columns(table: Table, inputs: Columns, outputs: Columns) -> tuple[dict[str, int], dict[str, int]]:
+    groups: list[dict[str, int]] = []
+    for role, keys in (("input", inputs), ("output", outputs)):
+        groups.append({})
+        for key in [keys] if isinstance(keys, str) or not np.iterable(keys) else keys:
+            index = table.header.index(key)
+            if any(table.names[index] in group for group in groups):
+                raise InputError(f"{table.source}: {table.names[index]!r} is named twice. Use each column once.")
+            groups[-1][table.names[index]] = index
+        if not groups[-1]:
+            raise InputError(f"Name at least one {role}. {table.source} has the columns {', '.join(table.names[:30])}.")
+    return groups[0], groups[1]
+
+
+def _check_output(record: Record, name: str, values: Array, inputs: list[str]) -> None:
+    known = np.isfinite(values)
+    count = len(np.unique(record.instants[known]))
+    # A pair of poles and its coefficients for each input, and no fewer than fill the held-out blocks.
+    needed = max(20, SAMPLES_PER_UNKNOWN * (1 + 4 * len(inputs)))
+    if count < needed:
+        raise InputError(
+            f"{record.source}: too few samples of {name!r}: {count}, where at least {needed} are needed. "
+            "Record for longer, or name fewer inputs."
+        )
+    for source, row in zip(inputs, record.inputs, strict=True):
+        if _is_constant(row[: math.ceil(record.instants[known][-1])]):
+            raise InputError(
+                f"{record.source}: the input {source!r} never moves (it is constant at {row[0]:.6g}) while {name!r} is "
+                "sampled, so its effect cannot be identified. Leave it out, or record a test in which it varies."
+            )
+    if _is_constant(values[known]):
+        raise InputError(
+            f"{record.source}: the output {name!r} never moves (it is constant at {values[known][0]:.6g}), so there is "
+            "nothing to identify. Check the sensor, or choose another column."
+        )
+    for label, row in zip([*inputs, name], [*record.inputs, values[known]], strict=True):
+        if not 1e-100 < np.abs(row).max() < 1e100:
+            raise InputError(f"{record.source}: {label!r} reaches {np.abs(row).max():.3g}. Check it, or rescale it.")
+
+
+def _is_constant(values: Array) -> bool:
+    return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())
+
+
+def _check_validation(
+    table: Table | None, inputs: list[str], outputs: list[str], truth: Mapping[str, ColumnKey]
+) -> dict[str, Array]:
+    """Refuse a validation record before the fit rather than after it, and return its noise-free columns."""
+    if table is None:
+        if truth:
+            raise InputError("The noise-free output is read from the validation data. Give those too.")
+        return {}
+    for name in inputs:
+        table.column(name)
+    if not any(name in table.names and np.isfinite(table.column(name)).any() for name in outputs):
+        raise InputError(
+            f"{table.source} has no samples of {', '.join(map(repr, outputs))} to validate on. {table.header.listing()}"
+        )
+    for name in truth.keys() - set(outputs):
+        raise InputError(f"A noise-free column is given for {name!r}, which is no output. {suggest(name, outputs)}")
+    return {name: table.column(key) for name, key in truth.items()}
+
+
+def _twins(signals: Sequence[Signal], standard: Array) -> list[str]:
+    return [
+        f"The inputs {first.name!r} and {second.name!r} move together, so their separate effects are not determined. "
+        "Vary them independently, or leave one out."
+        for (first, a), (second, b) in itertools.combinations(zip(signals, standard, strict=True), 2)
+        if abs(np.mean(a * b)) > 0.98
+    ]
+
+
+def _doubt(name: str, output: OutputModel, held_out: Score, record: Record) -> str | None:
+    """Why the steady state of this output cannot be trusted, if it cannot."""
+    if (held_out.ppe_infinite or 0.0) > _USELESS_PPE:
+        return (
+            f"The inputs explain almost nothing of {name!r} on held-out samples (PPE {held_out.ppe_infinite:.0f} %), "
+            "so no gain is given. Check the columns, or move the inputs more."
+        )
+    if output.wiener.memory > record.instants[-1] / 3:
+        return (
+            f"{name!r} does not settle within the record (it may integrate or drift), so no gain is given and long "
+            "free runs are unsafe. Record for longer."
+        )
+    return None
+
+
+def _validation_warnings(name: str, held_out: Score, validation: Score) -> list[str]:
+    if validation.ppe_infinite is None:
+        return [f"{name!r} is absent or constant in the validation data, so it has no PPE."]
+    if validation.ppe_infinite > _USELESS_PPE >= (held_out.ppe_infinite or 0.0):
+        return [
+            f"The model does not carry over to the validation data of {name!r} (PPE {validation.ppe_infinite:.0f} %). "
+            "Check that both records have the same units and operating range."
+        ]
+    return []
+
+
+def _channel(model: BlackBoxModel, name: str, index: int, settles: bool) -> Channel:
+    basis, signal, step = model.outputs[name].wiener.bases[index], model.inputs[index], model.clock.step
+    gain = turning_point = None
+    if settles:
+        # The steady state is a parabola in each input, so three points give it exactly.
+        below, middle, above = model.steady_state({signal.name: signal.physical(np.array([-1.0, 0.0, 1.0]))})[name]
+        slope, curvature = float(above - below) / 2, float(above - 2 * middle + below)
+        gain = slope / signal.scale
+        if model.outputs[name].wiener.quadratic and basis.order and curvature != 0:
+            vertex = signal.mean - signal.scale * slope / curvature
+            turning_point = vertex if signal.low < vertex < signal.high else None
+    angles = [cmath.phase(pole) for pole in basis.poles]
+    return Channel(
+        poles=tuple(basis.poles),
+        time_constants=tuple(sorted((step / rate.real for rate in basis.rates), reverse=True)),
+        periods=tuple(2 * math.pi * step / angle for angle in angles if angle > 1e-9),
+        delay=max(basis.delay - 1, 0) * step,
+        gain=gain,
+        turning_point=turning_point,
+    )

@@ -1,0 +1,121 @@
+"""What `identify` returns: the model, how well it predicts, and what it says of each input."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdegrey._files import FilePath
+from pdegrey._types import Array
+from pdegrey._views import view
+from pdegrey.data._records import ColumnKey
+from pdegrey.estimation.blackbox._disturbance import whiteness
+from pdegrey.estimation.blackbox._model import BlackBoxModel, OutputPrediction, Prediction
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Score:
+    """PPE and PEE are per cent of the variance left unexplained. None where the data cannot give a figure.
+
+    `whiteness` is the p-value of the Ljung-Box test on the p-step errors. PEE needs the noise-free output.
+    """
+
+    samples: int
+    ppe_step: float | None = None
+    ppe_infinite: float | None = None
+    rmse_step: float | None = None
+    rmse_infinite: float | None = None
+    whiteness: float | None = None
+    pee_corrected: float | None = None
+    pee_infinite: float | None = None
+
+
+@dataclass(frozen=True)
+class Channel:
+    """How one input acts on one output, in the data's units.
+
+    `gain` is the steady-state slope with all inputs at their means. `turning_point` is where it changes sign, if that
+    is inside the input's range. Both are None when the record is too short to show the output at rest.
+    """
+
+    poles: tuple[complex, ...]
+    time_constants: tuple[float, ...]
+    periods: tuple[float, ...]
+    delay: float
+    gain: float | None
+    turning_point: float | None
+
+
+@dataclass(frozen=True)
+class IdentifyResult:
+    """`validation` scores the record given as `validate`, or else blocks of the training data held out in turn."""
+
+    model: BlackBoxModel
+    channels: dict[str, dict[str, Channel]]
+    training: dict[str, Score]
+    validation: dict[str, Score]
+    validation_source: str
+    training_prediction: Prediction
+    validation_prediction: Prediction | None
+    warnings: tuple[str, ...]
+
+    def predict(self, data: Any, *, time: ColumnKey | None = None) -> Prediction:
+        return self.model.predict(data, time=time)
+
+    def save(self, path: FilePath) -> None:
+        self.model.save(path)
+
+    def plot(self) -> "Figure":
+        figure: Figure = view("identify_plots.overview")(self)
+        return figure
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "step": self.model.clock.step,
+            "inputs": [signal.name for signal in self.model.inputs],
+            "outputs": {
+                name: {
+                    "map": "quadratic" if output.wiener.quadratic else "linear",
+                    "inputs": {source: _channel_dict(channel) for source, channel in self.channels[name].items()},
+                }
+                for name, output in self.model.outputs.items()
+            },
+            "training": {name: asdict(score) for name, score in self.training.items()},
+            "validation": {name: asdict(score) for name, score in self.validation.items()},
+            "validation_source": self.validation_source,
+            "warnings": list(self.warnings),
+        }
+
+    def __str__(self) -> str:
+        return str(view("identify_text.summary")(self))
+
+
+def score(prediction: OutputPrediction, truth: Array | None = None) -> Score:
+    known = np.isfinite(prediction.measured)
+    measured = prediction.measured[known]
+    figures: dict[str, float] = {}
+    if len(measured):
+        for kind, predicted in (("step", prediction.step[known]), ("infinite", prediction.free[known])):
+            figures[f"ppe_{kind}"] = _unexplained(measured, predicted)
+            figures[f"rmse_{kind}"] = math.sqrt(np.mean((measured - predicted) ** 2))
+        # Errors at the level of rounding are not noise, and a test of them means nothing.
+        if figures["ppe_step"] > 1e-6:
+            figures["whiteness"] = whiteness(measured - prediction.step[known])
+    if truth is not None and (given := np.isfinite(truth)).any():
+        figures["pee_corrected"] = _unexplained(truth[given], prediction.corrected[given])
+        figures["pee_infinite"] = _unexplained(truth[given], prediction.free[given])
+    return Score(len(measured), **{name: value for name, value in figures.items() if math.isfinite(value)})
+
+
+def _unexplained(actual: Array, predicted: Array) -> float:
+    return 100 * float(np.mean((actual - predicted) ** 2) / actual.var()) if np.ptp(actual) > 0 else math.nan
+
+
+def _channel_dict(channel: Channel) -> dict[str, Any]:
+    lists = {"time_constants": list(channel.time_constants), "periods": list(channel.periods)}
+    return asdict(channel) | lists | {"poles": [[pole.real, pole.imag] for pole in channel.poles]}

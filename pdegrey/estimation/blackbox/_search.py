@@ -1,0 +1,197 @@
+"""Choosing orders, delays and the degree of the map, one change at a time, by the error on held-out samples."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pdegrey._types import Array
+from pdegrey.estimation.blackbox._basis import FASTEST_RATE, Basis, Section, real_pair, section_rates
+from pdegrey.estimation.blackbox._disturbance import fit_drift
+from pdegrey.estimation.blackbox._regression import Fit, Problem, optimized
+from pdegrey.estimation.blackbox._scan import Scan
+from pdegrey.estimation.blackbox._wiener import term_count
+
+MOST_POLES = 8
+SAMPLES_PER_UNKNOWN = 3
+_MOST_TERMS = 250
+_MOST_ROUNDS = 8
+# An error below this share of the output's variance is not worth another pole.
+_NEGLIGIBLE = 1e-9
+# Residuals that are all model error are almost fully correlated. Whitening them in full would fit the fast
+# dynamics at the cost of the free-running prediction.
+_STRONGEST_CORRELATION = 0.8
+
+
+def best_fit(inputs: Array, instants: Array, values: Array) -> Fit:
+    search = _Search(Problem(inputs, instants, values, np.zeros(len(values)), min(15 / inputs.shape[1], 0.5)))
+    visited, unchanged = 0, 0
+    # What concerns all inputs takes its turn before the first input.
+    turns = len(inputs) + 1
+    while unchanged < turns and visited < _MOST_ROUNDS * turns:
+        index = (visited - 1) % turns
+        changed = search.change_whole() if index == len(inputs) else search.change_filter(index)
+        if changed:
+            search.reweigh()
+        visited, unchanged = visited + 1, 0 if changed else unchanged + 1
+    return optimized(search.fit, 1e-5)
+
+
+class _Search:
+    def __init__(self, problem: Problem) -> None:
+        self.count = len(problem.values)
+        self.tolerance = max(0.5 / self.count, 5e-4)
+        self.scans = [Scan(problem, index) for index in range(len(problem.inputs))]
+        self.fit = Fit(problem, (Basis(),) * len(self.scans), False, np.zeros(len(self.scans)))
+        self.reweigh()
+        self._start()
+        self.reweigh()
+
+    def _start(self) -> None:
+        """Begin at the source's structure, two poles an input and a quadratic map, or as near as the samples allow."""
+        problem, past, inputs = self.fit.problem, self.fit.past, range(len(self.scans))
+        for index in inputs:
+            bases = list(self.fit.bases)
+            bases[index] = self._rescanned(index)
+            self.fit = optimized(Fit(problem, tuple(bases), False, past), 10 * self.tolerance)
+        self._free_slow_poles()
+        problem, found = self.fit.problem, self.fit.bases
+        doubled = tuple(
+            basis if basis.order == 2 else Basis(_joined(basis.sections, 4 * basis.rates[0].real), basis.delay)
+            for basis in found
+        )
+        # The number of products grows as the square of the order, so many inputs start small.
+        for bases in (doubled, found) if len(found) <= 3 else (found,):
+            if self._affordable(bases, True):
+                self.fit = Fit(problem, bases, True, self.fit.past)
+                break
+        self.fit = optimized(self.fit, self.tolerance)
+
+    def reweigh(self) -> None:
+        fit, instants = self.fit, self.fit.problem.instants
+        correlation = np.minimum(fit_drift(instants, fit.residuals).correlation(instants), _STRONGEST_CORRELATION)
+        if np.abs(correlation - fit.problem.correlation).mean() > 0.05:
+            problem = replace(fit.problem, correlation=correlation)
+            self.fit = optimized(Fit(problem, fit.bases, fit.quadratic, fit.past), self.tolerance)
+
+    def change_whole(self) -> bool:
+        return self._free_slow_poles() | self._try(self.fit.bases, not self.fit.quadratic)
+
+    def _free_slow_poles(self) -> bool:
+        """A pole as slow as the record can mimic any drift, so it is allowed only on strong evidence."""
+        fit = self.fit
+        slowest = 1 / fit.problem.inputs.shape[1]
+        if fit.problem.slowest <= slowest or fit.wiener.memory * fit.problem.slowest < 0.9:
+            return False
+        return self._adopt(Fit(replace(fit.problem, slowest=slowest), fit.bases, fit.quadratic, fit.past), added=5)
+
+    def change_filter(self, index: int) -> bool:
+        changed = False
+        rescanned, basis = self._rescanned(index), self.fit.bases[index]
+        if not basis.sections or abs(rescanned.delay - basis.delay) > 2:
+            changed |= self._try_filter(index, rescanned)
+        if not self.fit.bases[index].sections and self.fit.quadratic:
+            changed |= self._try_filter(index, Basis(((1 / max(self.fit.wiener.memory, 1.0),),)))
+        if not self.fit.bases[index].sections:
+            return changed
+        if self.fit.bases[index].delay > 3:
+            # An input at the top of its curve has no linear effect, so the sweep's delay may be mere chance.
+            rate = min(4 / max(self.fit.wiener.memory, 1.0), 1.0)
+            changed |= self._try_filter(index, Basis(((rate, 1.2),)))
+        changed |= self._shift(index)
+        for variants in (self._larger, self._smaller):
+            if any(self._try_filter(index, variant) for variant in variants(index)):
+                self._shift(index)
+                return True
+        return changed
+
+    def _shift(self, index: int) -> bool:
+        for direction in (-1, 1):
+            start, stride = self.fit.bases[index].delay, direction
+            while True:
+                basis = self.fit.bases[index]
+                if basis.delay + stride >= 0 and self._try_filter(index, replace(basis, delay=basis.delay + stride)):
+                    stride *= 2
+                elif stride != direction:
+                    stride = direction
+                else:
+                    break
+            if self.fit.bases[index].delay != start:
+                return True
+        return False
+
+    def _rescanned(self, index: int) -> Basis:
+        """The best first filter for what the other inputs leave unexplained."""
+        fit = self.fit
+        first = 1 + sum(basis.order for basis in fit.bases[:index])
+        own = fit.wiener.coefficients[first : first + fit.bases[index].order] @ fit.blocks[index]
+        return self.scans[index].first_filter(fit.problem, fit.residuals + own)
+
+    def _larger(self, index: int) -> Iterator[Basis]:
+        fit, basis = self.fit, self.fit.bases[index]
+        if fit.variance < _NEGLIGIBLE:
+            return
+        linear = fit.white_terms[: len(fit.states) + 1]
+        single, pair = self.scans[index].further_sections(fit.problem, basis.delay, linear, fit.white_residuals)
+        yield Basis(_joined(basis.sections, single[0]), basis.delay)
+        if basis.delay > 0:
+            # A fast pole one step earlier adds a zero: direct feedthrough, or a delay that is no whole step.
+            yield Basis(_joined(basis.sections, FASTEST_RATE / 3), basis.delay - 1)
+        yield Basis((pair, *basis.sections), basis.delay)
+
+    def _smaller(self, index: int) -> Iterator[Basis]:
+        basis = self.fit.bases[index]
+        for place, section in enumerate(basis.sections):
+            others = basis.sections[:place] + basis.sections[place + 1 :]
+            rates = section_rates(section)
+            if len(section) == 1 or others:
+                yield Basis(others, basis.delay if others else 1)
+            if len(section) == 2:
+                yield Basis(_joined(others, abs(rates[0])), basis.delay)
+                if rates[1].real > 10 * rates[0].real:
+                    yield Basis(_joined(others, rates[1].real), basis.delay)
+            if abs(rates[-1]) > 1 and basis.order > 1:
+                # A very fast pole may only stand in for one step of delay.
+                yield Basis(_joined(others, abs(rates[0])) if len(section) == 2 else others, basis.delay + 1)
+
+    def _try_filter(self, index: int, basis: Basis) -> bool:
+        bases = self.fit.bases
+        return self._try((*bases[:index], basis, *bases[index + 1 :]), self.fit.quadratic)
+
+    def _affordable(self, bases: tuple[Basis, ...], quadratic: bool) -> bool:
+        order = sum(basis.order for basis in bases)
+        terms = term_count(order, quadratic)
+        within_limits = terms <= _MOST_TERMS and all(basis.order <= MOST_POLES for basis in bases)
+        return within_limits and (terms + order) * SAMPLES_PER_UNKNOWN <= self.count
+
+    def _try(self, bases: tuple[Basis, ...], quadratic: bool) -> bool:
+        if not self._affordable(bases, quadratic):
+            return False
+        start = Fit(self.fit.problem, bases, quadratic, self.fit.past)
+        return self._adopt(start, added=start.size - self.fit.size)
+
+    def _adopt(self, start: Fit, added: int) -> bool:
+        """Optimize `start`, and keep it if both the fitted and the held-out samples justify its `added` unknowns."""
+        # Many changes are tried and some win by luck, so each unknown, and each new delay, has a price.
+        price = max(1.5 / self.count, 1e-3) * (added or 1)
+        floor = _NEGLIGIBLE * self.count
+        needed = (self.fit.cost + floor) * math.exp(-2 * price) - floor
+        trial = optimized(start, self.tolerance, lambda cost: cost < needed)
+        if not trial.cost < needed:
+            return False
+        before, after = self.fit.block_errors, trial.block_errors
+        ratio = (after.sum() + floor) / (before.sum() + floor)
+        gains = before - after
+        consistent = gains.mean() > 1.5 * gains.std(ddof=1) / math.sqrt(len(gains))
+        if not (ratio < math.exp(-price) and (added <= 0 or consistent or ratio < 0.5)):
+            return False
+        self.fit = trial
+        return True
+
+
+def _joined(sections: tuple[Section, ...], rate: float) -> tuple[Section, ...]:
+    """`sections` with one more real pole. Two single poles become a pair, which is free to turn complex."""
+    pairs = tuple(section for section in sections if len(section) == 2)
+    singles = [section[0] for section in sections if len(section) == 1]
+    return (*pairs, real_pair(singles[0], rate) if singles else (rate,))
