@@ -66,7 +66,7 @@ class Autoregression:
 
     def terms(self, residuals: Array) -> Array:
         # A square would blow up a residual larger than any that the fit has seen.
-        return terms(self.basis.respond(np.clip(residuals, -self.limit, self.limit)), self.quadratic)[1:]
+        return terms(self.basis.respond(np.clip(residuals, -self.limit, self.limit)), self.quadratic)
 
     def weights(self, ages: Array) -> Array:
         """How far a prediction for one spacing ahead applies at another age."""

@@ -78,6 +78,7 @@ def identify(
     for name in models:
         doubt = _doubt(name, models[name], held_out[name], record)
         warnings += [doubt] if doubt else []
+        warnings += _aliasing(name, models[name], record, measured[name])
         warnings += _validation_warnings(name, held_out[name], validation[name])
         channels[name] = {each.name: _channel(model, name, index, not doubt) for index, each in enumerate(signals)}
     return IdentifyResult(
@@ -194,6 +195,19 @@ def _doubt(name: str, output: OutputModel, held_out: Score, record: Record) -> s
             "free runs are unsafe. Record for longer."
         )
     return None
+
+
+def _aliasing(name: str, output: OutputModel, record: Record, values: Array) -> list[str]:
+    """An input that moves only in step with the samples has its response seen at the same few ages every time."""
+    period = int(np.gcd.reduce(np.diff(np.rint(record.instants[np.isfinite(values)]).astype(np.int64))))
+    for basis, row in zip(output.wiener.bases, record.inputs, strict=True):
+        locked = math.gcd(period, int(np.gcd.reduce(np.diff(np.flatnonzero(np.diff(row))))))
+        if locked > 1 and any(abs(rate) * locked > 2 for rate in basis.rates):
+            return [
+                f"An input moves only in step with the samples of {name!r}, and {name!r} responds within one such "
+                "step. The delay, the fast poles and the estimates between samples are uncertain. Stagger the moves."
+            ]
+    return []
 
 
 def _validation_warnings(name: str, held_out: Score, validation: Score) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
@@ -54,7 +55,7 @@ def read_record(
     if time_index is not None:
         times = table.times_at(time_index)
     else:
-        times = np.arange(len(table)) * (clock.row if clock else 1.0)
+        times = np.arange(len(table), dtype=np.float64) * (clock.row if clock else 1.0)
         if clock is not None and clock.timed:
             notes.append(f"There is no time column, so rows are taken as {clock.row:.6g} apart, as in training.")
     rows = np.flatnonzero(np.isfinite(times))
@@ -67,7 +68,7 @@ def read_record(
         if np.isnan(column).all():
             raise InputError(f"{table.source}: the input {table.names[index]!r} has no values. Fill in its column.")
     if clock is None:
-        clock = Clock() if time_index is None else _clock(table.source, times, np.isfinite(columns).any(axis=0))
+        clock = Clock() if time_index is None else _clock(table.source, times, np.any(np.isfinite(columns), axis=0))
     instants = (times - times[0]) / clock.step
     if not instants[-1] < _MOST_STEPS:
         raise InputError(
@@ -80,7 +81,7 @@ def read_record(
     return Record(table.source, clock, rows, times, instants, held, tuple(f"{table.source}: {n}" for n in notes))
 
 
-def _clock(source: str, times: Array, has_input: Array) -> Clock:
+def _clock(source: str, times: Array, has_input: NDArray[np.bool_]) -> Clock:
     # Analyses may sit on rows of their own between the inputs' ticks; inputs may be logged only when they change.
     ticks = np.unique(times[has_input] if has_input.mean() >= 0.5 else times)
     if len(ticks) < 2:

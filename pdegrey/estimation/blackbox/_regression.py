@@ -13,10 +13,12 @@ from pdegrey.estimation.blackbox._basis import Basis, confined
 from pdegrey.estimation.blackbox._wiener import Wiener, terms
 
 FOLDS = 5
+LONG_DELAY = 3
 _BLOCKS_PER_FOLD = 3
 _DIFFERENCE = 1e-5
 # Standard deviations that an input is expected to lie from its mean before the record starts.
 PAST_SPREAD = 2.0
+_COEFFICIENT_SPREAD = 1.0
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,17 @@ class Fit:
         self.terms = terms(self.states, quadratic)
         self.white_terms = problem.whiten(self.terms)
         self.gram = self.white_terms @ self.white_terms.T
-        self.wiener = Wiener(bases, quadratic, solve(self.gram, self.white_terms @ problem.target))
+        products = self.white_terms @ problem.target
+        noise = np.mean((problem.target - solve(self.gram, products) @ self.white_terms) ** 2)
+        # On an orthonormal basis the coefficients' size is the model's own. Without a prior on it, terms that cancel
+        # at the samples can be huge between them.
+        self.ridge = np.where(np.arange(len(products)) > 0, noise / _COEFFICIENT_SPREAD**2, 0.0)
+        self.gram += np.diag(self.ridge)
+        self.wiener = Wiener(bases, quadratic, solve(self.gram, products))
         self.white_residuals = problem.target - self.wiener.coefficients @ self.white_terms
         self.variance = float(np.mean(self.white_residuals**2))
         self.cost = self.variance * (len(problem.values) + float(past @ past) / PAST_SPREAD**2)
+        self.cost += float(self.ridge @ self.wiener.coefficients**2)
 
     @property
     def residuals(self) -> Array:
@@ -72,8 +81,8 @@ class Fit:
 
     @property
     def size(self) -> int:
-        """The number of coefficients and poles."""
-        return len(self.terms) + len(self.states)
+        """The number of coefficients and poles. A long delay is the best of many, and counts as two."""
+        return len(self.terms) + len(self.states) + 2 * sum(basis.delay > LONG_DELAY for basis in self.bases)
 
     @cached_property
     def jacobian(self) -> Array:
@@ -111,6 +120,7 @@ class Fit:
         grams = [part @ part.T for part in parts]
         gradients = [part @ self.white_residuals[fold] for part, fold in zip(parts, held, strict=True)]
         gram, gradient = np.sum(grams, axis=0), np.sum(gradients, axis=0)
+        gram[: len(self.terms), : len(self.terms)] += np.diag(self.ridge)
         # The step holds for small moves only, so poles that the other folds leave free are kept near their place.
         free = np.arange(len(self.terms), len(rows))
         gram[free, free] += 4 * self.variance

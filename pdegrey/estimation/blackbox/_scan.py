@@ -1,5 +1,7 @@
 """Starting points for the pole search, from a sweep over time constants, resonances and delays."""
 
+import math
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
@@ -20,16 +22,19 @@ class Scan:
         self._longest_delay = len(signal) // 5
         self._length = next_fast_len(len(signal) + self._longest_delay + 1, real=True)
 
-    def first_filter(self, problem: Problem, target: Array) -> Basis:
-        """The section and delay that explain most of `target`."""
+    def first_filter(self, problem: Problem, target: Array) -> tuple[Basis, bool]:
+        """The section and delay that explain most of `target`, and whether it is their square that does."""
         white = problem.whiten(target - target.mean())
         # The transpose of the whitening, so that correlating with raw states gives the whitened products.
         weighted = white / np.sqrt(1 - problem.correlation**2)
         weighted[:-1] -= problem.correlation[1:] * weighted[1:]
         spectrum = rfft(np.bincount(np.rint(problem.instants).astype(np.int64), weighted), self._length)
         constant = problem.whiten(np.ones((1, len(target))))
-        best, most = Basis(), -np.inf
-        for section, response in self._responses.items():
+        best, most = (Basis(), False), -np.inf
+        trials = [(section, response, False) for section, response in self._responses.items()]
+        # An input at the top of its curve has no linear effect, and shows only in the square.
+        trials += [(section, row**2 - np.mean(row**2), True) for section, row, _ in trials if len(section) == 1]
+        for section, response, squared in trials:
             # All delays are screened at once, as if the states' covariance did not depend on the delay.
             products = irfft(spectrum * rfft(response, self._length).conj(), self._length)[:, : self._longest_delay + 1]
             rows = problem.whiten(sample(response, problem.instants - 1))
@@ -37,11 +42,11 @@ class Scan:
             for delay in {1, screened}:
                 states = rows if delay == 1 else problem.whiten(sample(response, problem.instants - delay))
                 # A pair has one more pole and coefficient, and a delay is the best of many tries.
-                price = (4 * (len(section) - 1) + (6 + 3 * np.log1p(screened)) * (delay != 1)) / len(target)
-                left = max(white @ white - _explained(states, constant, white), 1e-300)
-                merit = -np.log(left) - price
+                price = 4 * (len(section) - 1 + squared) + (6 + 3 * math.log1p(delay)) * (delay != 1)
+                left = max(float(white @ white) - _explained(states, constant, white), 1e-300)
+                merit = -math.log(left) - price / len(target)
                 if merit > most:
-                    best, most = Basis((section,), delay), merit
+                    best, most = (Basis((section,), delay), squared), merit
         return best
 
     def further_sections(self, problem: Problem, delay: int, present: Array, white: Array) -> tuple[Section, Section]:

@@ -9,7 +9,7 @@ import numpy as np
 from pdegrey._types import Array
 from pdegrey.estimation.blackbox._basis import FASTEST_RATE, Basis, Section, real_pair, section_rates
 from pdegrey.estimation.blackbox._disturbance import fit_drift
-from pdegrey.estimation.blackbox._regression import Fit, Problem, optimized
+from pdegrey.estimation.blackbox._regression import LONG_DELAY, Fit, Problem, optimized
 from pdegrey.estimation.blackbox._scan import Scan
 from pdegrey.estimation.blackbox._wiener import term_count
 
@@ -52,9 +52,10 @@ class _Search:
         """Begin at the source's structure, two poles an input and a quadratic map, or as near as the samples allow."""
         problem, past, inputs = self.fit.problem, self.fit.past, range(len(self.scans))
         for index in inputs:
-            bases = list(self.fit.bases)
-            bases[index] = self._rescanned(index)
-            self.fit = optimized(Fit(problem, tuple(bases), False, past), 10 * self.tolerance)
+            basis, squared = self._rescanned(index)
+            bases = self._with(index, basis)
+            quadratic = (squared or self.fit.quadratic) and self._affordable(bases, True)
+            self.fit = optimized(Fit(problem, bases, quadratic, past), 10 * self.tolerance)
         self._free_slow_poles()
         problem, found = self.fit.problem, self.fit.bases
         doubled = tuple(
@@ -67,6 +68,13 @@ class _Search:
                 self.fit = Fit(problem, bases, True, self.fit.past)
                 break
         self.fit = optimized(self.fit, self.tolerance)
+        # The sweep tries one section, and so takes a second lag for a delay.
+        for index in inputs:
+            if self.fit.bases[index].delay > 1:
+                prompt = self._with(index, replace(self.fit.bases[index], delay=1))
+                trial = optimized(Fit(problem, prompt, self.fit.quadratic, self.fit.past), self.tolerance)
+                if trial.cost < self.fit.cost * math.exp(4 * self._price()):
+                    self.fit = trial
 
     def reweigh(self) -> None:
         fit, instants = self.fit, self.fit.problem.instants
@@ -88,19 +96,19 @@ class _Search:
 
     def change_filter(self, index: int) -> bool:
         changed = False
-        rescanned, basis = self._rescanned(index), self.fit.bases[index]
+        (rescanned, squared), basis = self._rescanned(index), self.fit.bases[index]
         if not basis.sections or abs(rescanned.delay - basis.delay) > 2:
-            changed |= self._try_filter(index, rescanned)
+            changed |= self._try(self._with(index, rescanned), squared or self.fit.quadratic)
         if not self.fit.bases[index].sections and self.fit.quadratic:
             changed |= self._try_filter(index, Basis(((1 / max(self.fit.wiener.memory, 1.0),),)))
         if not self.fit.bases[index].sections:
             return changed
-        if self.fit.bases[index].delay > 3:
-            # An input at the top of its curve has no linear effect, so the sweep's delay may be mere chance.
+        if self.fit.bases[index].delay > LONG_DELAY:
+            # The sweep is blind to an input that acts only in a product, so its delay may be mere chance.
             rate = min(4 / max(self.fit.wiener.memory, 1.0), 1.0)
-            changed |= self._try_filter(index, Basis(((rate, 1.2),)))
+            changed |= self._try(self._with(index, Basis(((rate, 1.2),))), True)
         changed |= self._shift(index)
-        for variants in (self._larger, self._smaller):
+        for variants in (self._smaller, self._larger):
             if any(self._try_filter(index, variant) for variant in variants(index)):
                 self._shift(index)
                 return True
@@ -121,12 +129,11 @@ class _Search:
                 return True
         return False
 
-    def _rescanned(self, index: int) -> Basis:
+    def _rescanned(self, index: int) -> tuple[Basis, bool]:
         """The best first filter for what the other inputs leave unexplained."""
         fit = self.fit
-        first = 1 + sum(basis.order for basis in fit.bases[:index])
-        own = fit.wiener.coefficients[first : first + fit.bases[index].order] @ fit.blocks[index]
-        return self.scans[index].first_filter(fit.problem, fit.residuals + own)
+        others = np.vstack([block * (place != index) for place, block in enumerate(fit.blocks)])
+        return self.scans[index].first_filter(fit.problem, fit.problem.values - fit.wiener.output(others))
 
     def _larger(self, index: int) -> Iterator[Basis]:
         fit, basis = self.fit, self.fit.bases[index]
@@ -142,22 +149,26 @@ class _Search:
 
     def _smaller(self, index: int) -> Iterator[Basis]:
         basis = self.fit.bases[index]
+        yield Basis()
         for place, section in enumerate(basis.sections):
             others = basis.sections[:place] + basis.sections[place + 1 :]
             rates = section_rates(section)
-            if len(section) == 1 or others:
-                yield Basis(others, basis.delay if others else 1)
+            if others:
+                yield Basis(others, basis.delay)
             if len(section) == 2:
                 yield Basis(_joined(others, abs(rates[0])), basis.delay)
                 if rates[1].real > 10 * rates[0].real:
                     yield Basis(_joined(others, rates[1].real), basis.delay)
             if abs(rates[-1]) > 1 and basis.order > 1:
-                # A very fast pole may only stand in for one step of delay.
-                yield Basis(_joined(others, abs(rates[0])) if len(section) == 2 else others, basis.delay + 1)
+                # A very fast pole may only make up for a delay that is one step off.
+                rest = _joined(others, abs(rates[0])) if len(section) == 2 else others
+                yield from (Basis(rest, delay) for delay in (basis.delay + 1, basis.delay - 1) if delay >= 0)
 
     def _try_filter(self, index: int, basis: Basis) -> bool:
-        bases = self.fit.bases
-        return self._try((*bases[:index], basis, *bases[index + 1 :]), self.fit.quadratic)
+        return self._try(self._with(index, basis), self.fit.quadratic)
+
+    def _with(self, index: int, basis: Basis) -> tuple[Basis, ...]:
+        return (*self.fit.bases[:index], basis, *self.fit.bases[index + 1 :])
 
     def _affordable(self, bases: tuple[Basis, ...], quadratic: bool) -> bool:
         order = sum(basis.order for basis in bases)
@@ -171,10 +182,17 @@ class _Search:
         start = Fit(self.fit.problem, bases, quadratic, self.fit.past)
         return self._adopt(start, added=start.size - self.fit.size)
 
+    def _price(self) -> float:
+        """The share of the error that one more unknown has to remove. Many changes are tried, and some win by luck."""
+        errors = self.fit.white_residuals
+        correlation = max(float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300)), 0.0)
+        # Samples whose errors are still correlated count as fewer.
+        independent = max(self.count * (1 - correlation) / (1 + correlation), min(self.count, 100))
+        return max(1.5 / independent, 1e-3)
+
     def _adopt(self, start: Fit, added: int) -> bool:
         """Optimize `start`, and keep it if both the fitted and the held-out samples justify its `added` unknowns."""
-        # Many changes are tried and some win by luck, so each unknown, and each new delay, has a price.
-        price = max(1.5 / self.count, 1e-3) * (added or 1)
+        price = self._price() * (added or 1)
         floor = _NEGLIGIBLE * self.count
         needed = (self.fit.cost + floor) * math.exp(-2 * price) - floor
         trial = optimized(start, self.tolerance, lambda cost: cost < needed)

@@ -84,7 +84,7 @@ def _disturbance(entry: dict[str, Any]) -> Disturbance:
     if (part := entry["autoregression"]) is None:
         return Disturbance(variance, drift)
     basis, quadratic = _basis(part["basis"]), bool(part["quadratic"])
-    coefficients = _numbers(part["coefficients"], term_count(basis.order, quadratic) - 1)
+    coefficients = _numbers(part["coefficients"], term_count(basis.order, quadratic))
     spacing, limit = _positive(part["spacing"]), _positive(part["limit"])
     return Disturbance(variance, drift, Autoregression(basis, quadratic, coefficients, spacing, limit))
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from pdegrey.estimation.reconcile._sliding import NoiseGauge, SlidingLine
 
 T = TypeVar("T")
 # One value for every variable, or values by name with the default for the rest.
-Setting = T | Mapping[str, T] | None
+Setting: TypeAlias = T | Mapping[str, T] | None
 
 WINDOW = 30
 SHORTEST_WINDOW = 5
@@ -122,7 +122,7 @@ class _Variable:
         setpoint_change: float | None,
     ) -> None:
         size = WINDOW if window is None else _check_count(f"The window of {name!r}", window, SHORTEST_WINDOW)
-        persistence = max(size // 6, 2) if persistence is None else persistence
+        persistence = max(size // 4, 2) if persistence is None else persistence
         if not isinstance(threshold, SlopeThreshold | None):
             raise InputError(f"The threshold of {name!r} is {threshold!r}; give a SlopeThreshold(a0, a1, a2).")
         self.setpoint_change = _check_size(f"The set-point change of {name!r}", abs(setpoint_change or 0.0))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,9 @@ from pdegrey.estimation.reconcile._steady import (
     SteadyDetector,
     setting_of,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Flags = NDArray[np.bool_]
 
@@ -45,8 +48,9 @@ class SteadyResult:
             columns[name] = flags
         return columns | {"all": self.all}
 
-    def plot(self) -> Any:
-        return view("steady_views.figure")(self)
+    def plot(self) -> "Figure":
+        figure: Figure = view("steady_views.figure")(self)
+        return figure
 
     def __str__(self) -> str:
         return str(view("steady_views.summary")(self))
