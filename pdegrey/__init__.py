@@ -13,6 +13,7 @@ _HOMES = {
     "ComputationError": "_errors",
     "InputError": "_errors",
     "PdegreyError": "_errors",
+    "Model": "model._model",
     "BlackBoxModel": "estimation.blackbox._model",
     "identify": "estimation.blackbox._identify",
     "SlopeThreshold": "estimation.reconcile._steady",

@@ -1,0 +1,145 @@
+"""Checked equations -> the `Program` that the engine runs."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from pdegrey.model import _program as program
+from pdegrey.model._algebra import ONE, X_INSIDE, ZERO, Expr, T, X, derivative, holds, is_affine, partial, symbols_in
+from pdegrey.model._equations import DYNAMIC_PARTS, STORAGE_PARTS, Equations
+from pdegrey.model._evaluate import indexed, numpy_function
+from pdegrey.model._events import EventFinder
+from pdegrey.model._geometry import GeometryFinder
+from pdegrey.model._program import Probe, Program
+from pdegrey.model._source import Block
+
+
+def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder) -> Program:
+    from pdegrey.model._kernel import compile_kernel
+
+    scope = equations.scope
+    body, patterns = kernel_body(equations)
+    affine, linear = _linearity(equations)
+    return Program(
+        parameters=tuple(scope.parameters),
+        switches=len(equations.switches),
+        impulses=len(equations.impulses),
+        measured=tuple(scope.measured),
+        fields=tuple(field.form(scope) for field in equations.fields),
+        states=tuple(scope.states),
+        differential_states=equations.differential_states,
+        probes=tuple(_probe(symbol, equations) for symbol in equations.probes),
+        coupled_probes=equations.coupled_probes,
+        outputs=tuple(equations.schema.outputs),
+        storages=len(equations.rates),
+        lumped_storages=len(equations.lumped_rates),
+        integrands=len(equations.integrals),
+        patterns=tuple(np.array(pattern, dtype=np.int64).reshape(-1, 2) for pattern in patterns),
+        affine=affine,
+        linear=linear,
+        geometric=frozenset(
+            name for name, symbol in scope.parameters.items() if any(holds(e, {symbol}) for e in equations.placing)
+        ),
+        kernel=compile_kernel(body),
+        geometry=geometry,
+        events=events,
+        strong_form=_StrongForm(equations),
+    )
+
+
+def kernel_body(equations: Equations) -> tuple[str, list[list[tuple[int, int]]]]:
+    """The kernel's source, and for each part the (row, argument) of each partial derivative."""
+    uniform = indexed("uniform", equations.uniform)
+    lines, patterns = [], []
+    for part, rows in enumerate(equations.parts):
+        local = equations.lumped_rates if part == program.LUMPED else equations.local
+        arguments = {symbol: index for index, symbol in enumerate(local)}
+        reads = uniform | {symbol: f"local[{_at(index)}]" for symbol, index in arguments.items()}
+        arguments |= {symbol: -1 - index for index, symbol in enumerate(equations.uniform)}
+        for symbol in (X, X_INSIDE, *equations.switches.values()):
+            arguments.pop(symbol, None)
+        partials = {
+            (index, arguments[symbol]): slope
+            for index, row in enumerate(rows)
+            for symbol in sorted(
+                symbols_in(row) & arguments.keys(), key=lambda s: (arguments[s] < 0, abs(arguments[s]))
+            )
+            if (slope := partial(row, symbol)) is not ZERO
+        }
+        patterns.append(list(partials))
+        for which, results in ((part, rows), (part + program.PARTS, list(partials.values()))):
+            if results:
+                lines += _branch(which, Block(results, reads, frozenset(local), f"v{which}_"))
+    return "".join(f"    {line}\n" for line in lines), patterns
+
+
+def _at(row: int) -> str:
+    return {0: "POINT", 1: "stride + POINT"}.get(row, f"{row} * stride + POINT")
+
+
+def _branch(which: int, block: Block) -> list[str]:
+    loop = [*block.inside, *(f"out[{_at(row)}] = {code}" for row, code in enumerate(block.results))]
+    lines = [*block.before, "for POINT in range(count):", *(f"    {line}" for line in loop), "return"]
+    # A variable that is assigned in one place only spares Numba a slow pass.
+    return [f"if which == {which}:", *(f"    {line}".replace("POINT", f"point{which}") for line in lines)]
+
+
+def _probe(symbol: Expr, equations: Equations) -> Probe:
+    reading = equations.scope.readings[symbol]
+    if reading.kind == program.INTEGRAL:
+        return Probe(reading.label, reading.kind, equations.integrals.index(symbol))
+    index = [field.value for field in equations.fields].index(reading.subject)
+    return Probe(reading.label, reading.kind, index, reading.position == X)
+
+
+def _linearity(equations: Equations) -> tuple[bool, bool]:
+    """`affine` and `linear`, as `Program` defines them."""
+    scope = equations.scope
+    rows = equations.rows(*DYNAMIC_PARTS, *STORAGE_PARTS)
+    unknowns = {*equations.local[2:], *equations.lumped_rates, *scope.states.values(), *equations.probes}
+    if not all(is_affine(row, unknowns) for row in rows):
+        return False, False
+    inputs = {*scope.measured.values(), *equations.impulses.values()}
+    signals, switches = unknowns | inputs, set(equations.switches.values())
+    linear = not any(holds(row, inputs | switches) for row in equations.rows(*STORAGE_PARTS)) and all(
+        not holds(row, {T})
+        and is_affine(row, signals)
+        and not (holds(row, switches) and any(holds(partial(row, s), switches) for s in symbols_in(row) & signals))
+        for row in rows
+    )
+    return True, linear
+
+
+class _StrongForm:
+    """Generated when first called, since many runs never ask for it."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+
+    def __call__(
+        self, x: Any, x_inside: Any, u: Any, u_x: Any, u_xx: Any, u_t: Any, uniform: Any
+    ) -> list[tuple[Any, ...]]:
+        with np.errstate(all="ignore"):
+            rows = self._function(x, x_inside, u, u_x, u_xx, u_t, uniform)
+        return [tuple(rows[start : start + 5]) for start in range(0, len(rows), 5)]
+
+    @cached_property
+    def _function(self) -> Callable[..., list[Any]]:
+        equations = self.equations
+        scope, fields, parts = equations.scope, equations.fields, equations.parts
+        in_time = {field.value: sympy.Symbol(f"{field.value.name}_t") for field in fields}
+        storages = zip(equations.rates, parts[program.STORAGE], strict=True)
+        expanded = {rate: derivative(storage, {T: ONE, **in_time}) for rate, storage in storages}
+        expanded |= {field.flux_x: scope.along_x(flux) for field, flux in zip(fields, parts[program.FLUX], strict=True)}
+        rows = []
+        for field, residual in zip(fields, parts[program.EQUATION], strict=False):
+            residual = residual.xreplace(expanded)
+            by = (in_time[field.value], field.slope, scope.curvatures[field.value], field.value)
+            rows += [residual, *(partial(residual, symbol) for symbol in by)]
+        reads = {X: "x", X_INSIDE: "x_inside"} | indexed("uniform", equations.uniform)
+        reads |= indexed("u", in_time) | indexed("u_t", in_time.values())
+        reads |= indexed("u_x", map(scope.slopes.get, in_time)) | indexed("u_xx", map(scope.curvatures.get, in_time))
+        return numpy_function(rows, "x, x_inside, u, u_x, u_xx, u_t, uniform", reads)
