@@ -42,11 +42,14 @@ def _draw_prediction(axes: "Axes", prediction: Prediction, name: str) -> None:
 
 
 def _draw_steady_state(axes: "Axes", result: IdentifyResult, name: str, signal: Signal) -> None:
-    if result.channels[name][signal.name].gain is None:
+    channel = result.channels[name][signal.name]
+    if channel.gain is None:
         axes.text(0.5, 0.5, "not determined", ha="center", transform=axes.transAxes)
     else:
-        levels = np.linspace(signal.low, signal.high, 101)
-        axes.plot(levels, result.model.steady_state({signal.name: levels})[name])
+        for span, style in (((signal.low, signal.high), "C0:"), (channel.sustained, "C0-")):
+            levels = np.linspace(span[0], span[1], 101)
+            axes.plot(levels, result.model.steady_state({signal.name: levels})[name], style)
+        axes.set_title("dotted: extrapolated", loc="right", fontsize="small")
     _label(axes, signal.name, f"{name} at rest")
 
 

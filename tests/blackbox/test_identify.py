@@ -74,6 +74,14 @@ def test_other_plants_are_followed_between_the_samples(plant):
     assert study(plant).validation["y"].pee_infinite < 0.5
 
 
+def test_a_single_step_gives_gain_lag_and_delay():
+    u = 1.0 * (np.arange(300) >= 50)
+    y = 2 * recursion(u, [0.95], delay=6) + np.random.default_rng(0).normal(0, 0.02, 300)
+    channel = pg.identify({"u": u, "y": y}, inputs="u", outputs="y").channels["y"]["u"]
+    assert channel.gain == pytest.approx(2, rel=0.02)
+    assert channel.delay + sum(channel.time_constants) == pytest.approx(5 - 1 / np.log(0.95), rel=0.05)
+
+
 def test_two_outputs_on_an_uneven_clock_in_any_units():
     rng = np.random.default_rng(3)
     t, u = np.cumsum(rng.uniform(0.3, 1.7, 1200)), moves(rng, 1200, 6)
@@ -113,6 +121,8 @@ def test_the_reversible_cstr_comes_near_the_exact_model_and_has_its_peak():
         assert found.validation[name].ppe_step < 100 * np.mean(left**2) / variance + 4
         assert found.validation[name].pee_corrected < 13
         assert found.channels[name]["Ti"].turning_point == pytest.approx(case.NOMINAL_TI, abs=4)
+        # At rest, Cb rises with Fi throughout.
+        assert found.channels[name]["Fi"].turning_point is None
         below, peak, above = found.model.steady_state({"Ti": [415, 436, 457]})[name]
         assert below < peak > above
 
@@ -200,7 +210,8 @@ def test_the_commands_on_files_without_time(command, tmp_path):
     for seed, name in enumerate(["train.csv", "check.csv"]):
         data = record(two_lags, seed)
         (tmp_path / name).write_text(csv_text({key: data[key] for key in "aby"}))
-    run = command(*["identify", "train.csv", "--inputs", "a,b", "--outputs", "y", "--validate", "check.csv", "--save", "m.json", "--json"])
+    options = ["--inputs", "a,b", "--outputs", "y", "--validate", "check.csv", "--save", "m.json", "--json"]
+    run = command("identify", "train.csv", *options)
     assert (run.returncode, run.stderr) == (0, "")
     table = np.genfromtxt(io.StringIO(command("predict", "m.json", "check.csv").stdout), delimiter=",", names=True)
     np.testing.assert_allclose(table["y"], data["true"], atol=0.05)

@@ -16,6 +16,7 @@ from pdegrey._progress import report
 from pdegrey._types import Array
 from pdegrey.data._records import ColumnKey
 from pdegrey.data._table import Table, read_table
+from pdegrey.estimation.blackbox._basis import FASTEST_RATE, Basis
 from pdegrey.estimation.blackbox._disturbance import fit_disturbance
 from pdegrey.estimation.blackbox._model import (
     BlackBoxModel,
@@ -80,7 +81,9 @@ def identify(
         warnings += [doubt] if doubt else []
         warnings += _aliasing(name, models[name], record, measured[name])
         warnings += _validation_warnings(name, held_out[name], validation[name])
-        channels[name] = {each.name: _channel(model, name, index, not doubt) for index, each in enumerate(signals)}
+        channels[name] = {
+            each.name: _channel(model, name, index, standard[index], not doubt) for index, each in enumerate(signals)
+        }
     return IdentifyResult(
         model=model,
         channels=channels,
@@ -221,8 +224,11 @@ def _validation_warnings(name: str, held_out: Score, validation: Score) -> list[
     return []
 
 
-def _channel(model: BlackBoxModel, name: str, index: int, settles: bool) -> Channel:
+def _channel(model: BlackBoxModel, name: str, index: int, moves: Array, settles: bool) -> Channel:
     basis, signal, step = model.outputs[name].wiener.bases[index], model.inputs[index], model.clock.step
+    # An input that only flicks to its extremes says little of the steady state there; a parabola would invent a peak.
+    lag = Basis(((min((rate.real for rate in basis.rates), default=FASTEST_RATE),),))
+    low, high = signal.physical(np.quantile(lag.respond(moves)[0] / lag.gains[0], [0.05, 0.95])).tolist()
     gain = turning_point = None
     if settles:
         # The steady state is a parabola in each input, so three points give it exactly.
@@ -231,7 +237,7 @@ def _channel(model: BlackBoxModel, name: str, index: int, settles: bool) -> Chan
         gain = slope / signal.scale
         if model.outputs[name].wiener.quadratic and basis.order and curvature != 0:
             vertex = signal.mean - signal.scale * slope / curvature
-            turning_point = vertex if signal.low < vertex < signal.high else None
+            turning_point = vertex if low < vertex < high else None
     angles = [cmath.phase(pole) for pole in basis.poles]
     return Channel(
         poles=tuple(basis.poles),
@@ -240,4 +246,5 @@ def _channel(model: BlackBoxModel, name: str, index: int, settles: bool) -> Chan
         delay=max(basis.delay - 1, 0) * step,
         gain=gain,
         turning_point=turning_point,
+        sustained=(low, high),
     )

@@ -59,6 +59,8 @@ def read_record(
         if clock is not None and clock.timed:
             notes.append(f"There is no time column, so rows are taken as {clock.row:.6g} apart, as in training.")
     rows = np.flatnonzero(np.isfinite(times))
+    if not len(rows):
+        raise InputError(f"{table.source}: no row has a time. Fill in the time column, or remove it.")
     if len(rows) < len(times):
         notes.append(f"Rows without a time were left out: {len(times) - len(rows)}.")
     rows = rows[np.argsort(times[rows], kind="stable")]

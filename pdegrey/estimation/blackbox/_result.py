@@ -39,7 +39,8 @@ class Channel:
     """How one input acts on one output, in the data's units.
 
     `gain` is the steady-state slope with all inputs at their means. `turning_point` is where it changes sign, if that
-    is inside the input's range. Both are None when the record is too short to show the output at rest.
+    is inside `sustained`: the levels that the input kept for long enough to be felt in full. Both are None when the
+    record does not show the output at rest.
     """
 
     poles: tuple[complex, ...]
@@ -48,6 +49,7 @@ class Channel:
     delay: float
     gain: float | None
     turning_point: float | None
+    sustained: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -118,4 +120,5 @@ def _unexplained(actual: Array, predicted: Array) -> float:
 
 def _channel_dict(channel: Channel) -> dict[str, Any]:
     lists = {"time_constants": list(channel.time_constants), "periods": list(channel.periods)}
+    lists["sustained"] = list(channel.sustained)
     return asdict(channel) | lists | {"poles": [[pole.real, pole.imag] for pole in channel.poles]}

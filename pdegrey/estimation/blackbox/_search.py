@@ -17,6 +17,8 @@ MOST_POLES = 8
 SAMPLES_PER_UNKNOWN = 3
 _MOST_TERMS = 250
 _MOST_ROUNDS = 8
+# In one or two steps, a curved map cannot be told from further poles.
+_FEWEST_MOVES_FOR_CURVATURE = 3
 # An error below this share of the output's variance is not worth another pole.
 _NEGLIGIBLE = 1e-9
 # Residuals that are all model error are almost fully correlated. Whitening them in full would fit the fast
@@ -42,6 +44,7 @@ class _Search:
     def __init__(self, problem: Problem) -> None:
         self.count = len(problem.values)
         self.tolerance = max(0.5 / self.count, 5e-4)
+        self.moves = np.count_nonzero(np.diff(problem.inputs))
         self.scans = [Scan(problem, index) for index in range(len(problem.inputs))]
         self.fit = Fit(problem, (Basis(),) * len(self.scans), False, np.zeros(len(self.scans)))
         self.reweigh()
@@ -171,6 +174,8 @@ class _Search:
         return (*self.fit.bases[:index], basis, *self.fit.bases[index + 1 :])
 
     def _affordable(self, bases: tuple[Basis, ...], quadratic: bool) -> bool:
+        if quadratic and self.moves < _FEWEST_MOVES_FOR_CURVATURE:
+            return False
         order = sum(basis.order for basis in bases)
         terms = term_count(order, quadratic)
         within_limits = terms <= _MOST_TERMS and all(basis.order <= MOST_POLES for basis in bases)
