@@ -9,7 +9,7 @@ import numpy as np
 from pdegrey._types import Array
 from pdegrey.estimation.blackbox._basis import FASTEST_RATE, Basis, Section, real_pair, section_rates
 from pdegrey.estimation.blackbox._disturbance import fit_drift
-from pdegrey.estimation.blackbox._regression import LONG_DELAY, Fit, Problem, optimized
+from pdegrey.estimation.blackbox._regression import FOLDS, LONG_DELAY, Fit, Problem, optimized
 from pdegrey.estimation.blackbox._scan import Scan
 from pdegrey.estimation.blackbox._wiener import term_count
 
@@ -207,7 +207,9 @@ class _Search:
         ratio = (after.sum() + floor) / (before.sum() + floor)
         gains = before - after
         consistent = gains.mean() > 1.5 * gains.std(ddof=1) / math.sqrt(len(gains))
-        if not (ratio < math.exp(-price) and (added <= 0 or consistent or ratio < 0.5)):
+        confirmed = ratio < math.exp(-price) and (added <= 0 or consistent or ratio < 0.5)
+        # A step test has its whole response in a block or two, and holding those out leaves nothing to judge by.
+        if not confirmed and self.moves >= FOLDS:
             return False
         self.fit = trial
         return True
