@@ -117,7 +117,7 @@ class _Entry:
         if root is None or not _make_private(root / self.key):
             return None
         versions = (sys.version, numba.__version__, llvmlite.__version__, numpy.__version__)
-        settings = (numba.config.BOUNDSCHECK, numba.config.OPT)
+        settings = [getattr(numba.config, name, None) for name in ("BOUNDSCHECK", "OPT")]
         identity = repr((self.key, self.identity, str(signature), codegen.magic_tuple(), versions, settings))
         return root / self.key / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.pdegrey"
 

@@ -8,7 +8,6 @@ from pdegrey.model._algebra import (
     X_INSIDE,
     ZERO,
     Dt,
-    Dx,
     Expr,
     Impulse,
     Step,
@@ -25,11 +24,13 @@ from pdegrey.model._algebra import (
 )
 from pdegrey.model._fields import read_fields
 from pdegrey.model._flux import check_rates
+from pdegrey.model._initials import Initials
 from pdegrey.model._schema import Schema
 from pdegrey.model._scope import Scope, checked
 from pdegrey.model._syntax import Refusal, located
 
-DYNAMIC_PARTS = (program.FLUX, program.EQUATION, program.LEFT, program.RIGHT, program.LUMPED)
+_SOURCE_PARTS = (program.EQUATION, program.LEFT, program.RIGHT, program.LUMPED)
+DYNAMIC_PARTS = (program.FLUX, *_SOURCE_PARTS)
 STORAGE_PARTS = (program.STORAGE, program.LUMPED_STORAGE)
 
 
@@ -49,20 +50,19 @@ class Equations:
         self.jumps: dict[Expr, bool] = {}
         self.probes: list[Expr] = []
         self.integrals: list[Expr] = []
-        self._initials: dict[Expr, Expr | None] = {}
 
         for name in schema.definitions:
             scope.expression(name, schema.source)
         self.ends = tuple(self._end(text, side) for side, text in enumerate(schema.ends))
         self.fields, storages = read_fields(scope, self.ends)
-        self._add_fields(storages)
+        self.rates = list(storages.values())
         self.lumped_rates: list[Expr] = []
+        self._add_fields(storages)
         self.differential_states = self._add_states()
         self.coupled_probes = len(self.probes)
         self._add_initials()
         self._add_outputs()
 
-        self.rates = list(storages.values())
         self.local = [X, X_INSIDE, *(field.value for field in self.fields), *(field.slope for field in self.fields)]
         self.local += [*self.rates, *(field.flux_x for field in self.fields)]
         self.uniform = [T, *scope.parameters.values(), *self.switches.values(), *self.impulses.values()]
@@ -96,7 +96,8 @@ class Equations:
                 self._add(part, condition.residual if condition else ZERO, condition.place if condition else "")
 
     def _add_states(self) -> tuple[bool, ...]:
-        scope, storages, differential = self.scope, {}, []
+        scope, differential = self.scope, []
+        storages: dict[Expr, Expr] = {}
         for name, variable in self.schema.states.items():
             place = self.schema.place(f"[states.{name}] equation")
             residual = scope.residual(variable.equation, place)
@@ -110,13 +111,13 @@ class Equations:
                         raise Refusal("a reading of a field cannot stand in dt(...). Write out what its rate equals.")
                     if call not in storages:
                         storages[call] = sympy.Symbol(f"lumped_rate{len(storages)}")
+                        self.lumped_rates.append(storages[call])
                         self._add(program.LUMPED_STORAGE, call.args[0], place)
                     rates[call] = storages[call]
                 residual = residual.xreplace(rates)
                 check_rates(residual, frozenset(rates.values()))
             self._add(program.LUMPED, residual, place)
             differential.append(bool(rates))
-        self.lumped_rates = list(storages.values())
         return tuple(differential)
 
     def _check_lumped(self, expression: Expr, reason: str, remedy: str = "") -> None:
@@ -137,42 +138,14 @@ class Equations:
         differential |= {
             s for s, rate in zip(self.scope.states.values(), self.differential_states, strict=True) if rate
         }
-        self._needs_initial = differential & stored
-        for field in self.fields:
-            self.parts[program.INITIAL].append(self._initial(field.value))
-        for state in self.scope.states.values():
-            self.parts[program.LUMPED_INITIAL].append(self._initial(state))
-
-    def _initial(self, symbol: Expr) -> Expr:
-        """A variable's initial value, with those of the others that it names written out."""
-        scope, name = self.scope, self.scope.name_of(symbol)
-        if symbol in self._initials:
-            if self._initials[symbol] is None:
-                raise Refusal(f"the initial values are circular, through '{name}'. Give one of them as a number.")
-            return self._initials[symbol]
-        self._initials[symbol] = None
-        table = self.schema.declared[name]
-        text = (self.schema.fields if table == "fields" else self.schema.states)[name].initial
-        if text is None and symbol in self._needs_initial:
-            place = self.schema.place(f"[{table}.{name}]")
-            raise InputError(f"{place}: the initial value is missing. Add one, such as initial = 0.")
-        place = self.schema.place(f"[{table}.{name}] initial")
-        value = scope.expression("0" if text is None else text, place)
-        with located(place):
-            if calls(value, Dt, Impulse) or holds(value, {*scope.readings, *scope.slopes.values()}):
-                raise Refusal("an initial value cannot hold a derivative, an impulse or a reading of a field.")
-            if table == "states":
-                self._check_lumped(value, "a state has no position")
-            others = sorted(symbols_in(value) & {*scope.fields.values(), *scope.states.values()}, key=str)
-            if calls(value, Dx) and others:
-                raise Refusal("an initial value cannot hold a derivative of a field. Write the profile out.")
-            value = scope.without_dx(value, "")
-            for call in calls(value, Step):
-                if symbols_in(call) - scope.constants == {X}:
-                    self.jumps.setdefault(call.args[0], False)
-            value = checked(steps_in_place(value).xreplace({other: self._initial(other) for other in others}))
-        self._initials[symbol] = value
-        return value
+        initials = Initials(self.scope, differential & stored)
+        self.parts[program.INITIAL] = [initials.of(field.value) for field in self.fields]
+        self.parts[program.LUMPED_INITIAL] = [initials.of(state) for state in self.scope.states.values()]
+        for name in self.scope.inlined:
+            if self.schema.fields[name].initial is not None:
+                initials.of(self.scope.fields[name])  # Not needed, but a fault in it is still a fault.
+        for argument in initials.jumps:
+            self.jumps.setdefault(steps_in_place(argument), False)
 
     def _add_outputs(self) -> None:
         for column in self.schema.layout.outputs:
@@ -196,7 +169,7 @@ class Equations:
     def _finished(self, part: int, expression: Expr, place: str, *, impulses: bool = True) -> Expr:
         """`expression` with its steps and impulses replaced. The probes that it reads are noted."""
         with located(place):
-            expression = self._without_impulses(expression, place, impulses and part in DYNAMIC_PARTS[1:])
+            expression = self._without_impulses(expression, place, impulses and part in _SOURCE_PARTS)
             expression = self._without_steps(expression, place, part == program.OUTPUT)
         for probe, reading in self.scope.readings.items():
             if probe in symbols_in(expression) and probe not in self.probes:
@@ -221,7 +194,7 @@ class Equations:
             slope = partial(argument, T)
             replacements[call] = symbol / (abs(slope) if slope.is_Number else fabs(slope))
         expression = checked(expression.xreplace(replacements))
-        derivatives = [symbol for symbol in symbols_in(expression) if "rate" in symbol.name or "flux" in symbol.name]
+        derivatives = [*self.rates, *self.lumped_rates, *(field.flux_x for field in self.fields)]
         if not is_affine(expression, {*self.impulses.values(), *derivatives}):
             raise Refusal(
                 "an impulse must enter linearly: not in a power or a function, and not times another or a derivative. "

@@ -92,12 +92,7 @@ def _residuals(scope: Scope) -> dict[str, Expr]:
 
 def _inline(name: str, value: Expr, scope: Scope) -> bool:
     symbol = scope.fields[name]
-    read = [
-        reading.subject
-        for probe, reading in scope.readings.items()
-        if any(v.has(probe) for v in scope.inlined.values())
-    ]
-    if any(holds(subject, {symbol, scope.slopes[symbol]}) for subject in read):
+    if any(scope.reads(known, symbol) for known in scope.inlined.values()):
         return False
     replacements = {symbol: value, scope.slopes[symbol]: scope.along_x(value)}
     updated = {key: checked(known.xreplace(replacements)) for key, known in scope.inlined.items()}

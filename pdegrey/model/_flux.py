@@ -49,26 +49,24 @@ def check_rates(residual: Expr, rates: frozenset[Expr]) -> None:
         raise Refusal("the equation must be linear in its time derivatives. Solve it for them, or add a variable.")
 
 
-def explicit_value(residual: Expr, field: Expr, scope: Scope) -> Expr | None:
-    """What `field` equals, if its equation is algebraic, holds no second derivative, and can be solved for it."""
+def explicit_value(residual: Expr, variable: Expr, scope: Scope) -> Expr | None:
+    """What `variable` equals, if its equation is algebraic, holds no second derivative, and can be solved for it."""
     if calls(residual, Dt) or any(holds(call, scope.slopes.values()) for call in calls(residual, Dx)):
         return None
     residual = scope.without_dx(residual, _NONLINEAR)
-    read = [symbol for symbol, reading in scope.readings.items() if holds(reading.subject, scope.local)]
-    if holds(residual, {scope.slopes[field]}) or not is_affine(residual, {field}):
+    if holds(residual, {scope.slopes.get(variable)}) or not is_affine(residual, {variable}):
         return None
-    if any(
-        holds(scope.readings[symbol].subject, {field, scope.slopes[field]}) for symbol in read if residual.has(symbol)
-    ):
+    if scope.reads(residual, variable):
         return None
-    factor = partial(residual, field)
+    factor = partial(residual, variable)
     # A factor that holds a field may pass through zero.
-    return None if factor is ZERO or holds(factor, scope.local) else -residual.xreplace({field: ZERO}) / factor
+    return None if factor is ZERO or holds(factor, scope.local) else -residual.xreplace({variable: ZERO}) / factor
 
 
 def _split(factor: Expr, varying: frozenset[Expr]) -> tuple[Expr, Expr]:
     """The part of a product that may move inside dx(...), and the part that may not."""
-    inside, outside = [], []
+    inside: list[Expr] = []
+    outside: list[Expr] = []
     for part in sympy.Mul.make_args(factor):
         if part.is_Add and holds(part, varying):
             # SymPy multiplies a number into a sum, which would hide that -1 - x and 1 + x are the same factor.

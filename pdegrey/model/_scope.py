@@ -18,6 +18,7 @@ from pdegrey.model._syntax import Node, Refusal, located, parse_equation, parse_
 MAX_SIZE = 10_000
 MAX_DEPTH = 60
 MAX_EXPONENT = 1000
+MAX_FACTORS = 50
 
 # For each name: the symbolic function, and the one for numbers.
 _FUNCTIONS: dict[str, tuple[Any, Any]] = {
@@ -96,6 +97,11 @@ class Scope:
 
     def first_name(self, symbols: Iterable[Expr]) -> str:
         return min(map(self.name_of, symbols))
+
+    def reads(self, expression: Expr, field: Expr) -> bool:
+        """Whether `expression` holds a probe of `field`."""
+        probes = symbols_in(expression) & self.readings.keys()
+        return any(holds(self.readings[probe].subject, {field, self.slopes.get(field)}) for probe in probes)
 
     def along_x(self, expression: Expr) -> Expr:
         """The space derivative, by the chain rule."""
@@ -315,6 +321,8 @@ def _extent(expression: Expr) -> tuple[int, int]:
         return 1, 1
     if expression.is_Pow and abs(expression.exp) > MAX_EXPONENT:
         raise Refusal(f"its powers multiply up to more than the limit of {MAX_EXPONENT}. Check them.")
+    if expression.is_Mul and len(expression.args) > MAX_FACTORS:
+        raise Refusal(f"a product has more than {MAX_FACTORS} factors. Simplify it.")
     sizes, depths = zip(*map(_extent, expression.args), strict=True)
     return 1 + sum(sizes), 1 + max(depths)
 
