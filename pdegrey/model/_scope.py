@@ -296,7 +296,8 @@ class Scope:
         if argument in self.slopes:
             return self.slopes[argument]
         complaint = "third and higher space derivatives are not supported. Add a field for the second derivative."
-        return Dx(self.without_dx(argument, complaint)) if holds(argument, self.local | {X}) else ZERO
+        argument = self.without_dx(argument, complaint)
+        return Dx(argument) if holds(argument, self.local | {X}) else ZERO
 
 
 def checked(expression: Expr) -> Expr:

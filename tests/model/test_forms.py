@@ -128,3 +128,8 @@ def test_generated_code_holds_no_name_of_the_user(column):
     model = column(parameters__os=1, definitions__system="os * c", fields__c__equation="c_t = c_xx - system")
     body, _ = kernel_body(model._analysis.equations)
     assert "uniform[3]" in body and "os" not in body and "system" not in body
+
+
+def test_a_derivative_that_works_out_to_zero_leaves_no_trace(column):
+    model = column(outputs__outlet="c(1) + dx(dx(step(c)))")
+    assert model._analysis.equations.parts[parts.OUTPUT] == model._analysis.equations.probes
