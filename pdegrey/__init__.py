@@ -10,6 +10,13 @@ __version__ = "0.1.0"
 
 # Resolved on first use, so that `pdegrey --help` does not wait for NumPy, SciPy and Numba.
 _HOMES = {
+    "Central": "discretize._differences",
+    "OCFE": "discretize._ocfe",
+    "OCMFE": "discretize._ocmfe",
+    "ODESystem": "system",
+    "Upwind": "discretize._differences",
+    "simulate": "estimation._simulate",
+    "fit": "estimation._fit",
     "ComputationError": "_errors",
     "InputError": "_errors",
     "PdegreyError": "_errors",

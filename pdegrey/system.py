@@ -1,1 +1,160 @@
-"""The ODE system type."""
+"""The ODE system type. Every discretizer makes one, and so does a lumped model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdegrey._engine.inspection import OBSERVE, SETTLE, START, STEER, TRANSPORT
+from pdegrey._engine.remesh import adapter
+from pdegrey._engine.snapshot import Mesh, Snapshot, load_mesh, uniforms_at
+from pdegrey._engine.stencils import Element
+from pdegrey._errors import InputError
+from pdegrey._types import Array
+from pdegrey.data._records import Series
+from pdegrey.model._model import Model
+
+__all__ = ["ODESystem"]
+
+_NONE = np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ODESystem:
+    """A model as explicit ODEs, `dy/dt = rhs(t, y)`. Make one with a discretizer's `discretize`.
+
+    ::
+
+        system = OCFE(elements=5, degree=6).discretize(model)
+        solution = solve_ivp(system.rhs, (system.t0, 2), system.y0, method="Radau")
+        system.outputs(solution.t, solution.y)["outlet"]
+
+    `y` holds the differential unknowns, then the edges of a moving mesh. Boundary values and other algebraic unknowns
+    are solved for in each call. `fit` and `simulate` do not go through `rhs`, and are much faster.
+    """
+
+    model: Model
+    method: str
+    _values: Array
+    _element: Element
+    # The mesh for given parameter values, which may move an end or a jump.
+    _mesh: Callable[[Array], Mesh]
+    # Each measured input, with how it is held between samples.
+    _inputs: Mapping[str, tuple[Series, str]] = field(default_factory=dict)
+    # None for a fixed mesh. Otherwise the error that an element may have, or 0 to keep the number of elements.
+    _mesh_tolerance: float | None = None
+
+    @property
+    def t0(self) -> float:
+        return self.model._layout.start
+
+    @property
+    def odes(self) -> int:
+        return len(self.y0)
+
+    @property
+    def y0(self) -> Array:
+        """The values just after `t0`, so an impulse at the start is included. Later impulses are not in `rhs`."""
+        return self._start[0].copy()
+
+    def rhs(self, t: float, y: ArrayLike) -> Array:
+        snapshot, rows = self._snapshot, self._start[1]
+        now = self._settle(t, y)
+        # A second evaluation a moment later accounts for storages and constraints that depend on t itself.
+        moment = 1e-8 * abs(t) + 1e-300
+        later = self._uniform(t + moment)
+        first_switch, last_switch = 1 + len(self._values), self.model._program.first_measured
+        later[first_switch:last_switch] = now[first_switch:last_switch]
+        snapshot.job.shift = 1 / moment
+        job = snapshot.matrices(0, np.array([now, later]), snapshot.y, _NONE, _NONE)
+        differential = snapshot.w.differential[:, None] != 0
+        change = np.where(differential[:, 0], job.residuals[1], (job.residuals[1] - job.residuals[0]) / moment)
+        rates = snapshot.state.slope[0]
+        rates[:] = -np.linalg.solve(np.where(differential, job.mass, job.jacobian), change)
+        if self._mesh_tolerance is None:
+            return rates[rows]
+        snapshot.w.moving = True
+        snapshot.run(STEER, now)
+        snapshot.w.moving = False
+        return np.append(rates[rows], snapshot.w.velocities[self._free_edges])
+
+    def outputs(self, t: ArrayLike, y: ArrayLike, position: float = np.nan) -> dict[str, Array]:
+        """The outputs at one time and state, or at the `t` and `y` of a `solve_ivp` solution."""
+        times = np.asarray(t, float)
+        found = np.empty((times.size, len(self.model._program.outputs)))
+        self._snapshot.job.position = position
+        for k, (time, state) in enumerate(zip(times.flat, np.reshape(y, (-1, times.size)).T, strict=True)):
+            self._snapshot.run(OBSERVE, self._settle(time, state))
+            found[k] = self._snapshot.job.outputs
+        return {name: found[:, k].reshape(times.shape) for k, name in enumerate(self.model._program.outputs)}
+
+    def __repr__(self) -> str:
+        return f"<ODESystem of {self.model.name!r}: {self.method}, {self.odes} ODEs>"
+
+    def _uniform(self, t: float) -> Array:
+        return uniforms_at(self.model._program, self._values, self._inputs, self.t0, np.array([t]))[0]
+
+    @cached_property
+    def _snapshot(self) -> Snapshot:
+        program, mesh = self.model._program, self._mesh(self._values)
+        snapshot = Snapshot(program, self._element, len(mesh[0]) - 1)
+        load_mesh(snapshot.w, mesh, program.geometry(self._values).probe_positions)
+        return snapshot
+
+    @cached_property
+    def _free_edges(self) -> Array:
+        return np.flatnonzero((self._snapshot.w.pinned == 0) & (self._mesh_tolerance is not None))
+
+    @cached_property
+    def _transport(self) -> Array:
+        """At the start: the largest speeds to the right and the left, and the largest and smallest diffusivities."""
+        self._snapshot.run(START | SETTLE | TRANSPORT, self._uniform(self.t0))
+        return self._snapshot.job.transport.copy()
+
+    @cached_property
+    def _start(self) -> tuple[Array, Array]:
+        """`y0`, and where its entries stand among all the unknowns."""
+        program, snapshot, before = self.model._program, self._snapshot, self._uniform(self.t0)
+        w = snapshot.w
+        if self._mesh_tolerance is not None:
+            self._prepare_mesh_control()
+        snapshot.run(START | SETTLE, before)
+        rows = np.flatnonzero(w.differential)
+        y = snapshot.y.copy()
+        for f in range(w.fields):
+            w.scales[w.globals + f] = np.ptp(y[w.globals + f :: w.fields]) or 1.0
+        if program.impulses:
+            struck = before.copy()
+            areas = program.events(self._values, self.t0, self.t0).impulses[0]
+            struck[program.first_measured - program.impulses : program.first_measured] = areas
+            snapshot.job.shift = 0.0
+            job = snapshot.matrices(0, np.array([before, struck]), y, _NONE, _NONE)
+            # The residual's integral over the impulse: storages jump, and algebraic unknowns carry an area.
+            unknown_is_stored = w.differential != 0
+            y -= np.linalg.solve(np.where(unknown_is_stored, job.mass, job.jacobian), np.diff(job.residuals, axis=0)[0])
+        return np.append(y[rows], w.edges[self._free_edges]), rows
+
+    def _prepare_mesh_control(self) -> None:
+        """Continuous control cannot remesh, so it starts with the elements packed where the flow enters."""
+        w = self._snapshot.w
+        right, left, diffusion, _ = self._transport
+        length = w.edges[-1] - w.edges[0]
+        control = adapter(self._element.nodes, w.elements, 1, 0.0).set(reference=1e-3 * length)
+        control.control.rate = 30 * (max(right, left) / length + diffusion / length**2) + 1e-300
+        self._snapshot.job.adapter = control
+        if len(self._free_edges) == w.elements - 1 > 0 and max(right, left) * length > 30 * diffusion:
+            packed = np.append(np.linspace(0, 0.02 * length, w.elements), length)
+            w.edges[:] = w.edges[0] + (packed if right > left else length - packed[::-1])
+
+    def _settle(self, t: float, y: ArrayLike) -> Array:
+        snapshot, rows = self._snapshot, self._start[1]
+        given = np.asarray(y, float)
+        if given.shape != (self.odes,):
+            raise InputError(f"The system has {self.odes} ODEs, but y has the shape {given.shape}.")
+        snapshot.y[rows] = given[: len(rows)]
+        snapshot.w.edges[self._free_edges] = given[len(rows) :]
+        uniform = self._uniform(t)
+        snapshot.run(SETTLE, uniform)
+        return uniform

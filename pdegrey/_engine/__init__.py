@@ -1,0 +1,1 @@
+"""The compiled residual, Jacobian and linear algebra behind every ODE system."""

@@ -1,0 +1,61 @@
+"""How the engine is compiled: once for all models, on first use, and cached on disk."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.registry import CPUDispatcher
+
+from pdegrey._cache import cached_function
+from pdegrey._progress import report
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The engine allocates nothing and raises nothing, so it runs without Numba's runtime and without the GIL. The fast-math
+# flags leave out those that assume finite numbers, because a failed trial is recognised by its NaN.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}, "nogil": True}
+_SOURCES = ("_structs.py", "_jit.py", "model/_program.py", "_engine/*.py", "meshcontrol/*.py", "integrate/*.py")
+
+
+class _Internal(CPUDispatcher):
+    """Compiles one version for `f(0)`, `f(1)` and `f(i)`, where Numba would compile one for each literal."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(numba.types.unliteral(argument) for argument in args), kws)
+
+
+def compiled(function: Function) -> Function:
+    """A function that only other compiled functions call."""
+    options = {**_OPTIONS, "nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, _Internal(function, targetoptions=options))
+
+
+@cache
+def _engine_hash() -> str:
+    # Numba notices a change only in the entry point's own file, not in the files of what it calls.
+    root = Path(__file__).parent
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in _SOURCES for path in root.glob(pattern)):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def entry_point(function: Callable[[int], int]) -> Callable[[int], int]:
+    """A function that Python calls with the address of a struct. It returns a status."""
+
+    @cache
+    def load() -> Any:
+        own_source = Path(function.__code__.co_filename).read_bytes()
+        key = hashlib.sha256(_engine_hash().encode() + own_source).hexdigest()[:16]
+        notice = "compiling the solver; this happens once and can take a minute"
+        options = {**_OPTIONS, "no_cfunc_wrapper": True}
+        return cached_function(function, "int64(int64)", key, options, lambda: report(notice))
+
+    @wraps(function)
+    def call(address: int) -> int:
+        return load()(address)
+
+    return call

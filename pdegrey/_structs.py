@@ -1,0 +1,222 @@
+"""Structs that compiled code shares with Python by reference.
+
+Numba passes arrays by value, nine words each and with reference counts, which costs more than the arithmetic of a
+small model and makes a large workspace slow to compile. A struct is one pointer. Its arrays are bare pointers too:
+compiled code indexes them as `a[i][j]`, with no bounds check, no negative index and no `len`.
+"""
+
+import operator
+from typing import Annotated, Any, ClassVar, Self, get_args, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    overload,
+    register_model,
+)
+
+Vector = Annotated[Any, types.float64, 1]
+Matrix = Annotated[Any, types.float64, 2]
+Cube = Annotated[Any, types.float64, 3]
+IntVector = Annotated[Any, types.int64, 1]
+IntMatrix = Annotated[Any, types.int64, 2]
+IntCube = Annotated[Any, types.int64, 3]
+ComplexVector = Annotated[Any, types.complex128, 1]
+ComplexMatrix = Annotated[Any, types.complex128, 2]
+ComplexCube = Annotated[Any, types.complex128, 3]
+
+_SCALARS = {int: types.int64, bool: types.int64, float: types.float64}
+_DTYPES = {types.float64: np.float64, types.int64: np.int64, types.complex128: np.complex128}
+
+
+class _Rows(types.Type):
+    """A C-ordered array of two or more dimensions: a pointer, and the strides of all axes but the last."""
+
+    def __init__(self, dtype: Any, ndim: int) -> None:
+        self.dtype, self.ndim = dtype, ndim
+        super().__init__(f"Rows({dtype}, {ndim})")
+
+
+def _array_type(dtype: Any, ndim: int) -> Any:
+    return types.CPointer(dtype) if ndim == 1 else _Rows(dtype, ndim)
+
+
+@register_model(_Rows)
+class _RowsModel(models.StructModel):
+    def __init__(self, manager: Any, rows: _Rows) -> None:
+        strides = [(f"stride{axis}", types.int64) for axis in range(rows.ndim - 1)]
+        super().__init__(manager, rows, [("data", types.CPointer(rows.dtype)), *strides])
+
+
+@intrinsic
+def _row(_: Any, rows: Any, index: Any) -> Any:
+    result = _array_type(rows.dtype, rows.ndim - 1)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, stride, *strides = cgutils.unpack_tuple(builder, arguments[0], rows.ndim)
+        pointer = builder.gep(data, [builder.mul(stride, arguments[1])], inbounds=True)
+        return cgutils.make_anonymous_struct(builder, [pointer, *strides]) if strides else pointer
+
+    return result(rows, types.int64), generate
+
+
+@overload(operator.getitem, jit_options={"_nrt": False, "forceinline": True})
+def _index_rows(rows: Any, index: Any) -> Any:
+    def implementation(rows: Any, index: Any) -> Any:
+        return _row(rows, index)
+
+    return implementation if isinstance(rows, _Rows) and isinstance(index, types.Integer) else None
+
+
+@intrinsic
+def after(_: Any, vector: Any, count: Any) -> Any:
+    """`vector[count:]`; `count` may be negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(arguments[0], [arguments[1]])
+
+    return vector(vector, types.int64), generate
+
+
+@intrinsic
+def call_kernel(_: Any, address: Any, which: Any, local: Any, uniform: Any, out: Any, stride: Any, count: Any) -> Any:
+    """Call a model's kernel by address, so that one compiled engine serves every model."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments[1:]])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64, local, uniform, out, types.int64, types.int64), generate
+
+
+class _Reference(types.Type):
+    """The compiled view of a struct."""
+
+    def __init__(self, struct: type["Struct"]) -> None:
+        self.label = f"{struct.__module__}.{struct.__name__}"
+        super().__init__(f"Reference({self.label})")
+
+    @property
+    def layout(self) -> dict[str, tuple[int, Any]]:
+        return _LAYOUTS[self.label]
+
+
+_LAYOUTS: dict[str, dict[str, tuple[int, Any]]] = {}
+register_model(_Reference)(models.OpaqueModel)
+
+
+@infer_getattr
+class _ReferenceAttributes(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.layout[name][1] if name in reference.layout else None
+
+
+def _slot(context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
+    offset, kind = reference.layout[name]
+    words = builder.bitcast(value, ir.IntType(64).as_pointer())
+    return builder.bitcast(cgutils.gep_inbounds(builder, words, offset), context.get_value_type(kind).as_pointer())
+
+
+@lower_getattr_generic(_Reference)
+def _get(context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
+    return builder.load(_slot(context, builder, reference, value, name))
+
+
+@lower_setattr_generic(_Reference)
+def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    reference, given = signature.args
+    value = context.cast(builder, arguments[1], given, reference.layout[name][1])
+    builder.store(value, _slot(context, builder, reference, arguments[0], name))
+
+
+class Struct:
+    """Subclass with annotated fields: int, bool, float, the array aliases above, or another struct.
+
+    Python sets the fields and passes `address`; compiled code gets the struct back with its class's `viewer()`.
+    """
+
+    _layout: ClassVar[dict[str, tuple[int, Any]]]
+    _size: ClassVar[int]
+    _words: Any
+    _reals: Any
+    address: int
+
+    def __init_subclass__(cls) -> None:
+        cls._layout, cls._size = {}, 0
+        for name, hint in get_type_hints(cls, include_extras=True).items():
+            if name in Struct.__annotations__:
+                continue
+            if hint in _SCALARS:
+                kind, words = _SCALARS[hint], 1
+            elif isinstance(hint, type):
+                kind, words = _Reference(hint), 1
+            else:
+                _, dtype, words = get_args(hint)
+                kind = _array_type(dtype, words)
+            cls._layout[name] = cls._size, kind
+            cls._size += words
+        _LAYOUTS[_Reference(cls).label] = cls._layout
+
+    def __init__(self, **fields: Any) -> None:
+        words = np.zeros(self._size, np.int64)
+        bytes_ = words.data.cast("B")
+        self.__dict__.update(_words=bytes_.cast("q"), _reals=bytes_.cast("d"), address=words.ctypes.data)
+        self.set(**fields)
+
+    def set(self, **fields: Any) -> Self:
+        for name, value in fields.items():
+            self.__setattr__(name, value)
+        return self
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        offset, kind = self._layout[name]
+        if kind is types.int64:
+            self._words[offset] = int(value)
+        elif kind is types.float64:
+            self._reals[offset] = value
+        elif isinstance(value, Struct):
+            self._words[offset] = value.address
+            self.__dict__[name] = value
+        else:
+            # Kept in the instance, which both keeps the memory alive and serves reads from Python.
+            self.__dict__[name] = array = np.ascontiguousarray(value, _DTYPES[kind.dtype])
+            if array.ndim != getattr(kind, "ndim", 1):
+                raise TypeError(f"{name} has {array.ndim} dimensions")
+            self._words[offset] = array.ctypes.data
+            stride = 1
+            for axis in range(array.ndim - 1, 0, -1):
+                stride *= array.shape[axis]
+                self._words[offset + axis] = stride
+
+    def __getattr__(self, name: str) -> Any:
+        offset, kind = self._layout.get(name, (0, None))
+        if kind is types.int64:
+            return self._words[offset]
+        if kind is types.float64:
+            return self._reals[offset]
+        raise AttributeError(name)
+
+    @classmethod
+    def viewer(cls) -> Any:
+        """A function for compiled code that turns an address into a struct of this class."""
+        reference = _Reference(cls)
+
+        @intrinsic
+        def view(_: Any, address: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+                return builder.inttoptr(arguments[0], context.get_value_type(reference))
+
+            return reference(types.int64), generate
+
+        return view

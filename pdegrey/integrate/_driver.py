@@ -1,0 +1,201 @@
+"""The time loop: step size, mesh control, and the samples and snapshots that fall within each step."""
+
+import math
+
+from pdegrey._engine.mesh_errors import add_drift, measure_errors, measure_motion
+from pdegrey._engine.pointwise import copy, stored, unknowns
+from pdegrey._engine.remesh import coarsen, redeploy, refine
+from pdegrey._engine.residual import edge, place
+from pdegrey._engine.state import observe, select
+from pdegrey._jit import compiled, entry_point
+from pdegrey._structs import Vector
+from pdegrey.integrate._jumps import cross, load_inputs
+from pdegrey.integrate._radau import (
+    estimate_error,
+    evaluate_residuals,
+    evaluate_storages,
+    factorize,
+    interpolate,
+    linearize,
+    predict,
+    solve_stages,
+)
+from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, STALLED, Run
+from pdegrey.integrate._scaling import update_scales, update_weights
+from pdegrey.meshcontrol._law import steer
+
+_view = Run.viewer()
+
+# A step whose end has an element this far above the tolerance is taken again on a finer mesh.
+_REPEAT_ABOVE = 10.0
+
+
+@compiled
+def _solution_at(run: Run, column: int, fraction: float) -> Vector:
+    s, step = run.state, run.step
+    if fraction <= 0.0:
+        return s.y[column]
+    interpolate(step, fraction, False, s.y[column], step.y[column], unknowns(s.w), step.dense)
+    return step.dense
+
+
+@compiled
+def _record(run: Run, until: float, stepped: bool) -> None:
+    """Record what is due up to `until`: from the step just solved, or else from the state as it is."""
+    s, step, w = run.state, run.step, run.state.w
+    while run.next_sample < run.samples and run.sample_times[run.next_sample] <= until:
+        t = run.sample_times[run.next_sample]
+        fraction = (t - step.t) / step.dt if stepped else 0.0
+        if w.moving:
+            place(w, fraction * step.dt)
+        for column in range(s.columns):
+            select(s, column, t, 0, s.columns > 1)
+            position, outputs = run.sample_positions[run.next_sample], run.outputs[column][run.next_sample]
+            observe(s, _solution_at(run, column, fraction), position, outputs)
+        run.next_sample += 1
+    while run.next_snapshot < run.snapshots and run.snapshot_times[run.next_snapshot] <= until:
+        k = run.next_snapshot
+        fraction = (run.snapshot_times[k] - step.t) / step.dt if stepped else 0.0
+        place(w, fraction * step.dt)
+        copy(_solution_at(run, 0, fraction), run.snapshot_y[k], unknowns(w))
+        copy(s.slope[0], run.snapshot_slope[k], unknowns(w))
+        if stepped:
+            interpolate(step, fraction, True, s.y[0], step.y[0], unknowns(w), run.snapshot_slope[k])
+            add_drift(s, run.snapshot_y[k], -1.0, run.snapshot_slope[k])
+        for i in range(w.elements + 1):
+            run.snapshot_edges[k][i] = edge(w, i)
+        run.snapshot_elements[k] = w.elements
+        run.next_snapshot += 1
+
+
+@compiled
+def _commit(run: Run) -> None:
+    s, step, w, adapter = run.state, run.step, run.state.w, run.adapter
+    last = step.method.stages - 1
+    if w.moving:
+        place(w, step.dt)
+    for column in range(s.columns):
+        interpolate(step, 1.0, True, s.y[column], step.y[column], unknowns(w), s.slope[column])
+        copy(step.y[column][last], s.y[column], unknowns(w))
+        copy(step.m[column][last], s.m[column], stored(w))
+        add_drift(s, s.y[column], -1.0, s.slope[column])
+    if w.moving:
+        for i in range(w.elements + 1):
+            w.edges[i] = edge(w, i)
+        if adapter.tolerance:
+            refine(s, adapter, adapter.tolerance)
+            coarsen(s, adapter)
+        else:
+            redeploy(s, adapter)
+        run.most_elements = max(run.most_elements, w.elements)
+    update_scales(run, s.y[0], True)
+    run.accepted += 1
+
+
+@compiled
+def _plan_step(run: Run, end: float) -> None:
+    s, step, w = run.state, run.step, run.state.w
+    remaining = end - step.t
+    dt = run.proposed_dt
+    dt = remaining if remaining <= 1.05 * dt else min(dt, 0.5 * remaining)
+    if w.moving:
+        place(w, 0.0)
+        measure_motion(s, run.adapter.control)
+        dt = steer(run.adapter.control, w.elements, w.edges, w.pinned, dt, w.velocities)
+    step.dt = dt
+
+
+@compiled
+def _attempt(run: Run, end: float) -> None:
+    """Try one step towards `end`, and propose the length of the next."""
+    s, step, w, adapter = run.state, run.step, run.state.w, run.adapter
+    last = step.method.stages - 1
+    _plan_step(run, end)
+    update_weights(run)
+    predict(step, 0)
+    fresh = run.stale or w.moving
+    if fresh:
+        linearize(step)
+    factorize(step)
+    converged = solve_stages(step, 0, 0.02)
+    if run.exploring and math.isfinite(step.y[0][last][0]):
+        # What starts from zero has no scale until it has moved.
+        update_scales(run, step.y[0][last], False)
+        update_weights(run)
+        converged = solve_stages(step, 0, 0.02)
+        update_scales(run, step.y[0][last] if converged else s.y[0], False)
+    error = estimate_error(step) if converged else math.nan
+    run.stale = not step.constant and not (error <= 1.0 and step.contraction < 1e-3)
+    if not math.isfinite(error):
+        run.proposed_dt = step.dt * (0.3 if fresh or step.constant else 1.0)
+        return
+    growth = 0.8 * math.pow(error + 1e-10, -1.0 / (last + 2))
+    if error > 1.0:
+        run.proposed_dt = step.dt * max(0.1, min(growth, 0.8 / math.pow(error, 0.3)))
+        return
+    if w.moving:
+        place(w, step.dt)
+        worst = measure_errors(w, step.y[0][last], adapter.reference, adapter.control.errors)
+        if adapter.tolerance and worst > _REPEAT_ABOVE * adapter.tolerance and refine(s, adapter, adapter.tolerance):
+            run.proposed_dt = 0.7 * step.dt
+            return
+        run.worst_error = max(run.worst_error, worst)
+        adapter.control.floor = max(adapter.tolerance * 0.1, 1e-4 * worst, 1e-12)
+    if s.columns > 1:
+        evaluate_storages(step, 0, True)
+        evaluate_residuals(step, 0, True)
+    for column in range(1, s.columns):
+        predict(step, column)
+        if not solve_stages(step, column, 0.1 * run.tolerance * max(1.0, min(30.0, 1e-5 / run.tolerance))):
+            run.proposed_dt, run.stale = 0.3 * step.dt, True
+            return
+    arrived = step.dt >= end - step.t
+    reached = end if arrived else step.t + step.dt
+    # A sample exactly at a stop belongs to what follows it.
+    _record(run, reached - 1e-15 * abs(reached) if arrived else reached, True)
+    _commit(run)
+    step.t = reached
+    growth = min(growth, 5.0, 0.3 / max(step.contraction, 0.01) + 0.5)
+    if not run.stale and not w.moving and 0.9 < growth < 1.25:
+        growth = 1.0  # keeps the factorization
+    longest = 0.25 * (run.stop_times[run.stops - 1] - run.stop_times[0]) if run.stops > 2 or run.samples > 1 else math.inf
+    run.proposed_dt = min(max(step.dt * growth, run.proposed_dt if arrived and growth >= 1.0 else 0.0), longest)
+    adapter.control.rate = adapter.gain / run.proposed_dt
+
+
+@compiled
+def advance(run: Run) -> int:
+    s, step = run.state, run.step
+    if run.next_stop == 0:
+        step.t, step.factored_dt, step.contraction = run.stop_times[0], 0.0, 0.0
+        run.next_sample = run.next_snapshot = run.attempts = run.accepted = 0
+        run.stale, run.worst_error = True, 0.0
+        for v in range(s.w.globals + s.w.fields):
+            run.lowest[v], run.highest[v] = math.inf, -math.inf
+            s.w.scales[v] = max(run.floors[v], 1e-100)
+    while run.next_stop < run.stops:
+        stop = run.next_stop
+        end = run.stop_times[stop]
+        while step.t < end:
+            if run.attempts >= run.pause_at:
+                return PAUSED
+            if not run.proposed_dt > 1e-15 * max(abs(step.t), 1e-3 * (end - step.t)):
+                return STALLED
+            run.attempts += 1
+            _attempt(run, end)
+        if stop == 0 or run.jumps[stop]:
+            if not cross(run, stop):
+                return INCONSISTENT
+            run.stale = run.stale or not run.explicit
+            step.factored_dt = 0.0
+            run.most_elements = max(run.most_elements if stop else 0, s.w.elements)
+        else:
+            load_inputs(run, stop)
+        _record(run, end, False)
+        run.next_stop += 1
+    return FINISHED
+
+
+@entry_point
+def integrate(address: int) -> int:
+    return advance(_view(address))

@@ -1,0 +1,133 @@
+"""Starting, and crossing the instants at which an input jumps."""
+
+import math
+
+from pdegrey._engine.mesh_errors import measure_errors, measure_transport
+from pdegrey._engine.pointwise import add_scaled, copy, fill, stored, unknowns
+from pdegrey._engine.remesh import redeploy, refine
+from pdegrey._engine.residual import place, storages
+from pdegrey._engine.state import select, set_initial, settle, sweep
+from pdegrey._jit import compiled
+from pdegrey._structs import after
+from pdegrey.integrate._run import Run
+from pdegrey.integrate._scaling import update_scales
+
+# A jump is a backward Euler step of this share of the whole run.
+_INSTANT = 1e-14
+
+
+@compiled
+def load_inputs(run: Run, stop: int) -> None:
+    s = run.state
+    measured = s.w.first_state - s.first_measured
+    copy(run.inputs[stop], after(s.directions[0], s.first_measured), measured)
+    copy(run.input_slopes[stop], s.input_slopes, measured)
+    s.input_time = run.stop_times[stop]
+    if run.events[stop] >= 0:
+        copy(run.switches[run.events[stop]], after(s.directions[0], run.first_switch), run.switch_count)
+
+
+@compiled
+def _add_residual_at_rest(run: Run, t: float, sign: float) -> None:
+    s, w = run.state, run.state.w
+    moving, w.moving = w.moving, False
+    place(w, 0.0)
+    select(s, 0, t, 0, False)
+    sweep(s, s.y[0], s.m[0], 0.0)
+    add_scaled(s.r, sign, s.forcing, unknowns(w))
+    w.moving = moving
+
+
+@compiled
+def _cross(run: Run, stop: int) -> bool:
+    s, w, t, event = run.state, run.state.w, run.stop_times[stop], run.events[stop]
+    shift = 1.0 / (_INSTANT * max(run.stop_times[run.stops - 1] - run.stop_times[0], 1e-100))
+    first_impulse = run.first_switch + run.switch_count
+    impulses, strikes, shifts = s.first_measured - first_impulse, False, False
+    if event >= 0:
+        for k in range(impulses):
+            strikes = strikes or run.impulses[event][k] != 0.0
+        for column in range(1, s.columns):
+            shifts = shifts or run.shifts[event][column] != 0.0
+    if shifts:
+        # A later switch leaves the old rate of change in force for longer, which makes the sensitivities jump.
+        fill(s.forcing, unknowns(w), 0.0)
+        settle(s, t, shift, 0)
+        _add_residual_at_rest(run, t, -1.0)
+    load_inputs(run, stop)
+    if stop == 0:
+        if not run.given_start:
+            set_initial(s, t)
+        if run.explicit:
+            for column in range(s.columns):
+                select(s, column, t, 0, True)
+                storages(w, s.y[column], s.m[column])
+        elif not settle(s, t, 0.0, 0):
+            return False
+    if strikes:
+        for k in range(impulses):
+            s.directions[0][first_impulse + k] = run.impulses[event][k] * shift
+        struck = settle(s, t, shift, 1 if s.affine else 8)
+        fill(after(s.directions[0], first_impulse), impulses, 0.0)
+        # The end nodes held the impulse's huge value. A second pass removes the rounding that the first one leaves.
+        if not (struck and settle(s, t, shift, 2)):
+            return False
+    if (strikes or (stop > 0 and not run.explicit)) and not settle(s, t, shift, 0):
+        return False
+    if shifts:
+        _add_residual_at_rest(run, t, 1.0)
+        copy(run.shifts[event], s.forcing_factors, s.columns)
+        settle(s, t, shift, 0)
+        fill(s.forcing_factors, s.columns, 0.0)
+    return True
+
+
+@compiled
+def _set_reference(run: Run) -> None:
+    """The diffusion length over one passage through the domain: the width that a sharp feature will have by then."""
+    w, found = run.state.w, run.transport
+    measure_transport(w, found)
+    length = w.edges[w.elements] - w.edges[0]
+    passage = min(run.stop_times[run.stops - 1] - run.stop_times[0], length / max(found[0], found[1], 1e-300))
+    width = math.sqrt(found[3] * passage) if found[3] < math.inf else length
+    run.adapter.reference = min(max(width, 5e-4 * length), 0.1 * length)
+    run.adapter.smallest = max(2e-3 * run.adapter.reference * min(1.0, max(run.tolerance, 1e-6) * 1e4), 1e-8 * length)
+
+
+@compiled
+def cross(run: Run, stop: int) -> bool:
+    """Cross a jump. A moving mesh first gathers its elements wherever the jump turns out to make a front."""
+    s, w, adapter = run.state, run.state.w, run.adapter
+    for attempt in range(60):
+        for column in range(s.columns if w.moving else 0):
+            copy(s.y[column], run.saved_y[column], unknowns(w))
+            copy(s.m[column], run.saved_m[column], stored(w))
+        copy(s.directions[0], run.saved_uniform, w.first_state)
+        if not _cross(run, stop):
+            return False
+        update_scales(run, s.y[0], not w.moving)
+        if not w.moving or attempt == 59:
+            break
+        if stop == 0 and attempt == 0:
+            _set_reference(run)
+        measure_errors(w, s.y[0], adapter.reference, adapter.control.errors)
+        if stop > 0 or run.given_start:
+            _exchange_saved(run)
+        changed = refine(s, adapter, adapter.tolerance) if adapter.tolerance else redeploy(s, adapter)
+        if not changed:
+            if stop > 0 or run.given_start:
+                _exchange_saved(run)
+            break
+        copy(run.saved_uniform, s.directions[0], w.first_state)
+    return True
+
+
+@compiled
+def _exchange_saved(run: Run) -> None:
+    s = run.state
+    for column in range(s.columns):
+        y, m = s.y[column], s.m[column]
+        for i in range(unknowns(s.w)):
+            y[i], run.saved_y[column][i] = run.saved_y[column][i], y[i]
+        for i in range(stored(s.w)):
+            m[i], run.saved_m[column][i] = run.saved_m[column][i], m[i]

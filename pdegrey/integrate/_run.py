@@ -1,0 +1,69 @@
+"""The memory of one integration: where it has to stop, what it has to record, and how far it has come."""
+
+from pdegrey._engine.remesh import Adapter
+from pdegrey._engine.state import State
+from pdegrey._structs import Cube, IntVector, Matrix, Struct, Vector
+from pdegrey.integrate._radau import Step
+
+# What `advance` returns.
+FINISHED, PAUSED, INCONSISTENT, STALLED = 0, 1, 2, 3
+
+
+class Run(Struct):
+    state: State
+    step: Step
+    adapter: Adapter
+    tolerance: float
+
+    # Instants that no step crosses. The first is the start and the last the end.
+    stops: int
+    stop_times: Vector
+    jumps: IntVector  # whether the solution can jump there
+    events: IntVector  # the row of the next three arrays that applies from there on, or -1 for no change
+    switches: Matrix
+    impulses: Matrix
+    shifts: Matrix  # [event][column]
+    first_switch: int
+    switch_count: int
+    inputs: Matrix  # [stop][measured input], just after the stop
+    input_slopes: Matrix
+    # Start from what `state.y` holds, instead of the model's initial values.
+    given_start: bool
+    # No algebraic equation, and so nothing to solve when an input jumps.
+    explicit: bool
+
+    samples: int
+    sample_times: Vector
+    sample_positions: Vector
+    outputs: Cube  # [column][sample][output]
+
+    snapshots: int
+    snapshot_times: Vector
+    snapshot_y: Matrix
+    snapshot_slope: Matrix
+    snapshot_edges: Matrix
+    snapshot_elements: IntVector
+
+    # For each global and field: the least scale to assume, and the extremes of its mean so far.
+    floors: Vector
+    lowest: Vector
+    highest: Vector
+    # The floors are not known yet: this run is to find them.
+    exploring: bool
+
+    # Progress. Zero `next_stop` to start again. `advance` pauses once `attempts` reaches `pause_at`.
+    next_stop: int
+    next_sample: int
+    next_snapshot: int
+    proposed_dt: float
+    stale: bool
+    attempts: int
+    pause_at: int
+    accepted: int
+    most_elements: int
+    worst_error: float
+
+    saved_y: Matrix
+    saved_m: Matrix
+    saved_uniform: Vector
+    transport: Vector

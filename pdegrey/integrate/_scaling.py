@@ -1,0 +1,51 @@
+"""Scales for the unknowns, taken from the solution itself, so that units and offsets need no care."""
+
+from pdegrey._engine.mesh_errors import significance
+from pdegrey._jit import compiled
+from pdegrey._structs import Vector, after
+from pdegrey.integrate._run import Run
+
+# A variable that barely changes is still not resolved to better than this share of its size.
+_OF_SIZE = 1e-4
+
+
+@compiled
+def update_scales(run: Run, y: Vector, record: bool) -> None:
+    """A field's scale is its present range over space, or the range of its mean over time if that is larger."""
+    w = run.state.w
+    nodes, largest = w.element.nodes, 0.0
+    for v in range(w.globals + w.fields):
+        low = high = mean = y[v]
+        if v >= w.globals:
+            values, mean = after(y, v), 0.0
+            for e in range(w.elements):
+                for k in range(nodes):
+                    value = values[(e * nodes + k) * w.fields]
+                    low, high = min(low, value), max(high, value)
+                    mean += value * w.element.quadrature[k] * (w.edges[e + 1] - w.edges[e])
+            mean /= w.edges[w.elements] - w.edges[0]
+        lowest, highest = min(run.lowest[v], mean), max(run.highest[v], mean)
+        if record:
+            run.lowest[v], run.highest[v] = lowest, highest
+        w.scales[v] = max(high - low, highest - lowest, run.floors[v], _OF_SIZE * max(abs(low), abs(high)))
+        if not w.fields and not run.exploring:
+            # A small population or concentration may grow, and its relative error with it.
+            w.scales[v] = min(w.scales[v], abs(mean) + 1e-3 * w.scales[v])
+        largest = max(largest, w.scales[v])
+    for v in range(w.globals + w.fields if run.exploring else 0):
+        w.scales[v] = max(w.scales[v], 1e-6 * largest, 1e-100)
+
+
+@compiled
+def update_weights(run: Run) -> None:
+    w, weights = run.state.w, run.step.weights
+    nodes, fields = w.element.nodes, w.fields
+    for g in range(w.globals):
+        # A probe follows from the fields, and inherits the small jumps of their end nodes.
+        weights[g] = 1.0 / (run.tolerance * w.scales[g]) if g < w.states else 0.0
+    for e in range(w.elements):
+        share = significance(w.edges[e + 1] - w.edges[e], run.adapter.reference) if w.moving else 1.0
+        for f in range(fields):
+            weight = share / (run.tolerance * w.scales[w.globals + f])
+            for k in range(nodes):
+                weights[w.globals + (e * nodes + k) * fields + f] = weight

@@ -1,0 +1,189 @@
+"""Simulation by time stepping, for any system."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdegrey._engine.remesh import adapter
+from pdegrey._engine.snapshot import load_mesh
+from pdegrey._engine.state import allocate_state
+from pdegrey._engine.workspace import allocate
+from pdegrey._errors import ComputationError
+from pdegrey._progress import check_time
+from pdegrey._types import Array, Indices
+from pdegrey.discretize._collocation import collocation_element
+from pdegrey.integrate._driver import integrate
+from pdegrey.integrate._radau import allocate_step, tableau
+from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, Run
+from pdegrey.integrate._schedule import Profiles, Samples, StopPlanner, Trajectory
+from pdegrey.model._program import LUMPED_STORAGE
+from pdegrey.system import ODESystem
+
+_STAGES = 4
+_MOST_ELEMENTS = 300
+# A run that needs more attempts than this, beyond a few for each stop, is given up.
+_MOST_ATTEMPTS = 20_000
+_NO_SAMPLES = Samples(np.zeros(0), np.zeros(0))
+
+
+def allocate_run(system: ODESystem, columns: int, tolerance: float, stages: int = _STAGES) -> Run:
+    """A run with its mesh loaded, and no stops, samples or snapshots yet."""
+    program, element = system.model._program, system._element
+    moving = system._mesh_tolerance is not None
+    mesh = system._mesh(system._values)
+    elements = len(mesh[0]) - 1
+    # A jump that a trial value moves into the domain adds an element.
+    capacity = max(elements, _MOST_ELEMENTS) if system._mesh_tolerance else elements + 4 * bool(program.geometric)
+    w = allocate(program, element, capacity, slots=stages, shifts=stages // 2).set(moving=moving)
+    load_mesh(w, mesh, program.geometry(system._values).probe_positions)
+    state = allocate_state(program, w, columns)
+    variables = len(w.scales)
+    run = Run(
+        state=state,
+        step=allocate_step(state, tableau(stages), program.linear and not moving),
+        tolerance=tolerance,
+        first_switch=1 + len(program.parameters),
+        switch_count=program.switches,
+        explicit=not program.fields and all(program.differential_states) and _stores_only_states(system),
+        floors=np.zeros(variables),
+        lowest=np.zeros(variables),
+        highest=np.zeros(variables),
+        saved_uniform=np.zeros(program.first_state),
+        transport=np.zeros(4),
+    )
+    width = max(w.fields, w.storages)
+    run.adapter = adapter(element.nodes if moving else 2, capacity, width, system._mesh_tolerance or 0.0)
+    if moving:
+        run.set(saved_y=np.zeros(state.y.shape), saved_m=np.zeros(state.m.shape))
+    return run
+
+
+def _stores_only_states(system: ODESystem) -> bool:
+    """Whether no storage holds an input, so that no state jumps when an input does."""
+    program = system.model._program
+    arguments = -1 - program.patterns[LUMPED_STORAGE].reshape(-1, 2)[:, 1]
+    return len(arguments) == program.lumped_storages and bool(np.all(arguments >= program.first_state))
+
+
+class Stepper:
+    """Simulates one system at one set of samples, again and again with other parameter values."""
+
+    def __init__(self, system: ODESystem, samples: Samples, tolerance: float, end: float | None = None) -> None:
+        self.system, self.samples, self.tolerance = system, samples, tolerance
+        self._planner = StopPlanner(system, samples.times[-1] if end is None else end)
+        self._run: Run | None = None
+        self._floors: Array | None = None
+        self._attempt_limit = _MOST_ATTEMPTS
+
+    def simulate(self, values: Array, varied: Indices, profile_times: Array | None = None) -> Trajectory:
+        if self._floors is None:
+            self._floors = explore_scales(self.system, values, self._planner.end)
+        run = self._prepare(values, varied)
+        w, program = run.state.w, self.system.model._program
+        run.floors[:] = self._floors
+        count = 0 if profile_times is None else len(profile_times)
+        run.snapshots = count
+        if count:
+            run.set(snapshot_times=profile_times, snapshot_elements=np.zeros(count, np.int64))
+            run.set(snapshot_y=np.empty((count, len(w.solution))), snapshot_slope=np.empty((count, len(w.solution))))
+            run.snapshot_edges = np.empty((count, len(w.edges)))
+        self._integrate(run)
+        odes = int(w.differential[: w.globals + w.elements * w.element.nodes * w.fields].sum())
+        if w.moving:
+            per_element = (w.element.nodes - 2) * sum(form.differential for form in program.fields)
+            odes = sum(program.differential_states) + run.most_elements * (per_element + 1) - 1
+        profiles = None
+        if count:
+            profiles = Profiles(
+                run.snapshot_times, run.snapshot_y, run.snapshot_slope, run.snapshot_edges, run.snapshot_elements
+            )
+        outputs = run.outputs[: 1 + len(varied)]
+        return Trajectory(outputs[0], outputs[1:], odes, profiles, run.attempts, run.adapter.remeshes)
+
+    def _prepare(self, values: Array, varied: Indices) -> Run:
+        system, program, columns = self.system, self.system.model._program, 1 + len(varied)
+        if self._run is None or len(self._run.state.y) < columns:
+            self._run = allocate_run(system, columns, self.tolerance)
+            samples = self.samples
+            self._run.set(samples=len(samples.times), sample_times=samples.times, sample_positions=samples.positions)
+        run = self._run
+        state, w = run.state, run.state.w
+        mesh = system._mesh(values)
+        if len(mesh[0]) > len(w.edges):
+            raise ComputationError("These parameter values move too many jumps into the domain.")
+        load_mesh(w, mesh, program.geometry(values).probe_positions)
+        state.columns = columns
+        state.directions[:] = 0.0
+        state.directions[0, 1 : 1 + len(values)] = values
+        state.directions[np.arange(1, columns), 1 + varied] = 1.0
+        events = program.events(values, system.t0, self._planner.end)
+        stops = self._planner.stops(events)
+        shifts = np.zeros((len(events.times), columns))
+        shifts[:, 1:] = events.shifts[:, varied]
+        run.set(stops=len(stops.times), stop_times=stops.times, jumps=stops.jumps, events=stops.events)
+        run.set(inputs=stops.inputs, input_slopes=stops.slopes)
+        run.set(switches=events.switches, impulses=events.impulses, shifts=shifts)
+        run.outputs = np.empty((columns, run.samples, len(program.outputs)))
+        run.set(next_stop=0, attempts=0, proposed_dt=1e-4 * (stops.times[-1] - stops.times[0]))
+        run.adapter.remeshes = 0
+        run.adapter.control.rate = 0.0
+        return run
+
+    def _integrate(self, run: Run) -> None:
+        w = run.state.w
+        jumps = int(run.jumps.sum())
+        limit = self._attempt_limit + 4 * run.stops + (300 if w.fields else 10) * jumps
+        status = PAUSED
+        while status == PAUSED and run.attempts < limit:
+            check_time()
+            # Often enough to notice a time limit or Ctrl-C within a fraction of a second.
+            run.pause_at = min(run.attempts + max(20, 200_000 // (len(w.solution) * run.state.columns)), limit)
+            status = integrate(run.address)
+        if status == FINISHED:
+            # A trial value that needs far more work than the last good one is as good as broken.
+            self._attempt_limit = max(min(self._attempt_limit, 2_000), 10 * run.attempts)
+            return
+        where = f"at t = {run.step.t:.6g}"
+        if status == INCONSISTENT:
+            raise ComputationError(
+                f"The algebraic equations and boundary conditions have no solution {where}. "
+                "Check that they determine their variables, and that the initial values are in the model's range."
+            )
+        cause = "needs too many steps" if status == PAUSED else "cannot take another step"
+        raise ComputationError(
+            f"The solver {cause} {where}. The solution may blow up there or leave a function's range, or the grid "
+            "may be too coarse for it. Check the signs and the parameter values."
+        )
+
+
+def explore_scales(system: ODESystem, values: Array, end: float) -> Array:
+    """How far the mean of each variable will range, from a rough run on a coarse, upwinded mesh."""
+    program = system.model._program
+    rough = replace(system, _values=values, _mesh_tolerance=None)
+    if program.fields:
+        edges, pinned = system._mesh(values)
+        kept = (pinned != 0) | (np.arange(len(edges)) % max(len(edges) // 4, 1) == 0)
+        places = np.arange(kept.sum())
+        fine = np.arange(2 * places[-1] + 1) / 2
+        mesh = np.interp(fine, places, edges[kept]), np.interp(fine, places, pinned[kept]) * (fine % 1 == 0)
+        rough = replace(rough, _element=collocation_element(2, True), _mesh=lambda _: mesh)
+    # A long record of a measured input is thinned: only its rough effect matters here.
+    inputs = {}
+    for name, (series, hold) in system._inputs.items():
+        every = max(len(series.times) // 200, 1)
+        chosen = np.union1d(np.arange(0, len(series.times), every), [series.values.argmin(), series.values.argmax()])
+        inputs[name] = replace(series, times=series.times[chosen], values=series.values[chosen]), hold
+    stepper = Stepper(replace(rough, _inputs=inputs), _NO_SAMPLES, 1e-2, end)
+    stepper._attempt_limit = 1_000
+    run = stepper._prepare(values, np.zeros(0, np.int64)).set(exploring=True)
+    try:
+        stepper._integrate(run)
+    except ComputationError:
+        # What was seen until then still gives the scales, and the real run will say what is wrong.
+        check_time()
+    with np.errstate(invalid="ignore"):
+        ranges = np.nan_to_num(run.highest - run.lowest, nan=0.0, posinf=0.0, neginf=0.0)
+    sizes = np.nan_to_num(np.maximum(np.abs(run.highest), np.abs(run.lowest)), posinf=0.0)
+    # A variable that never leaves zero has no scale of its own.
+    largest = max(ranges.max(initial=0.0), sizes.max(initial=0.0)) or 1.0
+    return np.where(sizes > 0, np.maximum(ranges, 1e-14 * largest), 1e-6 * largest)
