@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 from pdegrey._cache import cached_function
@@ -20,17 +22,40 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "rea
 _SOURCES = ("_structs.py", "_jit.py", "model/_program.py", "_engine/*.py", "meshcontrol/*.py", "integrate/*.py")
 
 
+class _Unfinished(JITCodeLibrary):
+    """Code that is only linked into an entry point, and so needs neither optimizing nor machine code of its own."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _LinkOnly(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.flags.no_compile = True
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), "internal")
+        return super().define_pipelines()
+
+
 class _Internal(CPUDispatcher):
-    """Compiles one version for `f(0)`, `f(1)` and `f(i)`, where Numba would compile one for each literal."""
+    """Numba would optimize a function again for each level of callers, and once more for each literal argument."""
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         return super().get_call_template(tuple(numba.types.unliteral(argument) for argument in args), kws)
+
+    def add_overload(self, result: Any) -> None:
+        # Numba files each version under its Python entry point. There is none, so any unique built-in stands in.
+        result = result._replace(entry_point=object().__sizeof__)
+        self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        super().add_overload(result)
 
 
 def compiled(function: Function) -> Function:
     """A function that only other compiled functions call."""
     options = {**_OPTIONS, "nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, _Internal(function, targetoptions=options))
+    return cast(Function, _Internal(function, targetoptions=options, pipeline_class=_LinkOnly))
 
 
 @cache
