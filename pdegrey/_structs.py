@@ -6,16 +6,16 @@ compiled code indexes them as `a[i][j]`, with no bounds check, no negative index
 """
 
 import operator
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Self, get_args, get_type_hints
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
-    intrinsic,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
@@ -32,6 +32,9 @@ IntCube = Annotated[Any, types.int64, 3]
 ComplexVector = Annotated[Any, types.complex128, 1]
 ComplexMatrix = Annotated[Any, types.complex128, 2]
 ComplexCube = Annotated[Any, types.complex128, 3]
+
+# An intrinsic is called without its first argument, which a type checker cannot know.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _SCALARS = {int: types.int64, bool: types.int64, float: types.float64}
 _DTYPES = {types.float64: np.float64, types.int64: np.int64, types.complex128: np.complex128}

@@ -1,7 +1,10 @@
 """Array aliases for annotations."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+# Real numbers, or a mask over them.
+Array = NDArray[Any]
 Indices = NDArray[np.int64]

@@ -12,7 +12,7 @@ from pdegrey._engine.remesh import adapter
 from pdegrey._engine.snapshot import Mesh, Snapshot, load_mesh, uniforms_at
 from pdegrey._engine.stencils import Element
 from pdegrey._errors import InputError
-from pdegrey._types import Array
+from pdegrey._types import Array, Indices
 from pdegrey.data._records import Series
 from pdegrey.model._model import Model
 
@@ -158,3 +158,27 @@ class ODESystem:
         uniform = self._uniform(t)
         snapshot.run(SETTLE, uniform)
         return uniform
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """The whole solution at some times. Of each row, only the part for that time's `elements` is in use."""
+
+    times: Array
+    y: Array
+    slope: Array
+    edges: Array
+    elements: Indices
+
+    def by_element(self, system: ODESystem) -> tuple[Indices, Array, Array, Array, Array]:
+        """For each element at each time: the time's number, the left edge, the size, and u and u_t [field, ., node]."""
+        program, nodes = system.model._program, system._element.nodes
+        fields, first, most = len(program.fields), len(program.states) + program.coupled_probes, self.elements.max()
+        instant, e = np.nonzero(np.arange(most) < self.elements[:, None])
+        u, u_t = (
+            array[:, first : first + most * nodes * fields]
+            .reshape(-1, most, nodes, fields)[instant, e]
+            .transpose(2, 0, 1)
+            for array in (self.y, self.slope)
+        )
+        return instant, self.edges[instant, e], self.edges[instant, e + 1] - self.edges[instant, e], u, u_t

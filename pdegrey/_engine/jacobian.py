@@ -69,7 +69,9 @@ def _add_node_argument(w: Workspace, entries: Vector, border: Vector, argument: 
     else:
         e, f = node // nodes, f - fields
         target = after(entries, e * nodes * fields + f)
-        add_row(w.element.node_slope, w.node_leans[f][node], node - e * nodes, factor * w.inverse_sizes[e], target, fields)
+        add_row(
+            w.element.node_slope, w.node_leans[f][node], node - e * nodes, factor * w.inverse_sizes[e], target, fields
+        )
 
 
 @compiled

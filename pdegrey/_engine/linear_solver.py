@@ -21,7 +21,9 @@ def _size(z: complex) -> float:
 
 
 @compiled
-def _decompose(a: ComplexMatrix, n: int, lower: int, profile: IntMatrix, scales: Vector, inverses: ComplexVector) -> None:
+def _decompose(
+    a: ComplexMatrix, n: int, lower: int, profile: IntMatrix, scales: Vector, inverses: ComplexVector
+) -> None:
     """In place. A singular matrix leaves inf or NaN, which the caller meets in the solution."""
     last, deepest, pivots = profile[_LAST], profile[_DEEPEST], profile[_PIVOT]
     for k in range(n):

@@ -33,7 +33,7 @@ def tail(w: Workspace, values: Vector) -> float:
 
 @compiled
 def significance(size: float, reference: float) -> float:
-    """The weight of an error in an element of this size: diffusion soon erases what is much thinner than `reference`."""
+    """The weight of an error in an element of this size: diffusion soon erases what is thinner than `reference`."""
     return min(1.0, size / reference)
 
 
@@ -91,7 +91,7 @@ def measure_motion(s: State, c: Controller) -> None:
 
 @compiled
 def measure_transport(w: Workspace, found: Vector) -> None:
-    """From the current slot: the largest speed to the right and to the left, the largest and the smallest diffusivity."""
+    """From the current slot: the largest speeds to the right and the left, the largest and least diffusivity."""
     found[0] = found[1] = found[2] = 0.0
     found[3] = math.inf
     for f in range(w.fields):

@@ -199,8 +199,7 @@ def redeploy(s: State, a: Adapter) -> bool:
     for e in range(w.elements - 1):
         if w.pinned[e + 1]:
             continue
-        smaller, larger = min(_size(s, e), _size(s, e + 1)), max(_size(s, e), _size(s, e + 1))
-        if smaller < 0.1 * a.smallest:
+        if min(_size(s, e), _size(s, e + 1)) < 0.1 * a.smallest:
             pair, lowest = e, 0.0
         elif max(errors[e], errors[e + 1]) < lowest and highest > 1e-9:
             error = _merged_error(s, a, e)

@@ -9,9 +9,13 @@ import typer
 
 from pdegrey._errors import InputError, PdegreyError
 from pdegrey.cli._example import example
+from pdegrey.cli._fit import fit
 from pdegrey.cli._identify import identify, predict
 from pdegrey.cli._inspect import inspect
+from pdegrey.cli._simulate import simulate
 from pdegrey.cli._steady import steady
+from pdegrey.cli._terminal import showing_progress
+from pdegrey.report._text import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -22,6 +26,8 @@ def _root() -> None:
 
 
 app.command()(example)
+app.command()(simulate)
+app.command()(fit)
 app.command()(identify)
 app.command()(predict)
 app.command()(steady)
@@ -30,7 +36,8 @@ app.command()(inspect)
 
 def main() -> None:
     try:
-        app(prog_name="pdegrey")
+        with showing_progress():
+            app(prog_name="pdegrey")
     except PdegreyError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(error, multiline=True)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)

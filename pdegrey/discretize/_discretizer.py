@@ -64,7 +64,9 @@ class Discretizer(ABC):
             return lumped_system(model, values, setting)
         odes = self._unknowns_per_field() * len(model._program.fields)
         if odes > MAX_ODES:
-            raise InputError(f"{self} makes {odes} ODEs, and the limit is {MAX_ODES}. Use OCFE or OCMFE, or a coarser grid.")
+            raise InputError(
+                f"{self} makes {odes} ODEs, and the limit is {MAX_ODES}. Use OCFE or OCMFE, or a coarser grid."
+            )
         element, mesh = self._layout(model, values, _cut(model, values, setting))
         return ODESystem(model, self.method, values, element, mesh, setting.inputs, self._mesh_tolerance)
 

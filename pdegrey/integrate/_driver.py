@@ -158,7 +158,9 @@ def _attempt(run: Run, end: float) -> None:
     growth = min(growth, 5.0, 0.3 / max(step.contraction, 0.01) + 0.5)
     if not run.stale and not w.moving and 0.9 < growth < 1.25:
         growth = 1.0  # keeps the factorization
-    longest = 0.25 * (run.stop_times[run.stops - 1] - run.stop_times[0]) if run.stops > 2 or run.samples > 1 else math.inf
+    longest = (
+        0.25 * (run.stop_times[run.stops - 1] - run.stop_times[0]) if run.stops > 2 or run.samples > 1 else math.inf
+    )
     run.proposed_dt = min(max(step.dt * growth, run.proposed_dt if arrived and growth >= 1.0 else 0.0), longest)
     adapter.control.rate = adapter.gain / run.proposed_dt
 

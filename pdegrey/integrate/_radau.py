@@ -1,7 +1,7 @@
 """One step of Radau IIA collocation, with forward sensitivities that reuse its factorization.
 
 The method is applied to the storages, `rate = W (m(Y) - m0) / dt`, so it conserves them and needs no second
-derivatives. The number of stages is even: the eigenvalues of W are then all complex pairs, and one kind of solve serves.
+derivatives. The number of stages is even: the eigenvalues of W are then complex pairs, and one kind of solve serves.
 """
 
 import math
@@ -209,7 +209,9 @@ def solve_stages(step: Step, column: int, accuracy: float) -> bool:
 
 
 @compiled
-def interpolate(step: Step, fraction: float, derivative: bool, first: Vector, stages: Matrix, count: int, out: Vector) -> None:
+def interpolate(
+    step: Step, fraction: float, derivative: bool, first: Vector, stages: Matrix, count: int, out: Vector
+) -> None:
     """The collocation polynomial through `first` and `stages`, or its derivative in time."""
     nodes, degree = step.method.nodes, step.method.stages
     for i in range(count):

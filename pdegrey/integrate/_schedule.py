@@ -1,13 +1,14 @@
 """What a simulation is asked for, and what it gives."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from pdegrey._engine.snapshot import input_at
 from pdegrey._types import Array, Indices
 from pdegrey.model._program import Events
-from pdegrey.system import ODESystem
+from pdegrey.system import ODESystem, Profiles
 
 
 @dataclass(frozen=True)
@@ -16,17 +17,6 @@ class Samples:
 
     times: Array
     positions: Array
-
-
-@dataclass(frozen=True)
-class Profiles:
-    """The whole solution at some times. Of each row, only the part for that time's `elements` is in use."""
-
-    times: Array
-    y: Array
-    slope: Array
-    edges: Array
-    elements: Indices
 
 
 @dataclass(frozen=True)
@@ -75,10 +65,20 @@ class StopPlanner:
     def _within(self, times: Array) -> Array:
         return np.unique(times[(times > self.system.t0) & (times <= self.end)])
 
-    def stops(self, events: Events) -> Stops:
-        if self._last and np.array_equal(events.times, self._last[0].times) and not len(events.pauses):
-            return self._last[1]
-        times = np.unique(np.concatenate([events.times, events.pauses, self._knots]))
+    @cached_property
+    def spacing(self) -> float | None:
+        """The usual time between the samples of the measured inputs, if there are many."""
+        return float(np.median(np.diff(self._knots))) if len(self._knots) > 16 else None
+
+    def stops(self, events: Events, more: Array | None = None) -> Stops:
+        if more is not None or len(events.pauses):
+            return self._merge(events, events.pauses if more is None else np.append(events.pauses, more))
+        if self._last is None or not np.array_equal(events.times, self._last[0].times):
+            self._last = events, self._merge(events, events.pauses)
+        return self._last[1]
+
+    def _merge(self, events: Events, more: Array) -> Stops:
+        times = np.unique(np.concatenate([events.times, more, self._knots]))
         numbers = np.full(len(times), -1)
         numbers[np.searchsorted(times, events.times)] = np.arange(len(events.times))
         jumps = numbers >= 0
@@ -87,5 +87,4 @@ class StopPlanner:
         inputs, slopes = np.zeros((2, len(times), len(measured)))
         for k, name in enumerate(measured):
             inputs[:, k], slopes[:, k] = input_at(*self.system._inputs[name], times)
-        self._last = events, Stops(times, jumps, numbers, inputs, slopes)
-        return self._last[1]
+        return Stops(times, jumps, numbers, inputs, slopes)

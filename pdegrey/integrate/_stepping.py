@@ -15,9 +15,9 @@ from pdegrey.discretize._collocation import collocation_element
 from pdegrey.integrate._driver import integrate
 from pdegrey.integrate._radau import allocate_step, tableau
 from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, Run
-from pdegrey.integrate._schedule import Profiles, Samples, StopPlanner, Trajectory
+from pdegrey.integrate._schedule import Samples, StopPlanner, Trajectory
 from pdegrey.model._program import LUMPED_STORAGE
-from pdegrey.system import ODESystem
+from pdegrey.system import ODESystem, Profiles
 
 _STAGES = 4
 _MOST_ELEMENTS = 300

@@ -1,0 +1,38 @@
+"""Arguments and options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pdegrey._errors import InputError
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="The model file (TOML).")]
+DataFiles = Annotated[
+    list[Path] | None,
+    Argument(metavar="[DATA]...", help="Data files, fitted together. Default: the model's [[experiments]]."),
+]
+Method = Annotated[str, Option(metavar="NAME", help="auto, upwind, central, ocfe or ocmfe.")]
+Nodes = Annotated[int | None, Option(metavar="N", help="Nodes of upwind or central. Default: refined as needed.")]
+Elements = Annotated[int | None, Option(metavar="E", help="Elements of ocfe or ocmfe. Default: refined as needed.")]
+Degree = Annotated[int | None, Option(metavar="P", help="The elements' degree. Default: chosen.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Out = Annotated[Path | None, Option(metavar="FILE", help="Write the result here, instead of to standard output.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write a self-contained HTML report.")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Give up after this long.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, float]:
+    values = {}
+    for setting in settings or []:
+        name, _, text = setting.partition("=")
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError(f"--set {setting}: that is not a name and a number. Write it like --set Bo=1000.")
+        values[name.strip()] = value
+    return values

@@ -1,0 +1,79 @@
+"""`pdegrey simulate`"""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pdegrey._errors import InputError
+from pdegrey._files import check_target, strict_json
+from pdegrey.cli import _options as shared
+from pdegrey.cli._terminal import deliver, warn
+from pdegrey.report._text import csv_text
+
+_MOST_TIMES = 10_000_000
+
+
+def _parse_times(text: str) -> tuple[float, float, int]:
+    try:
+        first, last, number = text.split(":")
+        start, stop, count = float(first), float(last), int(number)
+    except ValueError:
+        raise InputError(f"--times {text}: write START:STOP:COUNT, like --times 0:2:201.") from None
+    if not (math.isfinite(start + stop) and start <= stop and 1 <= count <= _MOST_TIMES):
+        raise InputError(f"--times {text}: STOP may not be before START, and COUNT is from 1 to {_MOST_TIMES:,}.")
+    return start, stop, count
+
+
+def simulate(
+    model: shared.ModelFile,
+    times: Annotated[str, Option(metavar="START:STOP:COUNT", help="Evenly spaced times, both ends included.")],
+    inputs: Annotated[Path | None, Option(metavar="DATA", help="The file with the measured inputs.")] = None,
+    position: Annotated[list[float] | None, Option(metavar="X", help="Where C(x) is read. Repeatable.")] = None,
+    noise: Annotated[float, Option(metavar="SIGMA", help="Add white noise of this standard deviation.")] = 0.0,
+    seed: Annotated[int | None, Option(metavar="N", min=0, help="Makes the noise repeatable.")] = None,
+    method: shared.Method = "auto",
+    nodes: shared.Nodes = None,
+    elements: shared.Elements = None,
+    degree: shared.Degree = None,
+    settings: shared.Settings = None,
+    as_json: shared.AsJson = False,
+    out: shared.Out = None,
+    time_limit: shared.TimeLimit = None,
+) -> None:
+    """Simulate a model, and print its outputs as CSV."""
+    from pdegrey.model._model import Model
+
+    loaded, values, clock = Model.load(model), shared.parse_settings(settings), _parse_times(times)
+    if not 0 <= noise < math.inf:
+        raise InputError(f"--noise {noise}: give a standard deviation of zero or more.")
+    if out is not None:
+        check_target(out, [model, inputs])
+
+    import numpy as np
+
+    from pdegrey.estimation._levels import choose_discretizer
+    from pdegrey.estimation._simulate import simulate as run
+
+    t = np.repeat(np.linspace(*clock), len(position or [None]))
+    places = np.tile(position, clock[2]) if position else None
+    discretizer = choose_discretizer(method, nodes, elements, degree)
+    with warnings.catch_warnings(action="ignore"):  # they are printed below
+        result = run(
+            loaded, t, values=values, discretization=discretizer, inputs=inputs, positions=places, time_limit=time_limit
+        )
+    columns, generator = dict(result), np.random.default_rng(seed)
+    for output in loaded._layout.outputs:
+        columns[output.name] = columns[output.name] + noise * generator.standard_normal(len(t))
+        if isinstance(output.position, str) and places is not None:
+            columns[output.position] = places
+    grid = {"method": result.method, "odes": result.odes}
+    if as_json:
+        listed = {name: column.tolist() for name, column in columns.items()}
+        text = strict_json({"format": 1, "columns": listed, "discretization": grid, "warnings": list(result.warnings)})
+    else:
+        text = csv_text(columns)
+    deliver(text, out, [model, inputs])
+    warn(result.warnings)

@@ -1,0 +1,100 @@
+"""The residual-plus-Neville estimate Q of a solution's grid error, and its integral e2 (Liu and Jacobsen, eq. 5).
+
+The residual alone can vanish for a wrong solution, and the Neville term alone knows nothing of the equation.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from pdegrey._engine.snapshot import uniforms_at
+from pdegrey._engine.stencils import Element
+from pdegrey._types import Array, Indices
+from pdegrey.system import ODESystem, Profiles
+
+
+@dataclass(frozen=True)
+class ErrorEstimate:
+    """Q for each cell (an element, or a node's share of the domain) at each time, in flat arrays."""
+
+    times: Array
+    left: Array
+    right: Array
+    q: Array  # [field, cell], in the field's unit
+    # The integral of Q over that of |u|, for the worst field, averaged over time so that it has no unit.
+    e2: float
+
+
+class _Checks(NamedTuple):
+    """The solution at points where the scheme does not force the residual to zero: [field, cell, point]."""
+
+    instant: Indices
+    left: Array
+    size: Array
+    x: Array
+    centre: Array
+    u: Array
+    u_x: Array
+    u_xx: Array
+    u_t: Array
+    neville: Array
+    # The distance over which a residual builds up into an error.
+    reach: Array | float
+
+
+@cache
+def _between_nodes(element: Element) -> tuple[Array, Array, Array, Array]:
+    at = (element.node_at[1:] + element.node_at[:-1]) / 2
+    value = legendre.legvander(2 * at - 1, element.nodes - 1) @ element.modes
+    derivative = element.slope.weights[0]
+    return at, value.T, (value @ derivative).T, (value @ derivative @ derivative).T
+
+
+def _check_collocation(element: Element, instant: Indices, left: Array, size: Array, u: Array, u_t: Array) -> _Checks:
+    at, value, slope, curvature = _between_nodes(element)
+    h = size[:, None]
+    neville = np.hypot(u @ element.modes[-1], u @ element.modes[-2])
+    x, centre = left[:, None] + h * at, left[:, None] + h / 2
+    derivatives = u @ slope / h, u @ curvature / h**2, u_t @ value
+    return _Checks(instant, left, size, x, centre, u @ value, *derivatives, neville, h / (element.nodes - 1))
+
+
+def _check_differences(element: Element, instant: Indices, left: Array, size: Array, u: Array, u_t: Array) -> _Checks:
+    """Fourth-order derivatives at the nodes make the residual the scheme's truncation error, which accumulates."""
+    at = element.node_at[2:-2]
+    h = size[:, None] * (element.node_at[1] - element.node_at[0])
+    a, b, c, d, e = (u[..., k : k + len(at)] for k in range(5))
+    x = left[:, None] + size[:, None] * at
+    centre = np.broadcast_to((left + size / 2)[:, None], x.shape)
+    u_x, u_xx = (a - 8 * b + 8 * d - e) / (12 * h), (16 * (b + d) - a - e - 30 * c) / (12 * h**2)
+    fields = (array.reshape(len(u), -1, 1) for array in (c, u_x, u_xx, u_t[..., 2:-2]))
+    neville = np.abs(b - 2 * c + d).reshape(len(u), -1) / 8
+    cells = np.repeat(instant, len(at)), (x - h / 2).ravel(), np.repeat(h, len(at))
+    return _Checks(*cells, x.reshape(-1, 1), centre.reshape(-1, 1), *fields, neville, float(size.max()) / 3)  # type: ignore[call-arg]
+
+
+def estimate_error(system: ODESystem, values: Array, profiles: Profiles) -> ErrorEstimate:
+    program, element = system.model._program, system._element
+    globals_ = len(program.states) + program.coupled_probes
+    instant, left, size, u, u_t = profiles.by_element(system)
+    checks = (_check_differences if element.staggered else _check_collocation)(element, instant, left, size, u, u_t)
+    uniform = uniforms_at(program, values, system._inputs, system.t0, profiles.times)
+    uniform[:, program.first_state : program.first_state + globals_] = profiles.y[:, :globals_]
+    duration = max(profiles.times[-1] - system.t0, 1e-300)
+    q, e2, count = checks.neville.copy(), 0.0, len(profiles.times)
+    with np.errstate(all="ignore"):
+        solution = checks.u, checks.u_x, checks.u_xx, checks.u_t
+        equations = program.strong_form(checks.x, checks.centre, *solution, uniform[checks.instant].T[..., None])
+        for f, (residual, by_rate, by_slope, by_curvature, by_value) in enumerate(equations):
+            # The residual is a rate. Over the fastest process that removes it, it becomes an error in the field.
+            removal = abs(by_rate) / duration + abs(by_slope) / checks.reach + abs(by_curvature) / checks.reach**2
+            error = np.abs(residual / (removal + abs(by_value))) + 0 * checks.x
+            q[f] += np.where(np.isfinite(error), error, 0.0).mean(axis=-1)
+            content = np.bincount(checks.instant, np.abs(checks.u[f]).mean(axis=-1) * checks.size, count)
+            # An empty domain, at the start or after a pulse, has no relative error to speak of.
+            content = np.maximum(content, 0.05 * content.max() + 1e-300)
+            e2 = max(e2, float(np.mean(np.bincount(checks.instant, q[f] * checks.size, count) / content)))
+    return ErrorEstimate(profiles.times[checks.instant], checks.left, checks.left + checks.size, q, e2)

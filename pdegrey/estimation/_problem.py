@@ -1,0 +1,154 @@
+"""A fitting problem: a model, its experiments, and the parameters that are free. It knows nothing of grids."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdegrey._errors import InputError
+from pdegrey._types import Array, Indices
+from pdegrey.data._experiment import load_experiment
+from pdegrey.data._records import Experiment, Series
+from pdegrey.discretize._discretizer import held_inputs
+from pdegrey.discretize._domain import Setting
+from pdegrey.integrate._schedule import Samples
+from pdegrey.model._model import Model
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A free parameter. One that is `per_experiment` appears once for each, labelled `name[1]`, `name[2]`, ..."""
+
+    label: str
+    index: int  # among the model's parameters
+    experiments: tuple[int, ...]
+    guess: float
+    lower: float
+    upper: float
+    unit: str | None
+
+
+@dataclass(frozen=True)
+class Block:
+    """One output of one experiment: its rows in the residual vector, and in that experiment's samples."""
+
+    experiment: int
+    output: int
+    name: str
+    series: Series
+    rows: slice
+    samples: Indices | slice
+
+
+def as_model(model: Any) -> Model:
+    return model if isinstance(model, Model) else Model.load(model)
+
+
+def load_experiments(model: Model, data: Any) -> list[Experiment]:
+    """From a path, a mapping of arrays, a DataFrame, a list of them, or with None the model's [[experiments]]."""
+    sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
+    if not sources:
+        if not model._experiments:
+            raise InputError(f"There are no data. Name a data file, or list [[experiments]] in {model._source}.")
+        return [load_experiment(entry.data, model._layout, entry.constants) for entry in model._experiments]
+    # A file that the model lists keeps its constants when it is named on its own.
+    listed = {os.path.realpath(entry.data): entry.constants for entry in model._experiments}
+    constants = [listed.get(os.path.realpath(s)) if isinstance(s, str | os.PathLike) else None for s in sources]
+    return [
+        source if isinstance(source, Experiment) else load_experiment(source, model._layout, own)
+        for source, own in zip(sources, constants, strict=True)
+    ]
+
+
+def check_positions(model: Model, values: Array, positions: Array, source: str) -> None:
+    left, right = model._program.geometry(values).ends
+    slack = 1e-9 * (abs(left) + (abs(right) if math.isfinite(right) else 0))
+    outside = positions[(positions < left - slack) | (positions > right + slack)]
+    if len(outside):
+        raise InputError(
+            f"{source}: the position {outside[0]:g} is outside the domain [{left:g}, {right:g}]. "
+            "Check its unit, or widen the domain."
+        )
+
+
+class Problem:
+    def __init__(
+        self, model: Model, experiments: Sequence[Experiment], fixed: Mapping[str, float] | None = None
+    ) -> None:
+        """`fixed` sets parameters by name, or one experiment's by its label, and takes them out of the fit."""
+        self.model, self.experiments, self.fixed = model, list(experiments), dict(fixed or {})
+        self.unknowns: list[Unknown] = []
+        self._choose_unknowns()
+        self.blocks: list[Block] = []
+        self.samples: list[Samples] = []
+        self.settings: list[Setting] = []
+        for k, experiment in enumerate(self.experiments):
+            self._add_experiment(k, experiment)
+        self.observed = np.concatenate([block.series.values for block in self.blocks])
+        if len(self.observed) < len(self.unknowns):
+            raise InputError(
+                f"{self.experiments[0].source}: {len(self.observed)} samples cannot determine {len(self.unknowns)} "
+                "parameters. Give more data, or fix some with --set."
+            )
+        self.guess = np.array([unknown.guess for unknown in self.unknowns])
+        # For each experiment: which unknowns it has, and which of the model's parameters they are.
+        self.columns = [
+            np.array([j for j, unknown in enumerate(self.unknowns) if k in unknown.experiments], np.int64)
+            for k in range(len(self.experiments))
+        ]
+        self.varied = [np.array([self.unknowns[j].index for j in own], np.int64) for own in self.columns]
+
+    @property
+    def knots(self) -> int:
+        return max(sum(len(series.times) for series in e.inputs.values()) for e in self.experiments)
+
+    def values(self, estimate: Array, experiment: int) -> Array:
+        """All the model's parameters in one experiment."""
+        values = self._bases[experiment].copy()
+        values[self.varied[experiment]] = estimate[self.columns[experiment]]
+        return values
+
+    def _choose_unknowns(self) -> None:
+        count, settings = len(self.experiments), [dict(experiment.constants) for experiment in self.experiments]
+        for name, value in self.fixed.items():
+            base, _, number = str(name).removesuffix("]").partition("[")
+            if number.isdigit() and 1 <= int(number) <= count:
+                settings[int(number) - 1][base] = value
+            else:
+                settings = [own | {name: value} for own in settings]
+        self._bases = [self.model._values(own) for own in settings]
+        for index, p in enumerate(self.model._parameters.values()):
+            free = tuple(k for k in range(count) if p.name not in settings[k]) if p.estimated else ()
+            each = p.per_experiment and count > 1
+            for group in [(k,) for k in free] if each else [free] if free else []:
+                label = f"{p.name}[{group[0] + 1}]" if each else p.name
+                self.unknowns.append(Unknown(label, index, group, p.value, p.lower, p.upper, p.unit))
+
+    def _add_experiment(self, k: int, experiment: Experiment) -> None:
+        measured = list(experiment.outputs.values())
+        times = np.concatenate([series.times for series in measured])
+        places = np.concatenate(
+            [np.full(len(s.times), np.nan) if s.positions is None else s.positions for s in measured]
+        )
+        check_positions(self.model, self._bases[k], places, experiment.source)
+        index: Indices | None = None
+        if len(measured) > 1:
+            # Outputs that were sampled together are simulated together.
+            keys = times + 1j * np.nan_to_num(places, nan=-np.finfo(float).max)
+            _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+            times, places = times[first], places[first]
+        self.samples.append(Samples(times, places))
+        furthest = float(np.fmax.reduce(places, initial=-math.inf))
+        self.settings.append(
+            Setting(times[-1] - self.model._layout.start, furthest, held_inputs(self.model, experiment))
+        )
+        offset, row = 0, self.blocks[-1].rows.stop if self.blocks else 0
+        for name, series in experiment.outputs.items():
+            size = len(series.times)
+            own = slice(None) if index is None else index[offset : offset + size]
+            output = self.model._program.outputs.index(name)
+            self.blocks.append(Block(k, output, name, series, slice(row + offset, row + offset + size), own))
+            offset += size

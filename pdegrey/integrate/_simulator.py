@@ -1,0 +1,87 @@
+"""ODE system -> outputs and their sensitivities, by whichever path is faster."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from pdegrey._errors import ComputationError
+from pdegrey._types import Array, Indices
+from pdegrey.integrate import _exponential
+from pdegrey.integrate._schedule import Samples, Trajectory
+from pdegrey.integrate._stepping import Stepper
+from pdegrey.system import ODESystem
+
+NOTHING: Indices = np.zeros(0, np.int64)
+
+_thread_pools = cache(ThreadpoolController)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The matrices here are small: more threads only wait for each other, and make results depend on their number."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+class Simulator:
+    """Simulates one system at one set of samples, again and again with other parameter values."""
+
+    def __init__(self, system: ODESystem, samples: Samples, tolerance: float) -> None:
+        self.system, self.samples, self._tolerance = system, samples, tolerance
+        linear = _exponential.suits(system, samples)
+        self._path = _exponential.Exponential(system, samples) if linear else Stepper(system, samples, tolerance)
+
+    @property
+    def differences(self) -> bool:
+        """Whether sensitivities are differences of simulations, and so are no cheaper together with the outputs."""
+        return not isinstance(self._path, Stepper)
+
+    def simulate(self, values: Array, varied: Indices = NOTHING, profile_times: Array | None = None) -> Trajectory:
+        """The outputs, with their derivatives by the parameters numbered `varied`."""
+        program = self.system.model._program
+        if isinstance(self._path, Stepper):
+            analytic = np.array([program.parameters[k] not in program.geometric for k in varied], bool)
+            trajectory = self._path.simulate(values, varied[analytic], profile_times)
+        else:
+            analytic = np.zeros(len(varied), bool)
+            trajectory = self._path.simulate(values, profile_times)
+        self._check(trajectory.outputs)
+        if analytic.all():
+            return trajectory
+        sensitivities = np.empty((len(varied), *trajectory.outputs.shape))
+        sensitivities[analytic] = trajectory.sensitivities
+        sensitivities[~analytic] = self.differentiate(values, varied[~analytic], trajectory.outputs)
+        return replace(trajectory, sensitivities=sensitivities)
+
+    def differentiate(self, values: Array, varied: Indices, outputs: Array) -> Array:
+        """Sensitivities by differences. The exponential is smooth to rounding, and they cost half of its derivative."""
+        if isinstance(self._path, Stepper):
+            step = min(math.sqrt(self._tolerance), 1e-2)
+        else:
+            step = min(max(math.sqrt(2e-16 * self._path.stiffness), 1e-7), 1e-4)
+        guesses = [parameter.value for parameter in self.system.model._parameters.values()]
+        found = np.empty((len(varied), *outputs.shape))
+        for row, k in enumerate(varied):
+            moved = values.copy()
+            # Towards zero, which keeps a probe that stands at the right end inside the domain.
+            moved[k] -= step * values[k] if abs(values[k]) > 1e-3 * abs(guesses[k]) else -step * (abs(guesses[k]) or 1)
+            found[row] = (self.simulate(moved).outputs - outputs) / (moved[k] - values[k])
+        return found
+
+    def _check(self, outputs: Array) -> None:
+        # An output that is read at a sample's position has no value where the sample has none.
+        broken = ~np.isfinite(outputs)
+        if broken.any():
+            for k, column in enumerate(self.system.model._layout.outputs):
+                broken[:, k] &= column.position is None or np.isfinite(self.samples.positions)
+        if broken.any():
+            sample, output = np.argwhere(broken)[0]
+            raise ComputationError(
+                f"The output '{self.system.model._program.outputs[output]}' is not finite at t = "
+                f"{self.samples.times[sample]:.6g}. Check its expression, and that the model is stable."
+            )
