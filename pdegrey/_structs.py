@@ -36,6 +36,7 @@ ComplexCube = Annotated[Any, types.complex128, 3]
 # An intrinsic is called without its first argument, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
+_INLINE: Any = {"_nrt": False, "forceinline": True}
 _SCALARS = {int: types.int64, bool: types.int64, float: types.float64}
 _DTYPES = {types.float64: np.float64, types.int64: np.int64, types.complex128: np.complex128}
 
@@ -71,7 +72,7 @@ def _row(_: Any, rows: Any, index: Any) -> Any:
     return result(rows, types.int64), generate
 
 
-@overload(operator.getitem, jit_options={"_nrt": False, "forceinline": True})
+@overload(operator.getitem, jit_options=_INLINE)
 def _index_rows(rows: Any, index: Any) -> Any:
     def implementation(rows: Any, index: Any) -> Any:
         return _row(rows, index)
@@ -121,7 +122,7 @@ register_model(_Reference)(models.OpaqueModel)
 class _ReferenceAttributes(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:  # type: ignore[override]
         return reference.layout[name][1] if name in reference.layout else None
 
 
@@ -160,6 +161,7 @@ class Struct:
         for name, hint in get_type_hints(cls, include_extras=True).items():
             if name in Struct.__annotations__:
                 continue
+            kind: Any
             if hint in _SCALARS:
                 kind, words = _SCALARS[hint], 1
             elif isinstance(hint, type):
@@ -193,7 +195,8 @@ class Struct:
             self.__dict__[name] = value
         else:
             # Kept in the instance, which both keeps the memory alive and serves reads from Python.
-            self.__dict__[name] = array = np.ascontiguousarray(value, _DTYPES[kind.dtype])
+            array: Any = np.ascontiguousarray(value, _DTYPES[kind.dtype])
+            self.__dict__[name] = array
             if array.ndim != getattr(kind, "ndim", 1):
                 raise TypeError(f"{name} has {array.ndim} dimensions")
             self._words[offset] = array.ctypes.data

@@ -18,8 +18,6 @@ class Adapter(Struct):
     # See `significance`.
     reference: float
     smallest: float
-    # The share of its size by which the feedback may move an edge in one step.
-    gain: float
     remeshes: int
     transfer: Matrix
     moments: Matrix
@@ -29,9 +27,8 @@ class Adapter(Struct):
 
 def adapter(nodes: int, capacity: int, width: int, tolerance: float) -> Adapter:
     return Adapter(
-        control=controller(capacity, nodes - 1),
+        control=controller(capacity),
         tolerance=tolerance,
-        gain=0.05 if tolerance else 0.3,
         transfer=np.zeros((2 * nodes, 2 * nodes)),
         moments=np.zeros((nodes, 2 * nodes)),
         legendre=np.zeros(nodes + 1),
@@ -126,7 +123,7 @@ def _split(s: State, a: Adapter, e: int) -> None:
         interpolation_weights(element, 0.5 * (node // n + element.node_at[node % n]), False, a.transfer[node])
     _replace(s, a, e, 1, 2)
     w.edges[e + 1], w.pinned[e + 1] = middle, 0
-    a.control.errors[e] = a.control.errors[e + 1] = a.control.errors[e] * 0.125
+    a.control.errors[e] = a.control.errors[e + 1] = a.control.errors[e] * 0.5
 
 
 @compiled
@@ -174,13 +171,12 @@ def refine(s: State, a: Adapter, limit: float) -> bool:
 
 @compiled
 def coarsen(s: State, a: Adapter) -> None:
-    w, errors = s.w, a.control.errors
+    """Merge the neighbours that would be accurate enough as one, and elements that have become too small."""
+    w, errors, limit = s.w, a.control.errors, 0.7 * a.tolerance
     for e in range(w.elements - 2, -1, -1):
         if w.pinned[e + 1] or w.elements <= 2:
             continue
-        smaller, larger = min(_size(s, e), _size(s, e + 1)), max(_size(s, e), _size(s, e + 1))
-        # A sliver limits the time step, so it goes even at some cost.
-        limit = a.tolerance * (1.0 if smaller < 0.15 * larger else 0.4)
+        smaller = min(_size(s, e), _size(s, e + 1))
         if smaller < 0.1 * a.smallest or max(errors[e], errors[e + 1]) < limit:
             error = _merged_error(s, a, e)
             if smaller < 0.1 * a.smallest or error < limit:

@@ -103,7 +103,7 @@ class _Differences(Discretizer):
         return float((self._unknowns_per_field() / finer._unknowns_per_field()) ** self._order)
 
     def _layout(self, model: Model, values: Array, cut: Cut | None) -> tuple[Element, MeshPlan]:
-        mesh = MeshPlan(model, values, 1, cut, at_initial_jumps=False)
+        mesh = MeshPlan(model, values, 1, cut)
         singular = _is_singular_at_origin(model, values)
         # A node whose value a condition fixes is no ODE, and does not count.
         transported = [form for form in model._program.fields if form.order]

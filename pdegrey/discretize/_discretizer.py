@@ -81,7 +81,7 @@ def _cut(model: Model, values: Array, setting: Setting) -> Cut | None:
     if math.isfinite(right):
         return None
     end = left + (1.5 * (furthest_feature(model, values, setting) - left) or 1.0)
-    mesh = MeshPlan(model, values, 2, Cut(end, 1.0, end), at_initial_jumps=False)
+    mesh = MeshPlan(model, values, 2, Cut(end, 1.0, end))
     trial = ODESystem(model, "ocfe", values, collocation_element(3, True), mesh, setting.inputs)
     return choose_cut(model, values, setting, trial._transport)
 

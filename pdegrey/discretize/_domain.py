@@ -56,7 +56,7 @@ def choose_cut(model: Model, values: Array, setting: Setting, transport: Array) 
     spread = math.sqrt(diffusion * setting.duration)
     tail = 4 * spread
     if program.integrands:
-        tail = 2 * tail + speed * setting.duration
+        tail = 1.5 * tail + speed * setting.duration
     elif speed > 0:
         tail = min(tail, 14 * diffusion / speed)
     tail = max(tail, 0.05 * (near - left)) or 1.0
@@ -66,8 +66,8 @@ def choose_cut(model: Model, values: Array, setting: Setting, transport: Array) 
 class MeshPlan:
     """The mesh as a function of the parameters. Each layer keeps its number of elements, so it changes smoothly."""
 
-    def __init__(self, model: Model, values: Array, elements: int, cut: Cut | None, at_initial_jumps: bool) -> None:
-        self._model, self._cut, self._at_initial_jumps = model, cut, at_initial_jumps
+    def __init__(self, model: Model, values: Array, elements: int, cut: Cut | None) -> None:
+        self._model, self._cut = model, cut
         self._elements = elements
         bounds, _ = self._bounds(values)
         self.layers = len(bounds) - 1
@@ -81,7 +81,7 @@ class MeshPlan:
         geometry = self._model._program.geometry(values)
         left, right = geometry.ends[0], self._cut.end if self._cut else geometry.ends[1]
         inner = geometry.jumps
-        if self._at_initial_jumps and len(geometry.initial_jumps):
+        if len(geometry.initial_jumps):
             inner = np.union1d(inner, geometry.initial_jumps)
         return np.concatenate([[left], inner[inner < right], [right]]), geometry.jumps
 

@@ -58,4 +58,4 @@ class OCFE(Discretizer):
         assert self.elements and self.degree
         # The long elements before a cut would send wiggles back upstream, unless their interfaces are upwinded.
         element = collocation_element(int(self.degree), cut is not None)
-        return element, MeshPlan(model, values, self.elements, cut, at_initial_jumps=True)
+        return element, MeshPlan(model, values, self.elements, cut)

@@ -12,7 +12,7 @@ from pdegrey.discretize._domain import Cut, MeshPlan
 from pdegrey.discretize._ocfe import MAX_DEGREE
 from pdegrey.model._model import Model
 
-_FIRST_TOLERANCE, _DEGREE = 2e-3, 6
+_FIRST_TOLERANCE, _DEGREE = 2e-3, 7
 # Splitting divides the error by about this power of the resolution.
 _ORDER = 5
 
@@ -77,5 +77,5 @@ class OCMFE(Discretizer):
 
     def _layout(self, model: Model, values: Array, cut: Cut | None) -> tuple[Element, MeshPlan]:
         assert self.degree
-        mesh = MeshPlan(model, values, self.elements or 4, cut, at_initial_jumps=True)
+        mesh = MeshPlan(model, values, self.elements or 4, cut)
         return collocation_element(int(self.degree), True), mesh

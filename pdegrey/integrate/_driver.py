@@ -22,12 +22,14 @@ from pdegrey.integrate._radau import (
 )
 from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, STALLED, Run
 from pdegrey.integrate._scaling import update_scales, update_weights
-from pdegrey.meshcontrol._law import steer
+from pdegrey.meshcontrol._law import GAIN, steer
 
 _view = Run.viewer()
 
 # A step whose end has an element this far above the tolerance is taken again on a finer mesh.
-_REPEAT_ABOVE = 10.0
+_REPEAT_ABOVE = 3.5
+# The share of the tolerance that Newton's method may leave.
+_NEWTON = 0.025
 
 
 @compiled
@@ -117,19 +119,19 @@ def _attempt(run: Run, end: float) -> None:
     if fresh:
         linearize(step)
     factorize(step)
-    converged = solve_stages(step, 0, 0.02)
+    converged = solve_stages(step, 0, _NEWTON)
     if run.exploring and math.isfinite(step.y[0][last][0]):
         # What starts from zero has no scale until it has moved.
         update_scales(run, step.y[0][last], False)
         update_weights(run)
-        converged = solve_stages(step, 0, 0.02)
+        converged = solve_stages(step, 0, _NEWTON)
         update_scales(run, step.y[0][last] if converged else s.y[0], False)
     error = estimate_error(step) if converged else math.nan
     run.stale = not step.constant and not (error <= 1.0 and step.contraction < 1e-3)
     if not math.isfinite(error):
         run.proposed_dt = step.dt * (0.3 if fresh or step.constant else 1.0)
         return
-    growth = 0.8 * math.pow(error + 1e-10, -1.0 / (last + 2))
+    growth = (0.65 if w.moving else 0.8) * math.pow(error + 1e-10, -1.0 / (last + 2))
     if error > 1.0:
         run.proposed_dt = step.dt * max(0.1, min(growth, 0.8 / math.pow(error, 0.3)))
         return
@@ -140,7 +142,8 @@ def _attempt(run: Run, end: float) -> None:
             run.proposed_dt = 0.7 * step.dt
             return
         run.worst_error = max(run.worst_error, worst)
-        adapter.control.floor = max(adapter.tolerance * 0.1, 1e-4 * worst, 1e-12)
+        adapter.control.floor = max(adapter.tolerance * 0.15, 1e-4 * worst, 1e-12)
+        adapter.control.target = adapter.tolerance if adapter.tolerance else worst
     if s.columns > 1:
         evaluate_storages(step, 0, True)
         evaluate_residuals(step, 0, True)
@@ -155,14 +158,14 @@ def _attempt(run: Run, end: float) -> None:
     _record(run, reached - 1e-15 * abs(reached) if arrived else reached, True)
     _commit(run)
     step.t = reached
-    growth = min(growth, 5.0, 0.3 / max(step.contraction, 0.01) + 0.5)
+    growth = min(growth, 4.0, 0.5 / max(step.contraction, 0.01) + 0.5)
     if not run.stale and not w.moving and 0.9 < growth < 1.25:
         growth = 1.0  # keeps the factorization
     longest = (
         0.25 * (run.stop_times[run.stops - 1] - run.stop_times[0]) if run.stops > 2 or run.samples > 1 else math.inf
     )
     run.proposed_dt = min(max(step.dt * growth, run.proposed_dt if arrived and growth >= 1.0 else 0.0), longest)
-    adapter.control.rate = adapter.gain / run.proposed_dt
+    adapter.control.rate = GAIN / run.proposed_dt
 
 
 @compiled

@@ -4,7 +4,7 @@ import math
 
 from pdegrey._engine.mesh_errors import measure_errors, measure_transport
 from pdegrey._engine.pointwise import add_scaled, copy, fill, stored, unknowns
-from pdegrey._engine.remesh import redeploy, refine
+from pdegrey._engine.remesh import coarsen, redeploy, refine
 from pdegrey._engine.residual import place, storages
 from pdegrey._engine.state import select, set_initial, settle, sweep
 from pdegrey._jit import compiled
@@ -90,8 +90,8 @@ def _set_reference(run: Run) -> None:
     length = w.edges[w.elements] - w.edges[0]
     passage = min(run.stop_times[run.stops - 1] - run.stop_times[0], length / max(found[0], found[1], 1e-300))
     width = math.sqrt(found[3] * passage) if found[3] < math.inf else length
-    run.adapter.reference = min(max(width, 5e-4 * length), 0.1 * length)
-    run.adapter.smallest = max(2e-3 * run.adapter.reference * min(1.0, max(run.tolerance, 1e-6) * 1e4), 1e-8 * length)
+    run.adapter.reference = min(max((2.5 if run.adapter.tolerance else 0.7) * width, 5e-4 * length), 0.1 * length)
+    run.adapter.smallest = max(0.025 * run.adapter.reference * min(1.0, max(run.tolerance, 1e-6) * 1e4), 1e-8 * length)
 
 
 @compiled
@@ -105,11 +105,11 @@ def cross(run: Run, stop: int) -> bool:
         copy(s.directions[0], run.saved_uniform, w.first_state)
         if not _cross(run, stop):
             return False
+        if w.moving and stop == 0 and attempt == 0:
+            _set_reference(run)
         update_scales(run, s.y[0], not w.moving)
         if not w.moving or attempt == 59:
             break
-        if stop == 0 and attempt == 0:
-            _set_reference(run)
         measure_errors(w, s.y[0], adapter.reference, adapter.control.errors)
         if stop > 0 or run.given_start:
             _exchange_saved(run)
@@ -118,6 +118,8 @@ def cross(run: Run, stop: int) -> bool:
             if stop > 0 or run.given_start:
                 _exchange_saved(run)
             break
+        if adapter.tolerance and attempt < 40:
+            coarsen(s, adapter)
         copy(run.saved_uniform, s.directions[0], w.first_state)
     return True
 

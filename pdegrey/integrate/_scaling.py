@@ -1,6 +1,7 @@
 """Scales for the unknowns, taken from the solution itself, so that units and offsets need no care."""
 
 from pdegrey._engine.mesh_errors import significance
+from pdegrey._engine.workspace import Workspace
 from pdegrey._jit import compiled
 from pdegrey._structs import Vector, after
 from pdegrey.integrate._run import Run
@@ -10,10 +11,21 @@ _OF_SIZE = 1e-4
 
 
 @compiled
+def _mean_deviation(w: Workspace, values: Vector, mean: float) -> float:
+    nodes, total = w.element.nodes, 0.0
+    for e in range(w.elements):
+        for k in range(nodes):
+            weight = w.element.quadrature[k] * (w.edges[e + 1] - w.edges[e])
+            total += weight * abs(values[(e * nodes + k) * w.fields] - mean)
+    return total / (w.edges[w.elements] - w.edges[0])
+
+
+@compiled
 def update_scales(run: Run, y: Vector, record: bool) -> None:
     """A field's scale is its present range over space, or the range of its mean over time if that is larger."""
     w = run.state.w
     nodes, largest = w.element.nodes, 0.0
+    thinnest = run.adapter.reference / (w.edges[w.elements] - w.edges[0]) if run.adapter.reference else 0.02
     for v in range(w.globals + w.fields):
         low = high = mean = y[v]
         if v >= w.globals:
@@ -24,10 +36,12 @@ def update_scales(run: Run, y: Vector, record: bool) -> None:
                     low, high = min(low, value), max(high, value)
                     mean += value * w.element.quadrature[k] * (w.edges[e + 1] - w.edges[e])
             mean /= w.edges[w.elements] - w.edges[0]
+            # A fresh impulse is as high as its element is thin, and would make everything else look negligible.
+            high = min(high, low + max(_mean_deviation(w, values, mean), run.floors[v]) / thinnest)
         lowest, highest = min(run.lowest[v], mean), max(run.highest[v], mean)
         if record:
             run.lowest[v], run.highest[v] = lowest, highest
-        w.scales[v] = max(high - low, highest - lowest, run.floors[v], _OF_SIZE * max(abs(low), abs(high)))
+        w.scales[v] = max(high - low, highest - lowest, run.floors[v], _OF_SIZE * abs(mean))
         if not w.fields and not run.exploring:
             # A small population or concentration may grow, and its relative error with it.
             w.scales[v] = min(w.scales[v], abs(mean) + 1e-3 * w.scales[v])

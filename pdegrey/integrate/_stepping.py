@@ -126,7 +126,7 @@ class Stepper:
         run.outputs = np.empty((columns, run.samples, len(program.outputs)))
         run.set(next_stop=0, attempts=0, proposed_dt=1e-4 * (stops.times[-1] - stops.times[0]))
         run.adapter.remeshes = 0
-        run.adapter.control.rate = 0.0
+        run.adapter.control.set(rate=0.0, target=self.system._mesh_tolerance or 0.0, floor=1e-12)
         return run
 
     def _integrate(self, run: Run) -> None:

@@ -12,30 +12,36 @@ from pdegrey._structs import IntVector, Matrix, Struct, Vector
 LEFT_LEFT, LEFT_RIGHT, RIGHT_RIGHT, LEFT, RIGHT = 0, 1, 2, 3, 4
 MOTION_TERMS = 5
 
-# No element loses or gains more than this share of its size in one step, so edges cannot cross.
-_SHRINK, _GROW = 0.7, 2.0
+# These constants come from a search for the least work at equal accuracy, over linear and Langmuir fronts. None is
+# critical: a factor of two in any of them changes the work by a few per cent.
+# The share of its size that an element may gain or lose in one step. Edges therefore never cross, and the Jacobian
+# changes little enough within a step for Newton's method.
+_GROW, _USE_UP, _SHRINK, _HOLD = 1.1, 0.48, 0.28, 0.02
+# Features whose squared relative height is below this do not steer the mesh.
+_STIFFNESS = 2e-6
+# Error ** power is about proportional to an element's size.
+_POWER = 0.2
+# The share of an element by which the feedback moves an edge in a step of the usual length, and at most.
+GAIN, _MOST_GAIN = 0.1, 0.3
 
 
 class Controller(Struct):
     errors: Vector
     motion: Matrix
-    # Error ** power is about proportional to an element's size; errors below the floor count as equal.
-    power: float
+    # The error that the elements are to have, and the one below which errors count as equal.
+    target: float
     floor: float
     # The feedback's gain, per unit of time.
     rate: float
-    # Features whose squared height is below this do not steer the mesh.
-    stiffness: float
     springs: Vector
     sweep: Vector
 
 
-def controller(capacity: int, degree: int) -> Controller:
+def controller(capacity: int) -> Controller:
     return Controller(
         errors=np.zeros(capacity),
         motion=np.zeros((capacity, MOTION_TERMS)),
-        power=1.0 / degree,
-        stiffness=1e-5,
+        floor=1e-12,
         springs=np.zeros(capacity),
         sweep=np.zeros(capacity + 1),
     )
@@ -65,9 +71,9 @@ def _feed_forward(c: Controller, elements: int, pinned: IntVector, velocities: V
 @compiled
 def _feed_back(c: Controller, elements: int, edges: Vector, pinned: IntVector, rate: float, velocities: Vector) -> None:
     """Move each edge into the neighbour with the larger error, until the errors are equal."""
-    left = math.pow(c.errors[0] + c.floor, c.power)
+    left = math.pow(c.errors[0] + c.floor, _POWER)
     for i in range(1, elements):
-        right = math.pow(c.errors[i] + c.floor, c.power)
+        right = math.pow(c.errors[i] + c.floor, _POWER)
         if not pinned[i]:
             before, behind = edges[i] - edges[i - 1], edges[i + 1] - edges[i]
             velocities[i] += rate * before * behind / (before + behind) * (right - left) / (right + left)
@@ -75,23 +81,42 @@ def _feed_back(c: Controller, elements: int, edges: Vector, pinned: IntVector, r
 
 
 @compiled
+def _shrink_limit(c: Controller, elements: int, edges: Vector, e: int) -> float:
+    """The empty stretch ahead of a front is used up, and small elements keep their size, so a front that reaches the
+    outlet passes through elements that have come to rest, instead of crushing them."""
+    before = edges[e] - edges[e - 1] if e > 0 else math.inf
+    neighbour = min(before, edges[e + 2] - edges[e + 1] if e + 1 < elements else math.inf)
+    size = edges[e + 1] - edges[e]
+    if size > 2.5 * neighbour and c.errors[e] < 0.1 * c.target:
+        return _USE_UP
+    return _SHRINK if size > 1.4 * neighbour else _HOLD
+
+
+@compiled
 def steer(c: Controller, elements: int, edges: Vector, pinned: IntVector, step: float, velocities: Vector) -> float:
-    """Set the edges' velocities for a time step. Returns the step, shortened if an element would be crushed."""
-    shortest = 0.3 * step
+    """Set the edges' velocities for a time step. Returns the step, shortened if a front is about to run out of room."""
     for e in range(elements):
-        c.springs[e] = c.stiffness / (edges[e + 1] - edges[e])
-    for _ in range(40):
+        c.springs[e] = _STIFFNESS / (edges[e + 1] - edges[e])
+    allowed, obeyed = step, False
+    for _ in range(60):
         _feed_forward(c, elements, pinned, velocities)
-        _feed_back(c, elements, edges, pinned, min(c.rate, 0.3 / step), velocities)
         allowed = step
         for e in range(elements):
-            strain = (velocities[e + 1] - velocities[e]) / (edges[e + 1] - edges[e])
-            limit = (_GROW if strain > 0.0 else _SHRINK) / (abs(strain) + 1e-300)
-            allowed = min(allowed, limit)
-            if limit < shortest:
-                c.springs[e] *= 4.0
-        if allowed >= shortest:
-            return allowed
-    for i in range(elements + 1):
+            closing = velocities[e] - velocities[e + 1]
+            if closing > 0.0 and _shrink_limit(c, elements, edges, e) == _USE_UP:
+                allowed = min(allowed, 0.99 * _USE_UP * (edges[e + 1] - edges[e]) / closing)
+        # Everywhere else the mesh yields, not the step: an element that would change too much is stiffened.
+        allowed, obeyed = max(allowed, 0.2 * step), True
+        for e in range(elements):
+            closing = velocities[e] - velocities[e + 1]
+            limit = _shrink_limit(c, elements, edges, e) if closing > 0.0 else _GROW
+            excess = abs(closing) * allowed / (limit * (edges[e + 1] - edges[e]))
+            if not excess <= 1.0:
+                c.springs[e] *= max(2.0, excess)
+                obeyed = False
+        if obeyed:
+            break
+    for i in range(0 if obeyed else elements + 1):
         velocities[i] = 0.0
-    return step
+    _feed_back(c, elements, edges, pinned, min(c.rate, _MOST_GAIN / allowed), velocities)
+    return allowed
