@@ -24,6 +24,8 @@ class Estimate:
     discretization_bias: float | None
     unit: str | None = None
     on_bound: bool = False
+    # How `interval` was found: "linear", "profile" or "bootstrap".
+    interval_method: str = "linear"
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ class Curve:
     fitted: Array
     sigma: Array
     position: Array | None = None
+    # The low and high 95 % limits at each sample: of the fitted curve, and of a new measurement.
+    band: tuple[Array, Array] | None = None
+    prediction_band: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +65,8 @@ class FitResult:
     curves: tuple[Curve, ...]
     warnings: tuple[str, ...]
     _solution: Solution | None = field(default=None)
+    # The settings needed to repeat the run, as plain data.
+    options: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -68,6 +75,7 @@ class FitResult:
                 "value": p.value,
                 "stderr": p.stderr,
                 "interval": list(p.interval) if p.interval else None,
+                "interval_method": p.interval_method,
                 "discretization_bias": p.discretization_bias,
                 "unit": p.unit,
                 "on_bound": p.on_bound,
@@ -85,6 +93,7 @@ class FitResult:
             "verdict": None,
             "steps": [],
             "warnings": list(self.warnings),
+            "options": dict(self.options),
         }
 
     def __repr__(self) -> str:
