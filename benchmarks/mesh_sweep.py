@@ -72,8 +72,10 @@ def burgers(bo: float, pulse: bool, backwards: bool) -> Problem:
     def exact(x: float, t: Array) -> Array:
         spread = np.sqrt(2 * t / bo)
         ahead = log_ndtr((x - front) / spread)
-        high, low = log_ndtr((front - x + t) / spread), log_ndtr((back - x + t) / spread)
-        inside = high + np.log1p(-np.exp(np.minimum(low - high, -1e-300))) + bo / 2 * (front - x + t / 2)
+        upper, lower = (front - x + t) / spread, (back - x + t) / spread
+        # The difference of two normal probabilities, taken in the tail where it does not cancel.
+        high, low = log_ndtr(np.where(lower > 0, -lower, upper)), log_ndtr(np.where(lower > 0, -upper, lower))
+        inside = high + np.log1p(-np.exp(low - high)) + bo / 2 * (front - x + t / 2)
         behind = log_ndtr((back - x) / spread) + bo / 2 * (front - back) if pulse else np.full(len(t), -np.inf)
         return np.exp(inside - np.logaddexp(np.logaddexp(ahead, inside), behind))
 
