@@ -17,6 +17,8 @@ _HOMES = {
     "Upwind": "discretize._differences",
     "simulate": "estimation._simulate",
     "fit": "estimation._fit",
+    "FitResult": "estimation._result",
+    "load_result": "report._saved",
     "ComputationError": "_errors",
     "InputError": "_errors",
     "PdegreyError": "_errors",

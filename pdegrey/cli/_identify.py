@@ -9,6 +9,8 @@ import typer
 
 from pdegrey._errors import InputError
 from pdegrey._files import check_target, strict_json, write_atomic
+from pdegrey.cli._options import Report
+from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.report._text import csv_text, printable
 
 Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column, if it is not called t or time.")]
@@ -27,16 +29,14 @@ def identify(
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the model for `pdegrey predict`.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Give the result as JSON.")] = False,
     out: Out = None,
+    report: Report = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")] = None,
 ) -> None:
     """Identify a black-box model from fast inputs and slow or irregular outputs."""
     from pdegrey import _progress
     from pdegrey.estimation.blackbox._identify import identify as identify_model
 
-    for target in filter(None, (save, out)):
-        check_target(target, [data, validate])
-    if save and out and save.resolve() == out.resolve():
-        raise InputError(f"--save and --out both name {out}. Give each its own file.")
+    check_targets({"--save": save, "--out": out, "--report": report}, [data, validate])
     pairs = [entry.partition("=") for entry in truth or []]
     if not all(name and column for name, _, column in pairs):
         raise InputError("--truth takes OUTPUT=COLUMN, as in Cb=Cb_true.")
@@ -48,6 +48,7 @@ def identify(
     if save:
         result.save(save)
     deliver(f"{strict_json(result.to_dict()) if json else result}\n", result.warnings, out)
+    report_to(report, result, [data, validate])
 
 
 def predict(

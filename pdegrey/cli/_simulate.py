@@ -8,8 +8,9 @@ from typing import Annotated
 from typer import Option
 
 from pdegrey._errors import InputError
-from pdegrey._files import check_target, strict_json
+from pdegrey._files import strict_json
 from pdegrey.cli import _options as shared
+from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.cli._terminal import deliver, warn
 from pdegrey.report._text import csv_text
 
@@ -41,6 +42,7 @@ def simulate(
     settings: shared.Settings = None,
     as_json: shared.AsJson = False,
     out: shared.Out = None,
+    report: shared.Report = None,
     time_limit: shared.TimeLimit = None,
 ) -> None:
     """Simulate a model, and print its outputs as CSV."""
@@ -49,8 +51,7 @@ def simulate(
     loaded, values, clock = Model.load(model), shared.parse_settings(settings), _parse_times(times)
     if not 0 <= noise < math.inf:
         raise InputError(f"--noise {noise}: give a standard deviation of zero or more.")
-    if out is not None:
-        check_target(out, [model, inputs])
+    check_targets({"--out": out, "--report": report}, [model, inputs])
 
     import numpy as np
 
@@ -77,3 +78,4 @@ def simulate(
         text = csv_text(columns)
     deliver(text, out, [model, inputs])
     warn(result.warnings)
+    report_to(report, result, [model, inputs])

@@ -6,8 +6,9 @@ from typing import Annotated, TypeVar
 import typer
 
 from pdegrey._errors import InputError
-from pdegrey._files import check_target
 from pdegrey.cli._identify import Out, Time, deliver, split_names
+from pdegrey.cli._options import Report
+from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.report._text import csv_text
 
 T = TypeVar("T")
@@ -31,6 +32,7 @@ def steady(
         str | None, typer.Option(metavar="FROM:TO", help="Take the thresholds from this steady span of time.")
     ] = None,
     out: Out = None,
+    report: Report = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")] = None,
 ) -> None:
     """Flag where each column, and all together, are in steady state, as CSV."""
@@ -45,8 +47,7 @@ def steady(
         start, stop = map(float, text.split(":"))
         return start, stop
 
-    if out:
-        check_target(out, [data])
+    check_targets({"--out": out, "--report": report}, [data])
     with _progress.time_limit(time_limit):
         result = detect(
             data,
@@ -60,6 +61,7 @@ def steady(
             calibrate=None if calibrate is None else _parsed("--calibrate", calibrate, span, "two times as FROM:TO"),
         )
     deliver(csv_text(result.columns()), result.warnings, out)
+    report_to(report, result, [data])
 
 
 def _setting(option: str, entries: Entries, parse: Callable[[str], T], wanted: str) -> T | dict[str, T] | None:

@@ -1,14 +1,20 @@
 """The result of a fit."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pdegrey._files import FilePath
 from pdegrey._types import Array
 from pdegrey._views import view
+from pdegrey.estimation._detail import Detail, record_detail
 from pdegrey.estimation._resolve import Solution
 from pdegrey.model._model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -53,8 +59,29 @@ class Curve:
     prediction_band: tuple[Array, Array] | None = None
 
 
+@dataclass(frozen=True)
+class Assessment:
+    """The verdict on a fit, in the words that a report shows."""
+
+    verdict: str
+    evidence: tuple[str, ...]
+    advice: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """What a saved result holds that a new one works out when asked."""
+
+    detail: Detail
+    assessment: Assessment | None
+    versions: dict[str, str]
+    path: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
+    """What `fit` returns. The results of `select_order` and `validate` add to it."""
+
     model: Model
     parameters: dict[str, Estimate]
     correlation: Array
@@ -67,6 +94,8 @@ class FitResult:
     _solution: Solution | None = field(default=None)
     # The settings needed to repeat the run, as plain data.
     options: dict[str, Any] = field(default_factory=dict)
+    # Set on a result that was loaded, in place of the solution.
+    _stored: Stored | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -94,14 +123,33 @@ class FitResult:
             "steps": [],
             "warnings": list(self.warnings),
             "options": dict(self.options),
+            "model": {"name": self.model.name, "text": self.model.to_toml()},
         }
 
     def __repr__(self) -> str:
         return str(view("fit_text.summary")(self))
 
-    def plot(self) -> Any:
-        """The data, the fit and the residuals. Returns the Matplotlib figure."""
-        return view("plots.fit")(self)
+    def _repr_html_(self) -> str:
+        return str(view("html.fragment")(self))
+
+    def plot(self, *parts: str) -> "Figure":
+        """A pyplot figure of the `parts` named, or of all: "fit", "order" and "solution"."""
+        figure: Figure = view("plots.fit")(self, *parts)
+        return figure
+
+    def report(self, path: FilePath) -> None:
+        """Write the self-contained HTML page that `--report` writes."""
+        view("html.write_report")(self, path)
+
+    def save(self, path: FilePath) -> None:
+        """Write the whole result as JSON, for `load_result`."""
+        view("saved.save_result")(self, path)
+
+    @cached_property
+    def _detail(self) -> Detail:
+        if self._solution is not None:
+            return record_detail(self._solution)
+        return self._stored.detail if self._stored else Detail()
 
 
 def finite(value: float) -> float | None:

@@ -1,0 +1,59 @@
+"""The figures of a fit and of a simulation. `.plot()` and the report draw the same panels."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from pdegrey._errors import ComputationError, InputError, suggest
+from pdegrey.estimation._history import record_history
+from pdegrey.estimation._order_result import OrderResult
+from pdegrey.estimation._result import FitResult
+from pdegrey.estimation._simulate import Simulation
+from pdegrey.report._curve_plots import experiment_names, fit_panels, output_panels
+from pdegrey.report._figures import Panel, on_screen
+from pdegrey.report._order_plots import order_panels
+from pdegrey.report._solution_plots import solution_panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def fit(result: FitResult, *parts: str) -> "Figure":
+    for part in parts:
+        if part not in FIT_PARTS:
+            raise InputError(f"There is no plot {part!r}. {suggest(str(part), FIT_PARTS)}")
+    panels = [panel for part in parts or FIT_PARTS for panel in FIT_PARTS[part](result)]
+    if panels:
+        return on_screen(panels)
+    if not result.curves and "order" not in parts:
+        raise InputError("This result has no curves, as --json leaves them out. Keep them with result.save(path).")
+    raise InputError("This result has no such plot: 'order' needs select_order, and 'solution' a model with fields.")
+
+
+def simulation(result: Simulation) -> "Figure":
+    return on_screen(output_panels(result) + simulated_solution_panels(result))
+
+
+def simulated_solution_panels(result: Simulation) -> list[Panel]:
+    try:
+        history = record_history(result._simulator, result._values)
+    except ComputationError:
+        return []
+    return solution_panels(history, result.model._coordinate or "x") if history else []
+
+
+def _fitted_solution_panels(result: FitResult) -> list[Panel]:
+    detail = result._detail
+    titles = dict(zip(detail.experiments, experiment_names(result), strict=False))
+    return [
+        panel
+        for k, history in enumerate(detail.histories)
+        if history is not None
+        for panel in solution_panels(history, result.model._coordinate or "x", titles.get(k, ""))
+    ]
+
+
+FIT_PARTS: dict[str, Callable[[FitResult], list[Panel]]] = {
+    "fit": fit_panels,
+    "order": lambda result: order_panels(result) if isinstance(result, OrderResult) else [],
+    "solution": _fitted_solution_panels,
+}
