@@ -7,6 +7,7 @@ compiled code indexes them as `a[i][j]`, with no bounds check, no negative index
 
 import operator
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from typing import Annotated, Any, ClassVar, Self, get_args, get_type_hints
 
 import numpy as np
@@ -150,28 +151,28 @@ class Struct:
     Python sets the fields and passes `address`; compiled code gets the struct back with its class's `viewer()`.
     """
 
-    _layout: ClassVar[dict[str, tuple[int, Any]]]
+    # For each field: its first word, its number of dimensions, and the type of its values.
+    _access: ClassVar[dict[str, tuple[int, int, Any]]]
     _size: ClassVar[int]
     _words: Any
     _reals: Any
     address: int
 
     def __init_subclass__(cls) -> None:
-        cls._layout, cls._size = {}, 0
+        cls._access, cls._size = {}, 0
+        layout = _LAYOUTS[_Reference(cls).label] = {}
         for name, hint in get_type_hints(cls, include_extras=True).items():
-            if name in Struct.__annotations__:
+            if name in ("_access", "_size", "_words", "_reals", "address"):
                 continue
-            kind: Any
-            if hint in _SCALARS:
-                kind, words = _SCALARS[hint], 1
-            elif isinstance(hint, type):
-                kind, words = _Reference(hint), 1
+            if isinstance(hint, type):
+                layout[name] = cls._size, _SCALARS.get(hint) or _Reference(hint)
+                cls._access[name] = cls._size, 0, int if hint is bool else hint
+                cls._size += 1
             else:
-                _, dtype, words = get_args(hint)
-                kind = _array_type(dtype, words)
-            cls._layout[name] = cls._size, kind
-            cls._size += words
-        _LAYOUTS[_Reference(cls).label] = cls._layout
+                _, dtype, dimensions = get_args(hint)
+                layout[name] = cls._size, _array_type(dtype, dimensions)
+                cls._access[name] = cls._size, dimensions, _DTYPES[dtype]
+                cls._size += dimensions
 
     def __init__(self, **fields: Any) -> None:
         words = np.zeros(self._size, np.int64)
@@ -180,36 +181,36 @@ class Struct:
         self.set(**fields)
 
     def set(self, **fields: Any) -> Self:
+        access, words, kept = self._access, self._words, self.__dict__
         for name, value in fields.items():
-            self.__setattr__(name, value)
+            offset, dimensions, dtype = access[name]
+            if dimensions:
+                # Kept in the instance, which both keeps the memory alive and serves reads from Python.
+                kept[name] = array = np.ascontiguousarray(value, dtype)
+                if array.ndim != dimensions:
+                    raise TypeError(f"{name} has {array.ndim} dimensions")
+                quick = array.size and array.flags.writeable
+                words[offset] = addressof(c_char.from_buffer(array)) if quick else array.ctypes.data
+                if dimensions > 1:
+                    words[offset + dimensions - 1] = array.shape[-1]
+                if dimensions > 2:
+                    words[offset + 1] = array.shape[1] * array.shape[2]
+            elif dtype is float:
+                self._reals[offset] = value
+            elif dtype is int:
+                words[offset] = int(value)
+            else:
+                kept[name], words[offset] = value, value.address
         return self
 
     def __setattr__(self, name: str, value: Any) -> None:
-        offset, kind = self._layout[name]
-        if kind is types.int64:
-            self._words[offset] = int(value)
-        elif kind is types.float64:
-            self._reals[offset] = value
-        elif isinstance(value, Struct):
-            self._words[offset] = value.address
-            self.__dict__[name] = value
-        else:
-            # Kept in the instance, which both keeps the memory alive and serves reads from Python.
-            array: Any = np.ascontiguousarray(value, _DTYPES[kind.dtype])
-            self.__dict__[name] = array
-            if array.ndim != getattr(kind, "ndim", 1):
-                raise TypeError(f"{name} has {array.ndim} dimensions")
-            self._words[offset] = array.ctypes.data
-            stride = 1
-            for axis in range(array.ndim - 1, 0, -1):
-                stride *= array.shape[axis]
-                self._words[offset + axis] = stride
+        self.set(**{name: value})
 
     def __getattr__(self, name: str) -> Any:
-        offset, kind = self._layout.get(name, (0, None))
-        if kind is types.int64:
+        offset, _, dtype = self._access.get(name, (0, 0, None))
+        if dtype is int:
             return self._words[offset]
-        if kind is types.float64:
+        if dtype is float:
             return self._reals[offset]
         raise AttributeError(name)
 

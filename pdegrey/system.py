@@ -11,7 +11,7 @@ from pdegrey._engine.inspection import OBSERVE, SETTLE, START, STEER, TRANSPORT
 from pdegrey._engine.remesh import adapter
 from pdegrey._engine.snapshot import Mesh, Snapshot, load_mesh, uniforms_at
 from pdegrey._engine.stencils import Element
-from pdegrey._errors import InputError
+from pdegrey._errors import ComputationError, InputError
 from pdegrey._types import Array, Indices
 from pdegrey.data._records import Series
 from pdegrey.model._model import Model
@@ -61,7 +61,11 @@ class ODESystem:
 
     def rhs(self, t: float, y: ArrayLike) -> Array:
         snapshot, rows = self._snapshot, self._start[1]
-        now = self._settle(t, y)
+        try:
+            now = self._settle(t, y)
+        except ComputationError:
+            # An implicit solver tries wild states, and takes a shorter step when it meets NaN.
+            return np.full(self.odes, np.nan)
         # A second evaluation a moment later accounts for storages and constraints that depend on t itself.
         moment = 1e-8 * abs(t) + 1e-300
         later = self._uniform(t + moment)
@@ -153,8 +157,12 @@ class ODESystem:
         given = np.asarray(y, float)
         if given.shape != (self.odes,):
             raise InputError(f"The system has {self.odes} ODEs, but y has the shape {given.shape}.")
+        if not np.isfinite(snapshot.y).all():
+            snapshot.y[:] = 0.0
         snapshot.y[rows] = given[: len(rows)]
         snapshot.w.edges[self._free_edges] = given[len(rows) :]
+        if not (np.diff(snapshot.w.edges) > 0).all():
+            raise ComputationError("The mesh's edges in y are not in order.")
         uniform = self._uniform(t)
         snapshot.run(SETTLE, uniform)
         return uniform

@@ -8,7 +8,7 @@ from pdegrey._engine.residual import read_probe
 from pdegrey._engine.state import State, observe, select, set_initial, settle, sweep
 from pdegrey._jit import compiled, entry_point
 from pdegrey._structs import IntVector, Matrix, Struct, Vector, after
-from pdegrey.meshcontrol._law import steer
+from pdegrey.meshcontrol._law import glide
 from pdegrey.model._program import OUTPUT
 
 # Tasks, to be added up. They are done in this order.
@@ -102,9 +102,9 @@ def inspect(address: int) -> int:
         observe(s, s.y[0], job.position, job.outputs)
     if job.tasks & STEER:
         control = job.adapter.control
-        control.floor = 1e-12 + 1e-4 * measure_errors(w, s.y[0], job.adapter.reference, control.errors)
+        control.floor = 1e-5 + 1e-2 * measure_errors(w, s.y[0], job.adapter.reference, control.errors)
         measure_motion(s, control)
-        steer(control, w.elements, w.edges, w.pinned, 0.1 / control.rate, w.velocities)
+        glide(control, w.elements, w.edges, w.pinned, w.velocities)
         add_drift(s, s.y[0], 1.0, s.slope[0])
     for case in range(job.cases if job.tasks & OUTPUTS_OF_ROWS else 0):
         w.mode = VALUES

@@ -29,7 +29,7 @@ class Function(Protocol):
 
 class Ending(Enum):
     CONVERGED = auto()
-    LEASH = auto()  # moved as far as it was allowed to
+    LEASH = auto()  # came as far as it was asked to
     STUCK = auto()  # no step helps, although the gradient says that one should
     EXHAUSTED = auto()
 
@@ -40,8 +40,8 @@ class Minimum:
     predicted: Array
     jacobian: Array
     ending: Ending
-    # The Gauss-Newton step that is left, in standard errors.
-    remaining: float
+    # Where the last simulation was. The estimate may be one short, linear step further.
+    anchor: Array
 
 
 class Scaling:
@@ -66,6 +66,9 @@ class Scaling:
     def moved(self, values: Array, step: Array) -> Array:
         target = np.clip(self.unit * np.sinh(self.to_scaled(values) + step), self.lower, self.upper)
         return np.where(step == 0, values, target)
+
+    def distance(self, first: Array, second: Array) -> float:
+        return float(np.abs(self.to_scaled(first) - self.to_scaled(second)).max(initial=0.0))
 
     def slopes(self, values: Array) -> Array:
         return np.hypot(values, self.unit)
@@ -108,6 +111,8 @@ def linearize(jacobian: Array, residual: Array, weights: Array, scaling: Scaling
         scaling.complete(np.linalg.norm(scaled, axis=0), float(np.linalg.norm(residual * weights)))
     slopes = scaling.slopes(estimate)
     normal, descent = scaled.T @ scaled * np.outer(slopes, slopes), (residual * weights) @ scaled * slopes
+    if not np.isfinite(normal.sum() + descent.sum()):
+        raise ComputationError("The model's outputs are astronomically far from the data. Check the guesses and the units.")
     return _Quadratic(normal, descent, scaling.free(estimate, descent))
 
 
@@ -118,14 +123,17 @@ def minimise(
     scaling: Scaling,
     estimate: Array,
     *,
-    precision: float = 0.02,
+    precision: float = 0.05,
     least_noise: float = 0.0,
+    roughness: float = 0.0,
     leash: float = math.inf,
+    enough: float = 0.0,
     iterations: int = 100,
 ) -> Minimum:
-    """Go on until the remaining step is under `precision` standard errors, for a weighted noise above `least_noise`.
+    """Go on until the remaining step is under `precision` standard errors. A trial that fails is stepped back from.
 
-    Stops early once a parameter has moved by `leash` in scaled terms. It steps back from a trial that fails.
+    All these are weighted root mean squares: the noise is taken to be at least `least_noise`, and the function to be
+    uneven by `roughness`. It stops early once the misfit is down to `enough`, or a parameter has moved by `leash`.
     """
     predicted = function.predict(estimate, expect_jacobian=True)
     jacobian = function.jacobian(estimate)
@@ -135,19 +143,26 @@ def minimise(
         model = linearize(jacobian, observed - predicted, weights, scaling, estimate)
         variance = max(cost / freedom, least_noise**2, 1e-300)
         remaining = math.sqrt(model.full_gain / variance)
-        if remaining <= precision:
-            return Minimum(estimate, predicted, jacobian, Ending.CONVERGED, remaining)
-        if np.abs(scaling.to_scaled(estimate) - scaling.to_scaled(origin)).max() >= leash:
-            return Minimum(estimate, predicted, jacobian, Ending.LEASH, remaining)
+        # Gauss-Newton's next step is exact to second order if it leaves no misfit, and so need not be as short.
+        exact = cost - model.full_gain < freedom * least_noise**2 and remaining <= 30 * precision
+        if remaining <= precision or exact or model.full_gain < freedom * roughness**2:
+            step = model.step(math.inf)
+            if np.abs(step).max(initial=0.0) < 0.01:
+                final = scaling.moved(estimate, step)
+                return Minimum(final, predicted + jacobian @ (final - estimate), jacobian, Ending.CONVERGED, estimate)
+            if remaining <= 0.3 * precision:
+                return Minimum(estimate, predicted, jacobian, Ending.CONVERGED, estimate)
+        if estimate is not origin and (cost < len(observed) * enough**2 or scaling.distance(estimate, origin) >= leash):
+            return Minimum(estimate, predicted, jacobian, Ending.LEASH, estimate)
         for _ in range(14):
             check_time()
             trial = scaling.moved(estimate, model.step(radius))
             step = scaling.to_scaled(trial) - scaling.to_scaled(estimate)
             expected, length = model.gain(step), math.sqrt(step @ step)
-            if 0 <= expected <= 0.25 * precision**2 * variance:
+            if 0 <= expected <= 0.02 * precision**2 * variance:
                 # What is left to gain within reach is negligible: a flat direction, or the solver's own noise.
                 settled = remaining < 1 or length > 0.01
-                return Minimum(estimate, predicted, jacobian, Ending.CONVERGED if settled else Ending.STUCK, remaining)
+                return Minimum(estimate, predicted, jacobian, Ending.CONVERGED if settled else Ending.STUCK, estimate)
             try:
                 tried = function.predict(trial, expect_jacobian=True)
                 with np.errstate(over="ignore"):
@@ -157,12 +172,12 @@ def minimise(
                     break
             except ComputationError:
                 check_time()
-            if 0 < expected < 0.25 * variance and remaining < 1:
-                return Minimum(estimate, predicted, jacobian, Ending.CONVERGED, remaining)
+            if model.full_gain < max(variance if expected < 0.25 * variance else 0, freedom * roughness**2):
+                return Minimum(estimate, predicted, jacobian, Ending.CONVERGED, estimate)
             radius = 0.25 * min(length, radius)
         else:
-            return Minimum(estimate, predicted, jacobian, Ending.STUCK, remaining)
+            return Minimum(estimate, predicted, jacobian, Ending.STUCK, estimate)
         agreement = (cost - trial_cost) / expected if expected > 0 else 0.0
         radius = 0.5 * length if agreement < 0.25 else min(max(radius, 2.5 * length * (agreement > 0.6)), 2.0)
         estimate, predicted, cost = trial, tried, trial_cost
-    return Minimum(estimate, predicted, jacobian, Ending.EXHAUSTED, remaining)
+    return Minimum(estimate, predicted, jacobian, Ending.EXHAUSTED, estimate)

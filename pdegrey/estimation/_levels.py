@@ -59,7 +59,7 @@ class Level:
     def of(cls, discretizer: Discretizer, tolerance: float = 1e-6, stretch: float = 1.0) -> Self:
         if discretizer._mesh_tolerance is not None:
             # A moving mesh has an error of its own in each step, and finer steps than that buy nothing.
-            tolerance = 0.3 * discretizer._mesh_tolerance or max(tolerance, 1e-5)
+            tolerance = 0.3 * discretizer._mesh_tolerance or tolerance
         return cls(discretizer, max(tolerance, 1e-11), stretch)
 
     def scaled(self, factor: float, given: Discretizer | None = None) -> "Level":
@@ -83,7 +83,9 @@ class Ladder:
         self._fields = max(len(program.fields), 1)
         # Measured on pulses and steps: beyond these unknowns a field, moving elements are cheaper. They gain less
         # where a measured input keeps the time steps short anyway.
-        self._most_fixed = 400 if knots > 300 else 125 if program.linear else 45
+        self._most_fixed = 400 if knots > 300 else 60 if program.linear else 30
+        # High degree pays as long as the solution is smooth, which nonlinear fronts are not.
+        self._smallest = OCFE(2, 12 if program.linear else 10)
         self._may_move = given is None and not self.lumped
         self._last_fixed: Level | None = None
 
@@ -94,7 +96,7 @@ class Ladder:
     def first(self) -> Level:
         if self.lumped:
             return Level(OCFE(1, 2), 1e-7)
-        return Level.of((self.given or OCFE())._sized(), 1e-6 if self.is_fixed else 1e-4)
+        return Level.of((self.given or self._smallest)._sized(), 1e-4 if not self.is_fixed else 1e-5 if isinstance(self.given, OCMFE) else 1e-6)
 
     def finer(self, level: Level) -> Level | None:
         """The level that `level` is checked against, or None at the limit of size."""
@@ -109,7 +111,7 @@ class Ladder:
     def after(self, level: Level, finer: Level, far_off: bool) -> Level:
         """Where to go on from `level`, which was not enough. `far_off`: one more refinement will not be, either."""
         size = finer.discretizer._unknowns_per_field()
-        if self._may_move and self._last_fixed is None and size > self._most_fixed * (0.55 if far_off else 1):
+        if self._may_move and self._last_fixed is None and size > self._most_fixed * (0.8 if far_off else 1):
             self._last_fixed = finer
             return Level.of(OCMFE()._sized(), stretch=min(level.stretch, 2.0))
         return finer

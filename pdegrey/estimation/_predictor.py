@@ -12,7 +12,7 @@ from pdegrey.estimation._problem import Problem
 from pdegrey.integrate._schedule import Trajectory
 from pdegrey.integrate._simulator import NOTHING
 
-_PROFILES = 32
+_BEFORE_END = np.arange(31, -1, -1) / 32
 
 
 @dataclass
@@ -44,6 +44,19 @@ class Predictor:
         """The most of any experiment, in the last prediction."""
         assert self._last is not None
         return max(trajectory.odes for trajectory in self._last.trajectories)
+
+    def moved_to(self, estimate: Array) -> "Predictor":
+        """This level for use around `estimate`. Only an exponential on a finite domain is the same everywhere."""
+        problem = self.problem
+        finite = np.isfinite(problem.model._program.geometry(problem.values(estimate, 0)).ends[1])
+        same = finite and all(simulator.differences for simulator in self.simulators)
+        return self if same else Predictor(problem, self.level, estimate)
+
+    def borrow(self, estimate: Array, jacobian: Array) -> None:
+        """Use another level's Jacobian at `estimate`, unless this one's is known."""
+        last = self._evaluate(estimate, False)
+        if last.jacobian is None:
+            last.jacobian = jacobian
 
     def predict(self, estimate: Array, *, expect_jacobian: bool = False) -> Array:
         """With `expect_jacobian`, the sensitivities are taken in the same run where that is cheaper."""
@@ -95,7 +108,7 @@ class Predictor:
             varied = problem.varied[k] if sensitivities and not simulator.differences else NOTHING
             # Keeping a few profiles costs far less than another run for the error estimate.
             start, end = simulator.system.t0, simulator.samples.times[-1]
-            times = np.linspace(start, end, _PROFILES + 1)[1:] if problem.model._program.fields else None
+            times = end - (end - start) * _BEFORE_END if problem.model._program.fields else None
             try:
                 trajectories.append(simulator.simulate(problem.values(estimate, k), varied, times))
             except InputError as error:

@@ -24,6 +24,8 @@ _AMPLE, _CHEAP_ODES = 0.15, 60
 # The grid is looked at again whenever a parameter has changed by a factor of about four. Otherwise a grid that cannot
 # be as sharp as the data would chase the dispersion to zero.
 _LEASH = 1.4
+# A grid error below this share of the data's spread does not mislead a fit.
+_SLIGHT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -68,30 +70,36 @@ class Solution:
 
 
 def fit_on_level(
-    predictor: Predictor, weighting: Weighting, scaling: Scaling, estimate: Array, leash: float = math.inf
+    predictor: Predictor,
+    weighting: Weighting,
+    scaling: Scaling,
+    estimate: Array,
+    leash: float = math.inf,
+    grid_error: float = 0.0,
 ) -> Minimum:
-    """Weighted least squares, repeated until noise levels that come from the misfit have settled."""
+    """Weighted least squares, repeated until noise levels that come from the misfit have settled.
+
+    With `grid_error`, a share of the data's spread, it stops early when the misfit comes near that.
+    """
     observed = predictor.problem.observed
-    moving = predictor.level.discretizer._mesh_tolerance is not None
-    predicted = predictor.predict(estimate, expect_jacobian=True)
-    sigmas = weighting.sigmas(predicted)
+    sigmas = weighting.sigmas(predictor.predict(estimate, expect_jacobian=True))
     for _ in range(20):
-        # Exact data are fitted down to the solver's own error and no further.
-        accuracy = (1.0 if moving else 0.1) * predictor.level.tolerance
-        least = float(np.sqrt(np.mean((accuracy * weighting.spread / sigmas) ** 2)))
+        spread = float(np.sqrt(np.mean((weighting.spread / sigmas) ** 2)))
         minimum = minimise(
             predictor,
             observed,
             1 / sigmas,
             scaling,
             estimate,
-            precision=0.05 if moving else 0.01,
-            least_noise=least,
+            least_noise=float(np.sqrt(np.mean((weighting.floored(0 * sigmas) / sigmas) ** 2))),
+            # The mesh takes another path for other parameters, so its error differs from one trial to the next.
+            roughness=5 * predictor.level.tolerance * spread if predictor.method == "ocmfe" else 0.0,
             leash=leash,
+            enough=2 * grid_error * spread,
         )
         if not weighting.depends_on_fit or minimum.ending is not Ending.CONVERGED:
             break
-        estimate, previous, sigmas = minimum.estimate, sigmas, weighting.sigmas(minimum.predicted)
+        estimate, previous, sigmas = minimum.anchor, sigmas, weighting.sigmas(minimum.predicted)
         if np.ptp(np.log(sigmas / previous)) < 0.01:
             break
     return minimum
@@ -108,7 +116,7 @@ def check_grid(
     estimate, residual = minimum.estimate, coarse.problem.observed - minimum.predicted
     # The finer level still has a share of the error, by the method's order.
     ratio = 0.0 if coarse.method == "lumped" else coarse.level.discretizer._error_ratio(finer.level.discretizer)
-    error = (minimum.predicted - finer.predict(estimate)) / (1 - ratio)
+    error = _difference(coarse, finer, minimum.anchor) / (1 - ratio)
     sigmas = weighting.sigmas(minimum.predicted)
     free = linearize(minimum.jacobian, residual, 1 / sigmas, scaling, estimate).free
     jacobian = minimum.jacobian[:, free] / sigmas[:, None]
@@ -118,7 +126,7 @@ def check_grid(
         and (sigmas > weighting.floored(0 * sigmas)).any()
     ):
         # The grid's error in the sensitivities matters too, where there is a misfit for it to act on.
-        pull += (residual / sigmas**2) @ (finer.jacobian(estimate) - minimum.jacobian)[:, free] / (1 - ratio)
+        pull += (residual / sigmas**2) @ (finer.jacobian(minimum.anchor) - minimum.jacobian)[:, free] / (1 - ratio)
     bias = np.zeros(len(estimate))
     bias[free] = -inverse @ pull
     # A misfit far above a given sigma is not made clearer by resolving the curve down to that sigma.
@@ -139,8 +147,8 @@ def solve_on_level(
 ) -> Solution:
     """The fit on one level that is not to be left, with its check."""
     minimum = fit_on_level(predictor, weighting, scaling, estimate)
-    if np.abs(scaling.to_scaled(minimum.estimate) - scaling.to_scaled(estimate)).max(initial=0.0) > _LEASH:
-        predictor = Predictor(predictor.problem, predictor.level, minimum.estimate)
+    if scaling.distance(minimum.estimate, estimate) > _LEASH:
+        predictor = predictor.moved_to(minimum.estimate)
         minimum = fit_on_level(predictor, weighting, scaling, minimum.estimate)
     finer, check = ladder.finer(predictor.level), None
     try:
@@ -161,7 +169,7 @@ def _solution(
     minimum: Minimum,
     check: GridCheck | None,
 ) -> Solution:
-    e2 = predictor.e2(minimum.estimate)
+    e2 = predictor.e2(minimum.anchor)
     sigmas = weighting.sigmas(minimum.predicted)
     return Solution(predictor, weighting, scaling, minimum, sigmas, e2, predictor.odes, check, tuple(ladder.notes))
 
@@ -176,49 +184,50 @@ def resolve(
         return solve_on_level(predictor, ladder, weighting, scaling, estimate)
     best: tuple[Predictor, Minimum, GridCheck] | None = None
     failure: ComputationError | None = None
-    level: Level | None
-    leash, fitted = _LEASH, False
+    finer: Predictor | None = None
+    # Whether the last level was close enough for this one to be fitted without a look at the next first.
+    trusted, leash = ladder.lumped, _LEASH
     for _ in range(80):
-        report(f"fitting: {predictor.level.discretizer}" if problem.model._program.fields else "fitting")
+        report("fitting" if ladder.lumped else f"fitting: {predictor.level.discretizer}")
         finer_level = ladder.finer(predictor.level)
         if finer_level is None:
             break
         try:
-            finer = Predictor(problem, finer_level, estimate)
-            excess = 0.0 if fitted or ladder.lumped else _excess_before_fit(predictor, finer, weighting, estimate)
-            if excess <= 1:
-                minimum = fit_on_level(predictor, weighting, scaling, estimate, leash)
-                estimate, fitted = minimum.estimate, minimum.ending is not Ending.LEASH
-                if not fitted:
-                    predictor, leash = Predictor(problem, predictor.level, estimate), 1.1 * leash
+            finer = finer.moved_to(estimate) if finer else Predictor(problem, finer_level, estimate)
+            error = 0.0 if trusted else _relative(weighting, _difference(predictor, finer, estimate))
+            # A fit on a grid whose error is most of the misfit would mislead.
+            if trusted or error <= max(0.5 * _relative(weighting, problem.observed - finer.predict(estimate)), _SLIGHT):
+                minimum = fit_on_level(predictor, weighting, scaling, estimate, leash, error if error > _SLIGHT else 0)
+                estimate = minimum.anchor
+                if minimum.ending is Ending.LEASH:
+                    predictor, trusted, leash = predictor.moved_to(estimate), ladder.lumped, 1.1 * leash
                     continue
                 check = check_grid(predictor, finer, weighting, scaling, minimum)
+                best = predictor, minimum, check
                 if check.ample or (check.resolved and (predictor.odes > _CHEAP_ODES or predictor.method == "ocmfe")):
-                    return _solution(predictor, ladder, weighting, scaling, minimum, check)
-                best, fitted = (predictor, minimum, check), check.curve_ratio < 0.5
-            far_off = _largest_rms(weighting, _difference(predictor, finer, estimate) / weighting.spread) > 0.03
-            level = ladder.after(predictor.level, finer_level, far_off)
-            predictor = finer if level is finer_level else Predictor(problem, level, estimate)
-        except ComputationError as error:
+                    break
+                error = _relative(weighting, check.curve_error)
+                if error < 1e-3:
+                    finer.borrow(estimate, minimum.jacobian)
+            level = ladder.after(predictor.level, finer_level, far_off=error > 0.03)
+            trusted = error < 0.03 or level is not finer_level
+            predictor, finer = finer if level is finer_level else Predictor(problem, level, estimate), None
+        except ComputationError as problem_with_level:
             check_time()
-            failure, level = failure or error, ladder.after_failure(predictor.level)
-            if level is None:
-                if best is None:
-                    raise failure from None
-                return _solution(best[0], ladder, weighting, scaling, best[1], best[2])
-            predictor, fitted = Predictor(problem, level, estimate), False
-    if best is not None:
-        return _solution(best[0], ladder, weighting, scaling, best[1], best[2])
-    return solve_on_level(predictor, ladder, weighting, scaling, estimate)
+            failure, fallback = failure or problem_with_level, ladder.after_failure(predictor.level)
+            if fallback is None and best is None:
+                raise failure from None
+            if fallback is None:
+                break
+            predictor, finer, trusted = Predictor(problem, fallback, estimate), None, False
+    if best is None:
+        return solve_on_level(predictor, ladder, weighting, scaling, estimate)
+    return _solution(best[0], ladder, weighting, scaling, best[1], best[2])
 
 
 def _difference(predictor: Predictor, finer: Predictor, estimate: Array) -> Array:
     return predictor.predict(estimate) - finer.predict(estimate)
 
 
-def _excess_before_fit(predictor: Predictor, finer: Predictor, weighting: Weighting, estimate: Array) -> float:
-    """Above 1 if the grid's error is so large a part of the misfit that fitting on it would mislead."""
-    spread, observed = weighting.spread, predictor.problem.observed
-    error = _largest_rms(weighting, _difference(predictor, finer, estimate) / spread)
-    misfit = _largest_rms(weighting, (observed - finer.predict(estimate)) / spread)
-    return error / max(0.5 * misfit, 1e-4)
+def _relative(weighting: Weighting, values: Array) -> float:
+    return _largest_rms(weighting, values / weighting.spread)

@@ -62,7 +62,7 @@ def simulate(
     discretization: Discretizer | str | None = None,
     inputs: Any = None,
     positions: ArrayLike | None = None,
-    tolerance: float = 1e-4,
+    tolerance: float = 5e-4,
     time_limit: float | None = None,
 ) -> Simulation:
     """The model's outputs at the times `t`.
@@ -87,7 +87,7 @@ def simulate(
     with limited_to(time_limit), one_thread():
         if ladder.is_fixed or ladder.lumped:
             # Time steps fine enough that what is seen is the grid.
-            (simulator, trajectory), error = run(Level.of(ladder.first().discretizer, min(tolerance, 1e-8))), None
+            (simulator, trajectory), error = run(Level.of(ladder.first().discretizer, min(tolerance, 1e-7 if ladder.is_fixed else 1e-8))), None
         else:
             simulator, trajectory, error = _refine(ladder, run, tolerance)
     notes = list(ladder.notes)
@@ -154,9 +154,11 @@ def _refine(
             continue
         change = _change(coarse, fine)
         # The finer solution is returned, and has only a share of the difference left as its own error.
-        share = max(level.discretizer._error_ratio(finer.discretizer), 0.2)
+        share = max(level.discretizer._error_ratio(finer.discretizer), 0.3)
         change *= share / (1 - share)
-        if change <= tolerance:
+        # A small fixed grid is refined well beyond the tolerance, as that costs next to nothing.
+        cheap = simulator.system.method == "ocfe" and fine.odes < 60
+        if change <= tolerance * (0.01 if cheap else 1):
             return simulator, fine, change
-        level = ladder.after(level, finer, far_off=change > 100 * tolerance)
+        level = finer if change <= tolerance else ladder.after(level, finer, far_off=change > 100 * tolerance)
         known = (simulator, fine) if level is finer else None

@@ -11,7 +11,7 @@ from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
 from pdegrey.integrate._marching import POINTS, SUBLEVELS, March, march
-from pdegrey.integrate._schedule import Samples, StopPlanner, Trajectory
+from pdegrey.integrate._schedule import Samples, StopPlanner, Stops, Trajectory
 from pdegrey.model._program import Events
 from pdegrey.system import ODESystem, Profiles
 
@@ -60,6 +60,9 @@ class Exponential:
         self._planner = StopPlanner(system, samples.times[-1])
         self._snapshot: Snapshot | None = None
         self._uniforms: Array | None = None
+        self._profile_times = np.zeros(0)
+        self._stops: Stops | None = None
+        self._probe_at = program.geometry(system._values).probe_positions
         # The outputs' own probes are read by rows of the engine, once for each position that they are wanted at.
         places, place_of_sample = np.full(1, np.nan), np.zeros(1, np.int64)
         if any(probe.at_sample for probe in program.probes):
@@ -78,19 +81,23 @@ class Exponential:
         check_time()
         program, m = self._program, self._march
         events = program.events(values, self.system.t0, self._planner.end)
-        to_unknowns = self._reduce(values, events)
-        self._plan(events, profile_times)
+        if profile_times is not None:
+            # Later runs stop at the same instants, so that their differences hold no change of the march.
+            self._profile_times = profile_times
+        stops = self._planner.stops(events, self._profile_times)
+        to_unknowns = self._reduce(values, events, stops)
+        self._plan(events, stops)
         march(m.address)
         profiles = None
         if profile_times is not None:
             edges, count = self.system._mesh(values)[0], len(profile_times)
             y, slope = m.kept_z @ to_unknowns.T, m.kept_z @ m.matrix.T @ to_unknowns.T
-            profiles = Profiles(profile_times, y, slope, np.tile(edges, (count, 1)), np.full(count, len(edges) - 1))
+            profiles = Profiles(profile_times, y, slope, edges + np.zeros((count, 1)), np.full(count, len(edges) - 1))
         return Trajectory(
             self._outputs(values), np.zeros((0, m.samples, len(program.outputs))), m.differential, profiles
         )
 
-    def _cases(self, values: Array, events: Events) -> Array:
+    def _cases(self, values: Array, events: Events, stops: Stops) -> Array:
         """Uniform arguments for each stretch between events, then for a unit of each impulse and measured input."""
         program, count = self._program, len(events.times)
         units = program.impulses + len(program.measured)
@@ -100,11 +107,11 @@ class Exponential:
         cases[:, 1 + len(values) : first_unit] = events.switches[0]
         cases[2 : 2 + count, 1 + len(values) : first_unit] = events.switches
         # Case 0 is the true start, and case 1 is what the units are measured against.
-        cases[0, program.first_measured :] = self._planner.stops(events).inputs[0]
+        cases[0, program.first_measured :] = stops.inputs[0]
         cases[2 + count :, first_unit:] = np.eye(units)
         return cases
 
-    def _reduce(self, values: Array, events: Events) -> Array:
+    def _reduce(self, values: Array, events: Events, stops: Stops) -> Array:
         """Eliminate the algebraic unknowns, leaving `z' = A z` in the march. Returns the map from z to all unknowns.
 
         z holds the storages, which stay continuous where inputs jump; then an indicator for each stretch between
@@ -113,11 +120,12 @@ class Exponential:
         program, m, mesh = self._program, self._march, self.system._mesh(values)
         if self._snapshot is None or self._snapshot.w.elements != len(mesh[0]) - 1:
             self._snapshot = Snapshot(program, self.system._element, len(mesh[0]) - 1)
-        snapshot, probe_at = self._snapshot, program.geometry(values).probe_positions
+        snapshot = self._snapshot
+        probe_at = program.geometry(values).probe_positions if program.geometric else self._probe_at
         load_mesh(snapshot.w, mesh, probe_at)
         places = np.where(np.isnan(self._places), probe_at[self._probes], self._places)
         job = snapshot.matrices(
-            START | SETTLE, self._cases(values, events), np.zeros(len(snapshot.y)), self._probes, places
+            START | SETTLE, self._cases(values, events, stops), np.zeros(len(snapshot.y)), self._probes, places
         )
         stored = snapshot.w.differential != 0
         rows, count, measured = np.flatnonzero(stored), len(events.times), len(program.measured)
@@ -126,6 +134,8 @@ class Exponential:
 
         def by_channel(responses: Array) -> Array:
             """Columns for the channels of z and then for the impulses, from a response to each case."""
+            if len(responses) == 2 + count:
+                return responses[2:].T
             units = (responses[2 + count :] - responses[1]).T
             impulses, inputs = units[:, : program.impulses], units[:, program.impulses :]
             return np.hstack([responses[2 : 2 + count].T, inputs, 0 * inputs, impulses])
@@ -155,9 +165,8 @@ class Exponential:
         m.rows = np.vstack([to_unknowns[: snapshot.w.globals], readings])
         return to_unknowns
 
-    def _plan(self, events: Events, profile_times: Array | None) -> None:
+    def _plan(self, events: Events, stops: Stops) -> None:
         m, n = self._march, self._march.differential
-        stops = self._planner.stops(events, profile_times)
         duration = stops.times[-1] - stops.times[0]
         # Balanced, so that fields in very different units do not inflate the norm.
         norm = np.abs(lapack.dgebal(m.matrix[:n, :n], scale=True)[0]).sum(axis=0).max() if n else 0.0
@@ -171,13 +180,13 @@ class Exponential:
         levels = max(int(math.log2(duration / 16 / shortest) + 1e-9), SUBLEVELS) + 1
         with np.errstate(over="ignore", invalid="ignore"):
             m.set(shortest=shortest, levels=levels, table=_exponentials(m.matrix * shortest, levels))
-        current = np.maximum.accumulate(stops.events)
-        channels = np.hstack([current[:, None] == np.arange(len(events.times)), stops.inputs, stops.slopes])
-        kept = np.full(len(stops.times), -1)
-        if profile_times is not None:
-            kept[np.searchsorted(stops.times, profile_times)] = np.arange(len(profile_times))
-            m.kept_z = np.empty((len(profile_times), m.size))
-        m.set(stops=len(stops.times), stop_times=stops.times, channels=channels, events=stops.events, kept=kept)
+        if stops is not self._stops or m.size != m.kept_z.shape[1]:
+            self._stops, current = stops, np.maximum.accumulate(stops.events)
+            channels = np.hstack([current[:, None] == np.arange(len(events.times)), stops.inputs, stops.slopes])
+            kept, count = np.full(len(stops.times), -1), len(self._profile_times)
+            kept[np.searchsorted(stops.times, self._profile_times)] = np.arange(count)
+            m.set(stops=len(stops.times), stop_times=stops.times, channels=channels, events=stops.events)
+            m.set(kept=kept, kept_z=np.zeros((count, m.size)))
         readings = len(m.rows)
         if self._march_shape != (readings, m.size):
             self._march_shape = readings, m.size

@@ -47,7 +47,7 @@ class StopPlanner:
     end: float
     _knots: Array = field(init=False)
     _steps: Array = field(init=False)
-    _last: tuple[Events, Stops] | None = None
+    _last: tuple[tuple[bytes, bytes], Stops] | None = None
 
     def __post_init__(self) -> None:
         knots, steps = [np.array([self.end])], [np.zeros(0)]
@@ -71,10 +71,11 @@ class StopPlanner:
         return float(np.median(np.diff(self._knots))) if len(self._knots) > 16 else None
 
     def stops(self, events: Events, more: Array | None = None) -> Stops:
-        if more is not None or len(events.pauses):
-            return self._merge(events, events.pauses if more is None else np.append(events.pauses, more))
-        if self._last is None or not np.array_equal(events.times, self._last[0].times):
-            self._last = events, self._merge(events, events.pauses)
+        """With `more` instants to stop at. The last answer is kept, as it rarely depends on the parameters."""
+        extra = events.pauses if more is None else np.concatenate([events.pauses, more])
+        key = events.times.tobytes(), extra.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._merge(events, extra)
         return self._last[1]
 
     def _merge(self, events: Events, more: Array) -> Stops:

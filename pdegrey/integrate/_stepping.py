@@ -156,7 +156,7 @@ class Stepper:
         )
 
 
-def explore_scales(system: ODESystem, values: Array, end: float) -> Array:
+def explore_scales(system: ODESystem, values: Array, end: float, retry: bool = True) -> Array:
     """How far the mean of each variable will range, from a rough run on a coarse, upwinded mesh."""
     program = system.model._program
     rough = replace(system, _values=values, _mesh_tolerance=None)
@@ -175,15 +175,22 @@ def explore_scales(system: ODESystem, values: Array, end: float) -> Array:
         inputs[name] = replace(series, times=series.times[chosen], values=series.values[chosen]), hold
     stepper = Stepper(replace(rough, _inputs=inputs), _NO_SAMPLES, 1e-2, end)
     stepper._attempt_limit = 1_000
-    run = stepper._prepare(values, np.zeros(0, np.int64)).set(exploring=True)
+    run = stepper._prepare(values, np.zeros(0, np.int64)).set(exploring=True, pause_at=0)
+    integrate(run.address)
+    initial = np.abs(run.state.y[0, : len(program.states)])
     try:
         stepper._integrate(run)
     except ComputationError:
-        # What was seen until then still gives the scales, and the real run will say what is wrong.
+        # The real run will say what is wrong. The scales come from before it, not from a value that has run away.
         check_time()
+        if retry and run.step.t > system.t0:
+            return explore_scales(system, values, system.t0 + 0.9 * (run.step.t - system.t0), retry=False)
     with np.errstate(invalid="ignore"):
         ranges = np.nan_to_num(run.highest - run.lowest, nan=0.0, posinf=0.0, neginf=0.0)
     sizes = np.nan_to_num(np.maximum(np.abs(run.highest), np.abs(run.lowest)), posinf=0.0)
     # A variable that never leaves zero has no scale of its own.
     largest = max(ranges.max(initial=0.0), sizes.max(initial=0.0)) or 1.0
-    return np.where(sizes > 0, np.maximum(ranges, 1e-14 * largest), 1e-6 * largest)
+    floors = np.where(sizes > 0, np.maximum(ranges, 1e-14 * largest), 1e-6 * largest)
+    # A state that grows from a small start carries its early relative error along.
+    floors[: len(initial)] = np.minimum(floors[: len(initial)], np.where(initial > 0, 1e3 * initial, np.inf))
+    return floors

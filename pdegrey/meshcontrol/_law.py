@@ -120,3 +120,14 @@ def steer(c: Controller, elements: int, edges: Vector, pinned: IntVector, step: 
         velocities[i] = 0.0
     _feed_back(c, elements, edges, pinned, min(c.rate, _MOST_GAIN / allowed), velocities)
     return allowed
+
+
+@compiled
+def glide(c: Controller, elements: int, edges: Vector, pinned: IntVector, velocities: Vector) -> None:
+    """The law as a smooth function of the state, for any ODE solver. Springs that harden keep elements from collapsing."""
+    thin = 0.003 * (edges[elements] - edges[0])
+    for e in range(elements):
+        size = edges[e + 1] - edges[e]
+        c.springs[e] = (1e-4 + 0.1 * (thin / size) ** 4) / size
+    _feed_forward(c, elements, pinned, velocities)
+    _feed_back(c, elements, edges, pinned, c.rate, velocities)
