@@ -17,6 +17,7 @@ _HOMES = {
     "Upwind": "discretize._differences",
     "simulate": "estimation._simulate",
     "fit": "estimation._fit",
+    "batch": "estimation._batch",
     "FitResult": "estimation._result",
     "load_result": "report._saved",
     "ComputationError": "_errors",

@@ -8,6 +8,7 @@ import sys
 import typer
 
 from pdegrey._errors import InputError, PdegreyError
+from pdegrey.cli._batch import batch
 from pdegrey.cli._example import example
 from pdegrey.cli._fit import fit
 from pdegrey.cli._identify import identify, predict
@@ -28,6 +29,7 @@ def _root() -> None:
 app.command()(example)
 app.command()(simulate)
 app.command()(fit)
+app.command()(batch)
 app.command()(identify)
 app.command()(predict)
 app.command()(steady)

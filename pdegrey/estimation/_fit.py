@@ -1,23 +1,27 @@
 """`fit`: parameters from data, on a grid that does not show in them."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pdegrey._errors import ComputationError
-from pdegrey._progress import check_time
 from pdegrey._progress import time_limit as limited_to
-from pdegrey._types import Array
 from pdegrey.discretize._discretizer import Discretizer
-from pdegrey.estimation._levels import Ladder, as_discretizer
-from pdegrey.estimation._predictor import Predictor
+from pdegrey.estimation._bands import with_bands
+from pdegrey.estimation._bootstrap import with_bootstrap_intervals
+from pdegrey.estimation._fit_options import RESAMPLES, FitOptions
+from pdegrey.estimation._levels import as_discretizer
+from pdegrey.estimation._multistart import best_of_starts, with_minima
+from pdegrey.estimation._noise import OUTLIER
 from pdegrey.estimation._problem import Problem, as_model, load_experiments
-from pdegrey.estimation._resolve import Solution, resolve
+from pdegrey.estimation._profile import with_profile_intervals
+from pdegrey.estimation._resolve import Solution
 from pdegrey.estimation._result import FitResult
-from pdegrey.estimation._search import overlaps, search
+from pdegrey.estimation._solve import solve
 from pdegrey.estimation._summary import summarize
-from pdegrey.estimation._weights import Weighting
+from pdegrey.estimation._workers import Workers
 from pdegrey.integrate._simulator import one_thread
 from pdegrey.model._model import Model
 
@@ -28,6 +32,14 @@ def fit(
     *,
     discretization: Discretizer | str | None = None,
     values: Mapping[str, float] | None = None,
+    noise: str = "constant",
+    loss: str = "squares",
+    intervals: str = "linear",
+    resamples: int = RESAMPLES,
+    starts: int = 1,
+    seed: int = 0,
+    jobs: int = 1,
+    executor: Executor | None = None,
     time_limit: float | None = None,
 ) -> FitResult:
     """Estimate the model's parameters by weighted least squares.
@@ -35,52 +47,45 @@ def fit(
     `data` is a path, a mapping of arrays, a DataFrame, or a list of them to be fitted together; without it, the model's
     own experiments are used. Sizes that `discretization` leaves open are refined until the grid no longer moves the
     estimate. `values` fixes parameters.
+
+    `noise="proportional"` lets the noise grow with the signal, and `loss="robust"` shrugs off outliers. `intervals` is
+    "linear", "profile" or "bootstrap" (of `resamples` fits). With `starts` above 1 the best of that many fits is
+    returned, and `minima` lists the distinct ones. Profiles, resamples and starts run on `jobs` local processes or on
+    any `executor`; the result depends on `seed`, but not on those.
     """
     model = as_model(model)
+    options = FitOptions(as_discretizer(discretization), values, noise, loss, intervals, starts, resamples, seed)
     problem = Problem(model, load_experiments(model, data), values)
-    with limited_to(time_limit), one_thread():
-        return summarize(solve(problem, as_discretizer(discretization), Weighting(problem)))
+    with limited_to(time_limit), one_thread(), Workers(executor, jobs, time_limit) as workers:
+        return fit_problem(problem, options, workers)
 
 
-def solve(
-    problem: Problem, discretizer: Discretizer | None, weighting: Weighting, start: Array | None = None
-) -> Solution:
-    """The resolved fit from `start` or the guess, with a search for the data's peak where that is missed."""
-    start = problem.guess if start is None else start
-
-    def ladder() -> Ladder:
-        return Ladder(problem.model, discretizer, problem.knots)
-
-    def from_search() -> Solution:
-        level = ladder().first()
-        rough = level if ladder().is_fixed or ladder().lumped else level.scaled(2, discretizer)
-        return resolve(problem, ladder(), weighting, search(problem, rough, start))
-
-    def from_start() -> Solution:
-        return resolve(problem, ladder(), weighting, start, first)
-
-    first = Predictor(problem, ladder().first(), start)
-    try:
-        missed = len(start) > 0 and not overlaps(problem, first.predict(start))
-    except ComputationError:
-        check_time()
-        missed = False
-    attempt, other = (from_search, from_start) if missed else (from_start, from_search)
-    solution = attempt()
-    if not len(start) or _unexplained(solution) < 0.1:
-        return solution
-    try:
-        return min(solution, other(), key=_misfit)
-    except ComputationError:
-        check_time()
-        return solution
+def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitResult:
+    if options.starts > 1 and problem.unknowns:
+        solution, minima = best_of_starts(problem, options, workers)
+    else:
+        solution, minima = solve(problem, options.discretization, options.weighting(problem)), None
+    result = with_bands(summarize(solution), solution)
+    result = replace(result, options=options.to_dict(), warnings=(*result.warnings, *_weight_warnings(solution)))
+    if options.intervals == "profile":
+        result = with_profile_intervals(result, solution, options, workers)
+    elif options.intervals == "bootstrap":
+        result = with_bootstrap_intervals(result, solution, options, workers)
+    return result if minima is None else with_minima(result, minima, options.starts)
 
 
-def _misfit(solution: Solution) -> float:
-    return float(np.mean(((solution.problem.observed - solution.minimum.predicted) / solution.weighting.spread) ** 2))
-
-
-def _unexplained(solution: Solution) -> float:
-    """The share of the data's variance that is neither fitted nor white noise."""
-    residual = (solution.problem.observed - solution.minimum.predicted) / solution.weighting.spread
-    return float(np.mean(residual[1:] * residual[:-1])) if len(residual) > 1 else 0.0
+def _weight_warnings(solution: Solution) -> list[str]:
+    problem, weighting, predicted = solution.problem, solution.weighting, solution.minimum.predicted
+    found = []
+    if weighting.proportional and weighting.all_known:
+        found.append("Every output has a given sigma, so the noise was not taken to be proportional.")
+    if weighting.robust:
+        outliers = np.flatnonzero(np.abs(problem.observed - predicted) > OUTLIER * weighting.noise(predicted))
+        if len(outliers):
+            block = next(block for block in problem.blocks if outliers[0] < block.rows.stop)
+            first = block.series.times[outliers[0] - block.rows.start]
+            found.append(
+                f"The robust loss set aside {len(outliers)} of {len(predicted)} samples, the first of '{block.name}' "
+                f"at t = {first:.6g}. V and RSS still count them. If they lie together, question the model."
+            )
+    return found

@@ -1,9 +1,10 @@
 """A fitting problem: a model, its experiments, and the parameters that are free. It knows nothing of grids."""
 
+import copy
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,18 +50,22 @@ def as_model(model: Any) -> Model:
 
 def load_experiments(model: Model, data: Any) -> list[Experiment]:
     """From a path, a mapping of arrays, a DataFrame, a list of them, or with None the model's [[experiments]]."""
+    return [
+        source if isinstance(source, Experiment) else load_experiment(source, model._layout, constants)
+        for source, constants in with_constants(model, data)
+    ]
+
+
+def with_constants(model: Model, data: Any) -> list[tuple[Any, Mapping[str, float] | None]]:
+    """Each source of data, with the constants that the model sets for it."""
     sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
     if not sources:
         if not model._experiments:
             raise InputError(f"There are no data. Name a data file, or list [[experiments]] in {model._source}.")
-        return [load_experiment(entry.data, model._layout, entry.constants) for entry in model._experiments]
+        return [(entry.data, entry.constants) for entry in model._experiments]
     # A file that the model lists keeps its constants when it is named on its own.
     listed = {os.path.realpath(entry.data): entry.constants for entry in model._experiments}
-    constants = [listed.get(os.path.realpath(s)) if isinstance(s, str | os.PathLike) else None for s in sources]
-    return [
-        source if isinstance(source, Experiment) else load_experiment(source, model._layout, own)
-        for source, own in zip(sources, constants, strict=True)
-    ]
+    return [(s, listed.get(os.path.realpath(s)) if isinstance(s, str | os.PathLike) else None) for s in sources]
 
 
 def check_positions(model: Model, values: Array, positions: Array, source: str) -> None:
@@ -104,6 +109,35 @@ class Problem:
     @property
     def knots(self) -> int:
         return max(sum(len(series.times) for series in e.inputs.values()) for e in self.experiments)
+
+    @property
+    def curves(self) -> list[Indices]:
+        """The rows of each run of neighbouring samples: a curve over time at one place, or a profile at one time."""
+        found = []
+        for block in self.blocks:
+            rows, times, places = (
+                np.arange(block.rows.start, block.rows.stop),
+                block.series.times,
+                block.series.positions,
+            )
+            if places is None:
+                found.append(rows)
+                continue
+            shared, along = (places, times) if len(np.unique(places)) <= len(np.unique(times)) else (times, places)
+            order = np.lexsort((along, shared))
+            found.extend(np.split(rows[order], np.flatnonzero(np.diff(shared[order])) + 1))
+        return found
+
+    def with_observed(self, observed: Array) -> "Problem":
+        """The same problem with other measured values."""
+        other = copy.copy(self)
+        other.observed = observed
+        other.blocks = [replace(b, series=replace(b.series, values=observed[b.rows])) for b in self.blocks]
+        other.experiments = [
+            replace(experiment, outputs={b.name: b.series for b in other.blocks if b.experiment == k})
+            for k, experiment in enumerate(self.experiments)
+        ]
+        return other
 
     def values(self, estimate: Array, experiment: int) -> Array:
         """All the model's parameters in one experiment."""

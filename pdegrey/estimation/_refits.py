@@ -1,0 +1,45 @@
+"""What profiles and bootstraps share: a fit in a form that can travel to a worker, and when refitting makes sense."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from pdegrey._types import Array
+from pdegrey.estimation._fit_options import FitOptions
+from pdegrey.estimation._least_squares import Scaling
+from pdegrey.estimation._levels import Level
+from pdegrey.estimation._problem import Problem
+from pdegrey.estimation._resolve import Solution
+from pdegrey.estimation._result import FitResult
+
+
+@dataclass(frozen=True)
+class Fitted:
+    problem: Problem
+    options: FitOptions
+    level: Level
+    scaling: Scaling
+    estimate: Array
+    sigmas: Array
+
+    @classmethod
+    def of(cls, solution: Solution, options: FitOptions) -> Self:
+        level, estimate = solution.predictor.level, solution.minimum.estimate
+        return cls(solution.problem, options, level, solution.scaling, estimate, solution.sigmas)
+
+
+def obstacle(result: FitResult, solution: Solution) -> str | None:
+    """Why refits would say nothing about the uncertainty, if that is so."""
+    problem, weighting = solution.problem, solution.weighting
+    if not problem.unknowns:
+        return "no parameter is estimated"
+    if not result.converged:
+        return "the fit did not converge"
+    if len(problem.observed) <= len(problem.unknowns):
+        return "there are no more samples than parameters"
+    if (solution.sigmas < 0.1 * weighting.floored(0 * solution.sigmas)).all():
+        return "the data have next to no noise, and refits would show the solver's own error"
+    return None
+
+
+def warned(result: FitResult, *warnings: str) -> FitResult:
+    return replace(result, warnings=(*result.warnings, *warnings))

@@ -1,0 +1,65 @@
+"""From a start to the resolved minimum."""
+
+import numpy as np
+
+from pdegrey._errors import ComputationError
+from pdegrey._progress import check_time
+from pdegrey._types import Array
+from pdegrey.discretize._discretizer import Discretizer
+from pdegrey.estimation._levels import Ladder
+from pdegrey.estimation._predictor import Predictor
+from pdegrey.estimation._problem import Problem
+from pdegrey.estimation._resolve import Solution, resolve
+from pdegrey.estimation._search import overlaps, search
+from pdegrey.estimation._weights import Weighting, despiked
+
+
+def solve(
+    problem: Problem, discretizer: Discretizer | None, weighting: Weighting, start: Array | None = None
+) -> Solution:
+    """The resolved fit from `start` or the guess, with a search for the data's peak where that is missed."""
+    start = problem.guess if start is None else start
+
+    def ladder() -> Ladder:
+        return Ladder(problem.model, discretizer, problem.knots)
+
+    if weighting.robust or weighting.proportional:
+        # These weights need a curve that is about right: at a poor start, a robust loss takes the peak for outliers.
+        plain = problem.with_observed(despiked(problem)) if weighting.robust else problem
+        rough = solve(plain, discretizer, Weighting(plain), start)
+        near = rough.minimum.estimate
+        return resolve(problem, ladder(), weighting, near, Predictor(problem, rough.predictor.level, near))
+
+    def from_search() -> Solution:
+        level = ladder().first()
+        rough = level if ladder().is_fixed or ladder().lumped else level.scaled(2, discretizer)
+        return resolve(problem, ladder(), weighting, search(problem, rough, start))
+
+    def from_start() -> Solution:
+        return resolve(problem, ladder(), weighting, start, first)
+
+    first = Predictor(problem, ladder().first(), start)
+    try:
+        missed = len(start) > 0 and not overlaps(problem, first.predict(start))
+    except ComputationError:
+        check_time()
+        missed = False
+    attempt, other = (from_search, from_start) if missed else (from_start, from_search)
+    solution = attempt()
+    if not len(start) or _unexplained(solution) < 0.1:
+        return solution
+    try:
+        return min(solution, other(), key=_misfit)
+    except ComputationError:
+        check_time()
+        return solution
+
+
+def _misfit(solution: Solution) -> float:
+    return float(np.mean(((solution.problem.observed - solution.minimum.predicted) / solution.weighting.spread) ** 2))
+
+
+def _unexplained(solution: Solution) -> float:
+    """The share of the data's variance that is neither fitted nor white noise."""
+    residual = (solution.problem.observed - solution.minimum.predicted) / solution.weighting.spread
+    return float(np.mean(residual[1:] * residual[:-1])) if len(residual) > 1 else 0.0
