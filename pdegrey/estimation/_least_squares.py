@@ -101,6 +101,10 @@ class _Quadratic:
         step[self.free] = self._vectors @ parts
         return step
 
+    @property
+    def full_length(self) -> float:
+        return float(np.linalg.norm(self._pull / self._curvatures))
+
     def gain(self, step: Array) -> float:
         return float(step @ (2 * self.descent - self.normal @ step))
 
@@ -137,7 +141,7 @@ def minimise(
     """
     predicted = function.predict(estimate, expect_jacobian=True)
     jacobian = function.jacobian(estimate)
-    origin, radius, freedom = estimate, 1.0, max(len(observed) - len(estimate), 1)
+    origin, radius, share, freedom = estimate, 1.0, 1.0, max(len(observed) - len(estimate), 1)
     cost = float(np.sum(((observed - predicted) * weights) ** 2))
     for _ in range(iterations):
         model = linearize(jacobian, observed - predicted, weights, scaling, estimate)
@@ -154,6 +158,7 @@ def minimise(
                 return Minimum(estimate, predicted, jacobian, Ending.CONVERGED, estimate)
         if estimate is not origin and (cost < len(observed) * enough**2 or scaling.distance(estimate, origin) >= leash):
             return Minimum(estimate, predicted, jacobian, Ending.LEASH, estimate)
+        radius = min(radius, share * model.full_length) if share < 0.8 else radius
         for _ in range(14):
             check_time()
             trial = scaling.moved(estimate, model.step(radius))
@@ -179,5 +184,8 @@ def minimise(
             return Minimum(estimate, predicted, jacobian, Ending.STUCK, estimate)
         agreement = (cost - trial_cost) / expected if expected > 0 else 0.0
         radius = 0.5 * length if agreement < 0.25 else min(max(radius, 2.5 * length * (agreement > 0.6)), 2.0)
+        # A large misfit adds curvature that Gauss-Newton does not know of, and makes it overshoot back and forth.
+        taken = length / model.full_length
+        share = taken / max(2 - agreement * (2 - taken), taken) if taken > 0.3 else 1.0
         estimate, predicted, cost = trial, tried, trial_cost
     return Minimum(estimate, predicted, jacobian, Ending.EXHAUSTED, estimate)

@@ -184,10 +184,10 @@ def _correct(step: Step, column: int) -> float:
 def solve_stages(step: Step, column: int, accuracy: float) -> bool:
     """Iterate until the remaining error is below `accuracy`, which for a sensitivity is relative to its own size."""
     exact = step.constant and abs(step.dt - step.factored_dt) < 1e-7 * step.dt
-    contraction = max(step.contraction, 1e-3) if column else 0.5
-    previous = math.inf
+    contraction = max(step.contraction, 0.1 if step.state.w.moving else 1e-3) if column else 0.5
+    previous, first = math.inf, 0.0
     evaluate_storages(step, column, False)
-    for iteration in range(10):
+    for iteration in range(40):
         evaluate_residuals(step, column, False)
         change = _correct(step, column)
         evaluate_storages(step, column, False)
@@ -196,16 +196,20 @@ def solve_stages(step: Step, column: int, accuracy: float) -> bool:
             return False
         if iteration:
             contraction = change / previous
+        elif column:
+            first = change
         if column == 0:
             step.contraction = contraction if iteration else 0.0
         limit = accuracy * norm(step, step.y[column][step.method.stages - 1]) if column else accuracy
+        limit = max(limit, 1e-10 * first)  # the rounding that a large first correction leaves
         if exact or change <= 0.03 * limit or change * contraction <= limit * (1.0 - contraction):
             return True
-        if iteration > 1 and change * contraction ** (9 - iteration) > limit * (1.0 - contraction):
+        # A shorter step is the cheaper cure for slow convergence, until the state is solved and it would be wasted.
+        patience = 39 if column else 9
+        if iteration > 1 and change * contraction ** (patience - iteration) > limit * (1.0 - contraction):
             break
         previous = change
-    # A sensitivity that converges slowly is still good enough to steer a fit.
-    return column > 0 and contraction < 1.0
+    return False
 
 
 @compiled
