@@ -80,7 +80,7 @@ def _trace(block: Block, simulator: Simulator, values: Array) -> Trace | None:
     lines = split_into_lines(block.series.times, block.series.positions)
     if not lines.rows or len(lines.rows[0]) > 4 * _TRACE_POINTS:
         return None
-    along = np.array([np.linspace(*lines.along[rows[[0, -1]]], _TRACE_POINTS) for rows in lines.rows])
+    along = np.array([np.linspace(lines.along[rows[0]], lines.along[rows[-1]], _TRACE_POINTS) for rows in lines.rows])
     held = np.repeat(lines.held, _TRACE_POINTS)
     times, places = (held, along.ravel()) if lines.over_position else (along.ravel(), held)
     order, fitted = np.argsort(times, kind="stable"), np.empty(along.size)

@@ -84,7 +84,7 @@ def _draw_lines(
         along, fitted = lines.along[rows], curve.fitted[rows]
         smooth = (trace.along[number], trace.fitted[number]) if trace and number < len(trace.along) else (along, fitted)
         points = draw_points(above, along, curve.measured[rows], INK if alone else colour)
-        line = draw_line(above, *smooth, colour)
+        line = draw_line(above, smooth[0], smooth[1], colour)
         keys += [(points, "data"), (line, "fit")] if alone else [(line, _line_name(lines, number, coordinate))]
         bands = (curve.band, "95 % of the fit", 0.35), (curve.prediction_band, "95 % of new data", 0.13)
         for band, name, alpha in bands:

@@ -1,15 +1,16 @@
 """The page of a fit, an order study or a validation."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pdegrey.estimation._multistart import MultiStartResult
 from pdegrey.estimation._order_result import OrderResult
-from pdegrey.estimation._result import Estimate, FitResult
+from pdegrey.estimation._result import FitResult
 from pdegrey.estimation._validation_result import ValidationResult
 from pdegrey.report._assessment import assess
 from pdegrey.report._equations import equations
+from pdegrey.report._fit_text import _caveats, _cells
 from pdegrey.report._page import Banner, Block, Code, Page, Table, Text, number, pictures
 from pdegrey.report._plots import FIT_PARTS
 from pdegrey.report._provenance import repeating, sample_checksums
@@ -26,7 +27,7 @@ _MOST_CORRELATED = 10
 def summary_page(result: FitResult) -> Page:
     """What a notebook shows: all that needs no more computing."""
     banner = _banner(result) if isinstance(result, ValidationResult) else None
-    sections = {"": _parameters(result), "Order study": _steps(result), "Other models": _other_models(result)}
+    sections = {"": _parameters(result) + _minima(result), "Order study": _steps(result), "Other models": _other_models(result)}
     return Page(_kind(result), result.model.name, banner, result.warnings, sections)
 
 
@@ -34,6 +35,7 @@ def full_page(result: FitResult, inputs: Sequence[object]) -> Page:
     ran_on = result._stored.versions if result._stored else None
     sections = {
         "Parameters": _parameters(result) + _correlations(result),
+        "Minima": _minima(result),
         "Fit and residuals": pictures(FIT_PARTS["fit"](result)) + _errors(result),
         "Other models": _other_models(result),
         "Order study": (_steps(result) or _grid_check(result)) + pictures(FIT_PARTS["order"](result)),
@@ -60,45 +62,43 @@ def _banner(result: FitResult) -> Banner:
     return Banner(tone, f"Verdict: {found.verdict}", meaning, found.evidence, found.advice)
 
 
-def _digits(estimate: Estimate) -> int:
-    """Enough to show the error to two digits, and no more."""
-    if not estimate.stderr or not estimate.value:
-        return 6 if estimate.stderr == 0 else 3
-    wanted = math.floor(math.log10(abs(estimate.value))) - math.floor(math.log10(abs(estimate.stderr))) + 2
-    # 1040 reads better than 1.04e3.
-    whole = math.floor(math.log10(abs(estimate.value))) + 1
-    return min(max(wanted, 3, whole if whole <= 6 else 0), 10)
-
-
 def _parameters(result: FitResult) -> list[Block]:
-    grid, rows = result.discretization, []
-    for name, p in result.parameters.items():
-        notes = {
-            "on its bound": p.on_bound,
-            "not determined": p.stderr is None,
-            "not converged": not result.converged,
-            "grid unresolved": not grid.resolved,
-            f"{p.interval_method} interval": p.interval is not None and p.interval_method != "linear",
-        }
-        interval = " to ".join(number(end, _digits(p)) for end in p.interval) if p.interval else "–"
-        figures = [number(p.value, _digits(p)), p.unit or "", number(p.stderr, 2), interval]
-        rows.append([name, *figures, number(p.discretization_bias, 2), ", ".join(filter(notes.__getitem__, notes))])
-    header = ["parameter", "value", "unit", "std. error", "95 % interval", "grid bias", ""]
-    table = Table(header, rows, "tntnnnt") if rows else Text("No parameter was estimated.")
+    """The terminal's figures, so that the two never differ on what can be trusted."""
+    grid = result.discretization
     size = f"{grid.odes} ODE{'s' * (grid.odes != 1)}"
     if grid.method != "lumped":
         size = f"{grid.description}: {size}, e2 = {number(grid.error_estimate, 2)}"
-    return [table, Text(f"V = {number(result.cost)}, RSS = {number(result.rss, 6)}. {size}.", small=True)]
+    footer = Text(f"V = {number(result.cost)}, RSS = {number(result.rss, 6)}. {size}.", small=True)
+    if not result.parameters:
+        return [Text("No parameter was estimated."), footer]
+    rows = [{"parameter": name} | _cells(estimate, result) for name, estimate in result.parameters.items()]
+    header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
+    cells = [["–" if (cell := row[column]) is None else cell for column in header] for row in rows]
+    kinds = "".join("t" if column in ("parameter", "unit", "note") else "n" for column in header)
+    return [Table(header, cells, kinds), *map(Text, _caveats(result)), footer]
+
+
+def _minima(result: FitResult) -> list[Block]:
+    if not isinstance(result, MultiStartResult) or not result.minima:
+        return []
+    rows = [[str(m.starts), number(m.rss, 6), number(m.excess), _listed(m.values)] for m in result.minima]
+    return [
+        Table(["starts", "RSS", "excess", "values"], rows, "nnnt", [0]),
+        Text("The excess is in −2 log likelihood. The data cannot choose between minima closer than 3.84.", small=True),
+    ]
 
 
 def _correlations(result: FitResult) -> list[Block]:
     names, matrix = list(result.parameters), result.correlation
     pairs = [(i, j) for i in range(len(names)) for j in range(i) if abs(matrix[i, j]) >= 0.9]
     pairs.sort(key=lambda pair: -np.abs(matrix[pair]))
-    text = "Grid bias is the value minus the one that an exact solution of the equations would give."
-    if listed := "; ".join(f"{names[j]} and {names[i]}, {matrix[i, j]:.3f}" for i, j in pairs[:_MOST_CORRELATED]):
-        text += f" Strong correlations: {listed}."
-    return [Text(text, small=True)] if names else []
+    sentences = []
+    if names and result.discretization.method != "lumped":
+        sentences.append("Grid bias is the value minus the one that an exact solution of the PDE would give.")
+    if pairs and result.converged:
+        listed = (f"{names[j]} and {names[i]}, {matrix[i, j]:+.3f}" for i, j in pairs[:_MOST_CORRELATED])
+        sentences.append(f"Strong correlations: {'; '.join(listed)}.")
+    return [Text(" ".join(sentences), small=True)] if sentences else []
 
 
 def _errors(result: FitResult) -> list[Block]:

@@ -75,4 +75,6 @@ def pictures(panels: Iterable[Panel]) -> list[Block]:
 def number(value: float | None, digits: int = 3) -> str:
     if value is None or math.isnan(value):
         return "–"
-    return f"{value + 0.0:.{digits}g}".replace("e+0", "e").replace("e-0", "e-").replace("e+", "e")
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    # 260 reads better than 2.6e+02.
+    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e6 else f"{rounded:.{digits}g}"

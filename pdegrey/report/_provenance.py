@@ -45,8 +45,8 @@ def repeating(
     if files := [[name, digest] for name in names if (digest := _checksum(name))]:
         blocks.append(Table(["file", "SHA-256"], files, "tc"))
     blocks += samples
-    if given := [[name, _setting(value)] for name, value in (options or {}).items() if value not in (None, {}, [])]:
-        blocks.append(Table(["setting", "value"], given, "tt"))
+    if given := [f"{name}: {_setting(value)}" for name, value in (options or {}).items() if value not in (None, {}, [])]:
+        blocks.append(Text(f"Settings – {'; '.join(given)}."))
     if model is not None:
         blocks.append(Code(model.to_toml()))
     used = versions() if ran_on is None else ran_on

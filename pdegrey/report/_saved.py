@@ -13,6 +13,7 @@ from pdegrey._files import FilePath, check_target, strict_json, write_atomic
 from pdegrey._types import Array
 from pdegrey.data._decode import read_text
 from pdegrey.estimation._detail import Detail
+from pdegrey.estimation._multistart import MultiStartResult
 from pdegrey.estimation._order_result import OrderResult
 from pdegrey.estimation._result import FORMAT, Assessment, Curve, Estimate, FitResult, Stored
 from pdegrey.estimation._validation_result import ValidationResult
@@ -23,6 +24,8 @@ from pdegrey.report._decoding import Damaged, build, decode
 from pdegrey.report._provenance import files_read, versions
 
 MAX_BYTES = 1_000_000_000
+# Each kind of result is known by a key that only it fills.
+_KINDS = {"verdict": ValidationResult, "strategy": OrderResult, "minima": MultiStartResult}
 
 
 def save_result(result: FitResult, path: FilePath) -> None:
@@ -43,7 +46,10 @@ def _listed(value: Any, digits: int | None) -> Any:
     if isinstance(value, np.ndarray):
         if digits and value.dtype.kind == "f":
             value = np.reshape([float(f"{item:.{digits}g}") for item in value.flat], value.shape)
-        return value.tolist() if np.isfinite(value).all() else np.where(np.isfinite(value), value, None).tolist()
+        if not (known := np.isfinite(value)).all():
+            value = value.astype(object)
+            value[~known] = None
+        return value.tolist()
     if dataclasses.is_dataclass(value):
         # The ends of a thin element would be rounded into each other.
         exact = {
@@ -83,7 +89,7 @@ def load_result(path: FilePath) -> FitResult:
 
 
 def _result(keys: dict[str, Any], name: str) -> FitResult:
-    kind = ValidationResult if keys.get("verdict") is not None else OrderResult if "strategy" in keys else FitResult
+    kind = next((kind for key, kind in _KINDS.items() if keys.get(key) is not None), FitResult)
     stored = Stored(
         decode(Detail, keys.get("detail", {}), "detail"),
         decode(Assessment | None, keys.get("assessment"), "assessment"),

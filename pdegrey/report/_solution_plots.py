@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
 _ROWS, _PROFILES, _MOST_FIELDS, _DECADES = 400, 5, 6, 4
-_SHADES = ("#fbfcfd", "#d3e9f3", "#9ccfe3", "#5dafd3", "#2f8bc0")
+_SHADES = ("#fbfcfd", "#d9ecf5", "#aed7ea", "#7bbfe0", "#429fd2")
 _MESHES = {
     "ocmfe": "The lines are the boundaries of the moving elements; a line begins where an element is split.",
     "ocfe": "The lines are the boundaries of the elements.",
