@@ -17,6 +17,8 @@ _HOMES = {
     "Upwind": "discretize._differences",
     "simulate": "estimation._simulate",
     "fit": "estimation._fit",
+    "select_order": "estimation._order",
+    "validate": "estimation._validate",
     "batch": "estimation._batch",
     "FitResult": "estimation._result",
     "load_result": "report._saved",
@@ -29,6 +31,8 @@ _HOMES = {
     "SlopeThreshold": "estimation.reconcile._steady",
     "SteadyDetector": "estimation.reconcile._steady",
     "steady": "estimation.reconcile._steady_table",
+    "reconcile": "estimation.reconcile._batch",
+    "Reconciler": "estimation.reconcile._reconciler",
 }
 
 __all__ = sorted(_HOMES)

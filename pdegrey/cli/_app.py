@@ -15,6 +15,7 @@ from pdegrey.cli._identify import identify, predict
 from pdegrey.cli._inspect import inspect
 from pdegrey.cli._simulate import simulate
 from pdegrey.cli._steady import steady
+from pdegrey.cli._study import order, validate
 from pdegrey.cli._terminal import showing_progress
 from pdegrey.report._text import printable
 
@@ -29,6 +30,8 @@ def _root() -> None:
 app.command()(example)
 app.command()(simulate)
 app.command()(fit)
+app.command()(order)
+app.command()(validate)
 app.command()(batch)
 app.command()(identify)
 app.command()(predict)

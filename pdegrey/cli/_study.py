@@ -1,0 +1,141 @@
+"""`pdegrey order` and `pdegrey validate`"""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from pdegrey._errors import InputError
+from pdegrey._files import check_target, strict_json
+from pdegrey.cli import _options as shared
+from pdegrey.cli._terminal import deliver, warn
+
+if TYPE_CHECKING:
+    from pdegrey.discretize._discretizer import Discretizer
+    from pdegrey.estimation._result import FitResult
+    from pdegrey.model._model import Model
+
+Tolerance = Annotated[float, Option(metavar="V", help="The misfit that does not matter, over the output's variance.")]
+
+
+def order(
+    model: shared.ModelFile,
+    data: shared.DataFiles = None,
+    strategy: Annotated[str, Option(metavar="NAME", help="estimate, ascending or descending.")] = "estimate",
+    method: Annotated[
+        str, Option(metavar="NAMES", help="auto, upwind, central, ocfe, ocmfe, or several: a,b.")
+    ] = "auto",
+    nodes: Annotated[int | None, Option(metavar="N", help="The nodes that upwind and central start with.")] = None,
+    elements: Annotated[
+        int | None, Option(metavar="E", help="Kept, or with --degree the number to start with.")
+    ] = None,
+    degree: Annotated[int | None, Option(metavar="P", help="The elements' degree, which is kept.")] = None,
+    levels: Annotated[int, Option(metavar="COUNT", help="The most grids to try for each method.")] = 25,
+    tolerance: Tolerance = 1e-4,
+    settings: shared.Settings = None,
+    as_json: shared.AsJson = False,
+    out: shared.Out = None,
+    report: shared.Report = None,
+    time_limit: shared.TimeLimit = None,
+) -> None:
+    """Find the smallest discretization that is enough."""
+    from pdegrey.model._model import Model
+
+    loaded, values = Model.load(model), shared.parse_settings(settings)
+    inputs = _checked_inputs([loaded], data, out, report)
+
+    from pdegrey.estimation._order import select_order
+
+    result = select_order(
+        loaded,
+        data,
+        strategy=strategy,
+        discretization=_discretizers(method, nodes, elements, degree),
+        values=values,
+        tolerance=tolerance,
+        levels=levels,
+        time_limit=time_limit,
+    )
+    _deliver(result, as_json, out, report, inputs)
+
+
+def validate(
+    model: shared.ModelFile,
+    data: shared.DataFiles = None,
+    tolerance: Tolerance = 1e-4,
+    against: Annotated[list[Path] | None, Option(metavar="OTHER.toml", help="A rival model. Repeatable.")] = None,
+    suggest: Annotated[bool, Option("--suggest", help="Try a short list of missing physics.")] = False,
+    method: shared.Method = "auto",
+    nodes: shared.Nodes = None,
+    elements: shared.Elements = None,
+    degree: shared.Degree = None,
+    settings: shared.Settings = None,
+    as_json: shared.AsJson = False,
+    out: shared.Out = None,
+    report: shared.Report = None,
+    time_limit: shared.TimeLimit = None,
+) -> None:
+    """Give the verdict on a model. The exit status is 1 unless it is accepted."""
+    from pdegrey.model._model import Model
+
+    loaded, *rivals = (Model.load(path) for path in [model, *(against or [])])
+    values, inputs = shared.parse_settings(settings), _checked_inputs([loaded, *rivals], data, out, report)
+
+    from pdegrey.estimation._levels import choose_discretizer
+    from pdegrey.estimation._validate import validate as run
+
+    result = run(
+        loaded,
+        data,
+        tolerance=tolerance,
+        against=rivals,
+        suggest=suggest,
+        discretization=choose_discretizer(method, nodes, elements, degree),
+        values=values,
+        time_limit=time_limit,
+    )
+    _deliver(result, as_json, out, report, inputs)
+    if result.verdict != "accepted":
+        raise Exit(1)
+
+
+def _discretizers(
+    methods: str, nodes: int | None, elements: int | None, degree: int | None
+) -> list["Discretizer | str"]:
+    """Among several methods, each takes the sizes that are its own."""
+    from pdegrey.estimation._levels import choose_discretizer
+
+    names = [name.strip().lower() for name in methods.split(",")]
+    differences, collocation = {"upwind", "central"} & set(names), {"ocfe", "ocmfe"} & set(names)
+    return [
+        choose_discretizer(
+            name,
+            nodes if name in differences or not differences else None,
+            *((elements, degree) if name in collocation or not collocation else (None, None)),
+        )
+        or "auto"
+        for name in names
+    ]
+
+
+def _checked_inputs(
+    models: list["Model"], data: list[Path] | None, out: Path | None, report: Path | None
+) -> list[Path]:
+    """The files that are read, none of which the targets may be."""
+    inputs = [*(data or []), *(Path(model._source) for model in models)]
+    inputs += [entry.data for model in models for entry in model._experiments]
+    for target in filter(None, (out, report)):
+        check_target(target, inputs)
+    if out and report and os.path.realpath(out) == os.path.realpath(report):
+        raise InputError("--out and --report name the same file. Give each its own.")
+    return inputs
+
+
+def _deliver(result: "FitResult", as_json: bool, out: Path | None, report: Path | None, inputs: list[Path]) -> None:
+    deliver(strict_json(result.to_dict()) if as_json else str(result), out, inputs)
+    warn(result.warnings)
+    if report is not None:
+        from pdegrey.report._html import write_report
+
+        write_report(result, report, inputs)

@@ -1,0 +1,31 @@
+"""An order study for the terminal: a row for each level, the fit that was chosen, and the conclusion."""
+
+from pdegrey.estimation._order_result import OrderResult, Step
+from pdegrey.report._fit_text import details, figure, paragraphs, to_precision
+from pdegrey.report._text import printable, text_table
+
+
+def summary(result: OrderResult) -> str:
+    rows = [_cells(step, list(result.parameters), result.strategy) for step in result.steps]
+    header = [name for name, _ in rows[0]]
+    table = text_table(header, [[cell for _, cell in row] for row in rows])
+    title = f"{printable(result.model.name)}: order study, strategy {result.strategy}"
+    return "\n\n".join([title, table, *details(result), paragraphs(result.conclusion)])
+
+
+def _cells(step: Step, names: list[str], strategy: str) -> list[tuple[str, object]]:
+    cells: list[tuple[str, object]] = [("method", step.method), ("ODEs", step.odes)]
+    for name in names:
+        own = step.parameters.get(name, {})
+        value, stderr = own.get("value"), own.get("stderr")
+        cells += [(name, None if value is None else to_precision(value, stderr)), ("std. error", figure(stderr))]
+    cells.append(("V", _small(step.cost)))
+    if strategy == "ascending":
+        cells.append(("V fine", _small(step.cost_fine)))
+    if step.method != "lumped":
+        cells += [("e2(N)", _small(step.error_estimate)), ("e2(N+)", _small(step.error_estimate_finer))]
+    return [*cells, ("seconds", f"{step.seconds:.3f}"), ("decision", f"{step.decision}: {step.reason}")]
+
+
+def _small(value: float | None) -> str | None:
+    return None if value is None else f"{value:.1e}"
