@@ -61,6 +61,8 @@ def read_fields(scope: Scope, ends: tuple[Expr, ...]) -> tuple[list[Field], dict
             member.conditions.setdefault(1, Condition(member.slope, member.place))
         with located(scope.schema.place(f"[fields.{member.name}]")):
             _check_count(member, str(scope.schema.coordinate))
+    for member, partners in systems:
+        _give_to_subject(member, partners)
     return fields, storages
 
 
@@ -190,6 +192,14 @@ def _share_conditions(member: Field, partners: list[Field]) -> None:
         surplus = len(member.conditions) > member.order and side in member.conditions
         if surplus and _hand_over(member.conditions[side], side, partners):
             del member.conditions[side]
+
+
+def _give_to_subject(member: Field, partners: list[Field]) -> None:
+    """Once counted, a condition goes to a field that it holds, because it has to determine that field's end value."""
+    for side, condition in list(member.conditions.items()):
+        subjects = [other for other in (member, *partners) if holds(condition.residual, {other.value, other.slope})]
+        if subjects and side not in subjects[0].conditions:
+            subjects[0].conditions[side] = member.conditions.pop(side)
 
 
 def _check_count(member: Field, coordinate: str) -> None:

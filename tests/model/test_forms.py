@@ -60,9 +60,11 @@ def test_counter_current_streams_take_a_condition_each(column):
     assert orders(column(fields={"c": hot, "w": cold})) == {"c": (1, (1, 0)), "w": (1, (0, 1))}
 
 
-def test_a_wave_system_shares_its_conditions(column):
+def test_a_wave_system_gives_each_condition_to_the_field_that_it_holds(column):
     pressure = {"equation": "c_t = -w_x", "initial": 0, "left": "c = 1", "right": "c = 0"}
     model = column(fields={"c": pressure, "w": {"equation": "w_t = -D * c_x", "initial": 0}})
+    assert orders(model) == {"c": (1, (1, 1)), "w": (1, (0, 0))}
+    model = column(fields={"c": pressure | {"right": "w = 0"}, "w": {"equation": "w_t = -D * c_x", "initial": 0}})
     assert orders(model) == {"c": (1, (1, 0)), "w": (1, (0, 1))}
 
 
