@@ -13,6 +13,7 @@ from pdegrey.cli._example import example
 from pdegrey.cli._fit import fit
 from pdegrey.cli._identify import identify, predict
 from pdegrey.cli._inspect import inspect
+from pdegrey.cli._reconcile import reconcile
 from pdegrey.cli._simulate import simulate
 from pdegrey.cli._steady import steady
 from pdegrey.cli._study import order, validate
@@ -33,6 +34,7 @@ app.command()(fit)
 app.command()(order)
 app.command()(validate)
 app.command()(batch)
+app.command()(reconcile)
 app.command()(identify)
 app.command()(predict)
 app.command()(steady)

@@ -1,0 +1,120 @@
+"""`pdegrey reconcile`."""
+
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Annotated, Any
+
+from typer import Argument, Option
+
+from pdegrey._errors import ComputationError, InputError
+from pdegrey._files import check_target, strict_json
+from pdegrey.cli._identify import deliver
+from pdegrey.cli._options import (
+    AsJson,
+    Degree,
+    Elements,
+    Method,
+    ModelFile,
+    Nodes,
+    Out,
+    Settings,
+    TimeLimit,
+    parse_settings,
+)
+from pdegrey.report._text import csv_row, csv_text, printable
+
+Entries = list[str] | None
+
+
+def reconcile(
+    model: ModelFile,
+    data: Annotated[str, Argument(metavar="DATA", help="The measurements, or - to stream them from standard input.")],
+    solver: Annotated[str, Option(metavar="NAME", help="mhe, nddr, incremental or hybrid.")] = "mhe",
+    window: Annotated[int | None, Option(metavar="H", help="Samples in the window. Default: by solver.")] = None,
+    lag: Annotated[int, Option(metavar="K", help="Let each estimate wait for K later samples.")] = 0,
+    constraint: Annotated[Entries, Option(metavar="RELATION", help="Such as 'A + B = 1' or 'T <= 5'.")] = None,
+    drift: Annotated[Entries, Option(metavar="NAME", help="Estimate an offset of this sensor or input.")] = None,
+    static: Annotated[Entries, Option(metavar="EQUATION", help="For hybrid: an equation of the static model.")] = None,
+    settings: Settings = None,
+    method: Method = "auto",
+    nodes: Nodes = None,
+    elements: Elements = None,
+    degree: Degree = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    time_limit: TimeLimit = None,
+) -> None:
+    """Make noisy, gappy or faulty measurements consistent with a model, as CSV."""
+    from pdegrey import _progress
+    from pdegrey.estimation._levels import choose_discretizer
+    from pdegrey.estimation.reconcile._batch import reconcile as reconcile_record
+    from pdegrey.report._reconcile_text import summary
+
+    if out:
+        check_target(out, [model, data])
+    options: dict[str, Any] = {"solver": solver, "window": window, "lag": lag, "values": parse_settings(settings)}
+    options |= {"constraints": constraint, "drift": drift, "static": static}
+    options["discretization"] = choose_discretizer(method, nodes, elements, degree)
+    with _progress.time_limit(time_limit):
+        if data == "-" and not as_json:
+            _stream(model, options, out)
+            return
+        result = reconcile_record(model, data, **options)
+    deliver(strict_json(result.to_dict()) + "\n" if as_json else csv_text(result.columns), result.warnings, out)
+    if not as_json:
+        print(summary(result, with_warnings=False), file=sys.stderr)
+
+
+def _stream(model: Path, options: dict[str, Any], out: Path | None) -> None:
+    from pdegrey._progress import check_time
+    from pdegrey.data._stream import read_rows
+    from pdegrey.estimation.reconcile._reconciler import Reconciler
+
+    reconciler = Reconciler(model, **options)
+    layout = reconciler.model._layout
+    rows = read_rows(sys.stdin, layout)
+    reconciler._name_columns([*rows.outputs, *(entry.name for entry in layout.inputs)])
+    varying = [output.name for output in layout.outputs if isinstance(output.sigma, str)]
+    count = 0
+    with ExitStack() as stack:
+        target = stack.enter_context(_open(out)) if out else sys.stdout
+
+        def write(cells: Any) -> None:
+            target.write(csv_row(cells))
+            target.flush()
+
+        write(reconciler.columns)
+        try:
+            for row in rows:
+                check_time()
+                sigmas = {name: row.sigmas[name] for name in varying if row.sigmas.get(name, 0) > 0}
+                before, count = reconciler.failures, count + 1
+                estimate = reconciler.step(row.time, row.outputs | row.inputs, sigmas=sigmas, positions=row.positions)
+                if estimate is not None:
+                    write(estimate.values())
+                if reconciler.failures and not before:
+                    _warn(f"The window failed at line {row.line}. Its row is flagged, and the stream goes on.")
+        except (InputError, ComputationError):
+            # The rows before a bad line are still owed.
+            for estimate in reconciler.finish():
+                write(estimate.values())
+            raise
+        for estimate in reconciler.finish():
+            write(estimate.values())
+    for warning in (*rows.notes, *reconciler.warnings):
+        _warn(warning)
+    if count and reconciler.failures == count:
+        raise ComputationError(f"{model} could not be solved at any sample. Check its initial values and its inputs.")
+
+
+def _open(path: Path) -> IO[str]:
+    """Not written atomically, as a stream's rows are wanted while it runs."""
+    try:
+        return path.open("w", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)

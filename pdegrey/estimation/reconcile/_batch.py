@@ -1,0 +1,128 @@
+"""Reconciling a whole record, by the same steps as a stream."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from pdegrey._errors import ComputationError
+from pdegrey._progress import check_time, report
+from pdegrey._types import Array
+from pdegrey.estimation.reconcile._reconciler import Reconciler
+from pdegrey.estimation.reconcile._record import Record, read_record
+from pdegrey.estimation.reconcile._result import Profile, Reconciliation, SensorSummary
+from pdegrey.model._model import Model
+
+# Readings that stay this many sigmas from their estimates, or this share flagged, are worth a warning.
+_MISFIT, _MANY_FLAGS = 2.0, 0.2
+
+
+def reconcile(model: Model | str | os.PathLike[str], data: Any, **options: Any) -> Reconciliation:
+    """Reconcile `data` (a path, a mapping of arrays or a DataFrame) with `model`.
+
+    The options are those of `Reconciler`, such as `solver`, `window` and `lag`. Each estimate uses only the samples up
+    to `lag` after it, as it would on line.
+    """
+    reconciler = Reconciler(model, **options)
+    record = read_record(data, reconciler.model._layout)
+    reconciler._name_columns(record.measured)
+    # A file, unlike a stream, can look ahead for an input's first value and for the deepest sample.
+    reconciler._inputs = {name: float(_present(record.measured[name])[0]) for name in reconciler._inputs}
+    reconciler._furthest = max(
+        (_present(x).max(initial=-math.inf) for x in record.positions.values()), default=-math.inf
+    )
+    estimates, failed, steady = _run(reconciler, record)
+    plant, problem = reconciler._plant, reconciler._plant.problem
+    columns: dict[str, Any] = dict(zip(reconciler.columns, estimates[:, reconciler._picks].T.copy(), strict=True))
+    columns["t"] = record.times
+    for name in reconciler._flag_columns:
+        columns[name] = np.where(np.isnan(columns[name]), failed, columns[name]).astype(np.int64)
+    measured = {name: record.measured[name] for name in reconciler._sensors if name in record.measured}
+    sensors = {name: _summarize(name, reconciler, record, estimates) for name in measured}
+    means, deviations = (estimates[:, k * problem.readings :][:, plant.outputs : problem.readings] for k in (0, 1))
+    program, bounds = plant.system.model._program, reconciler.model._bounds
+    profiles = {}
+    for f, form in enumerate(program.fields):
+        nodes = slice(plant.first_node + f, None, len(program.fields))
+        # Neighbouring elements share an end, and finite differences have ghosts outside the domain.
+        inside = slice(1, -1) if plant.system._element.staggered else slice(None)
+        x, kept = np.unique(plant.places[inside], return_index=True)
+        values = np.clip(means[:, nodes][:, inside][:, kept], *bounds[form.name])
+        profiles[form.name] = Profile(x, values, deviations[:, nodes][:, inside][:, kept])
+    return Reconciliation(
+        name=reconciler.model.name,
+        solver=reconciler.solver,
+        window=reconciler.window,
+        lag=reconciler.lag,
+        columns=columns,
+        measured=measured,
+        sensors=sensors,
+        parameters=reconciler._augmented.parameters,
+        states={name: (means[:, k], deviations[:, k]) for k, name in enumerate(program.states)},
+        profiles=profiles,
+        failed=failed,
+        steady=steady if reconciler.solver == "hybrid" else None,
+        discretization=None if reconciler.discretization is None else str(reconciler.discretization),
+        odes=problem.states,
+        grid_error=reconciler.grid_error,
+        warnings=(*record.notes, *reconciler.warnings, *_doubts(sensors)),
+    )
+
+
+def _present(values: Array) -> Array:
+    return values[values == values]
+
+
+def _run(reconciler: Reconciler, record: Record) -> tuple[Array, Any, Any]:
+    """Each row's estimate, whether it failed, and whether it is static."""
+    count, done = len(record.times), 0
+    estimates, failed, steady = np.zeros((0, 0)), np.zeros(count, bool), np.zeros(count, bool)
+    groups = record.measured, record.sigmas, record.positions
+    for k, t in enumerate(record.times.tolist()):
+        check_time()
+        if k % 1000 == 999:
+            report(f"reconciling row {k + 1} of {count}")
+        measured, sigmas, positions = ({name: values[k] for name, values in group.items()} for group in groups)
+        outcome = reconciler._advance(t, measured, sigmas, positions)
+        outcomes = [] if outcome is None else [outcome._replace(estimate=_copied(outcome.estimate))]
+        steady[done] = getattr(reconciler._solver, "steady", False)
+        for _, estimate, failure in outcomes + (reconciler._drain() if k == count - 1 else []):
+            failed[done] = failure
+            if estimate is not None:
+                estimates = estimates if len(estimates) else np.full((count, len(estimate)), math.nan)
+                estimates[done] = estimate
+            done += 1
+    if not len(estimates):
+        raise ComputationError(
+            f"{reconciler.model._source} could not be solved at any sample. Check that its initial values and inputs "
+            "are in its range, and that [data] start is just before the first sample."
+        )
+    return estimates, failed, steady
+
+
+def _copied(estimate: Array | None) -> Array | None:
+    return None if estimate is None else estimate.copy()
+
+
+def _summarize(name: str, reconciler: Reconciler, record: Record, estimates: Array) -> SensorSummary:
+    k, readings, values = reconciler._sensors.index(name), reconciler._plant.problem.readings, record.measured[name]
+    flags = estimates[:, 2 * readings + k]
+    good = (values == values) & (flags == 0)
+
+    def rms(samples: Array) -> float:
+        return float(np.sqrt(np.mean(samples[good] ** 2))) if good.any() else math.nan
+
+    sigma = rms(record.sigmas[name]) if name in record.sigmas else reconciler.sigma[name]
+    estimated = name not in record.sigmas and name not in reconciler._sigmas
+    counts = len(_present(values)), int((flags == 1).sum())
+    return SensorSummary(*counts, sigma, estimated, rms(estimates[:, readings + k]), rms(values - estimates[:, k]))
+
+
+def _doubts(sensors: dict[str, SensorSummary]) -> list[str]:
+    remedy = "so the standard deviations are too small. Check its sigma, the sensor and the model."
+    return [
+        f"'{name}' disagrees with its estimates ({entry.flagged} of {entry.samples} readings flagged), {remedy}"
+        for name, entry in sensors.items()
+        if entry.flagged > max(_MANY_FLAGS * entry.samples, 3) or entry.residual > _MISFIT * entry.sigma
+    ]

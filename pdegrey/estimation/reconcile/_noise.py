@@ -1,0 +1,55 @@
+"""A sensor's sigma, estimated on line when the model does not give it."""
+
+import math
+
+from pdegrey.estimation.reconcile._sliding import NoiseGauge
+
+_WINDOW = 29  # the gauge then compares nearest neighbours, over the last 116 samples
+_FEW = 6
+# Below this share of the signal, the integrator's own error would pass for a gross one.
+_LEAST = 1e-5
+
+
+class NoiseEstimator:
+    """Taylor takes the plain deviation over a window, which needs a signal at rest. This one does not.
+
+    The distance of a sample from the chord of its neighbours is blind to a ramp but not to curvature, which the
+    model's forecast errors are free of. Both can only overstate the noise, so the smaller counts.
+    """
+
+    def __init__(self) -> None:
+        self._signal, self._errors = NoiseGauge(_WINDOW), NoiseGauge(_WINDOW)
+        self._count = self._streak = 0
+        self._last = math.nan
+        self._largest = self._squared_changes = self._latest_change = 0.0
+        self.sigma = math.nan
+
+    def expect(self, value: float) -> tuple[float, float]:
+        """The sigma for a new sample, and the factor on the gross-error gate that allows for its uncertainty."""
+        count, sigma = self._count, self._signal.sigma
+        self._largest = max(self._largest, abs(value)) if count < _FEW else self._largest
+        change = abs(value - self._last) if count else 0.0
+        if count < _FEW:
+            rough = math.sqrt((self._squared_changes + change * change) / (2 * count)) if count else 0.0
+            sigma, doubt = max(rough, 0.03 * self._largest / 10.0**count) or 1.0, math.inf
+        elif sigma == 0.0:
+            # A quantised signal at rest: the noise is at most about its last count.
+            sigma, doubt = 0.5 * (change or self._latest_change) or 1e-3 * self._largest or self.sigma, math.inf
+        else:
+            sigma = min(sigma, 1.1 * self._errors.sigma or sigma) if count > 2 * _FEW else sigma
+            sigma, doubt = sigma * (1 + 2 / count), 1 + 12 / min(count, 100)
+        self.sigma = max(sigma, _LEAST * self._largest)
+        return self.sigma, doubt
+
+    def learn(self, t: float, value: float, error: float, flagged: bool) -> None:
+        """Take a sample and its forecast error. A lone gross error is left out; a run of them may be more noise."""
+        self._streak = self._streak + 1 if flagged else 0
+        if self._streak == 1:
+            return
+        if self._count and value != self._last:
+            self._latest_change = abs(value - self._last)
+            self._squared_changes += self._latest_change * self._latest_change
+        self._count += 1
+        self._last, self._largest = value, max(self._largest, 0.0 if flagged else abs(value))
+        self._signal.add(t, value)
+        self._errors.add(t, error)

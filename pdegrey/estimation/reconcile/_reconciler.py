@@ -1,0 +1,318 @@
+"""On-line reconciliation: named samples in, named estimates out, in constant memory."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdegrey._errors import InputError, suggest
+from pdegrey._types import Array
+from pdegrey.discretize._discretizer import Discretizer
+from pdegrey.estimation._levels import as_discretizer
+from pdegrey.estimation.reconcile._augment import augment
+from pdegrey.estimation.reconcile._nddr import NDDR, WindowError
+from pdegrey.estimation.reconcile._noise import NoiseEstimator
+from pdegrey.estimation.reconcile._options import as_list, by_name, make_settings
+from pdegrey.estimation.reconcile._order import GRID_TOLERANCE, choose_system
+from pdegrey.estimation.reconcile._plant import Plant
+from pdegrey.estimation.reconcile._solvers import find_solver
+from pdegrey.model._model import Model
+
+# Taylor's limit is 3 sigma, which would flag one good reading in 370. This one flags one in 2,000.
+_GATE = 3.5**2
+# Squares of larger numbers overflow. Loggers write such values for "no reading".
+_ABSURD = 1e100
+_NAN = math.nan
+
+
+class Outcome(NamedTuple):
+    """What became of one sample. `estimate` is None if its window failed, or if it came before the model's start."""
+
+    t: float
+    estimate: Array | None
+    failed: bool
+
+
+class Reconciler:
+    """Makes measurements consistent with a model as they arrive.
+
+    ::
+
+        reconciler = Reconciler(model)
+        row = reconciler.step(2.5, {"A": 0.21, "T": 4.58})
+        row["A"], row["A_sd"], row["A_flag"]
+
+    `solver` is mhe, nddr, incremental or hybrid. `window` and `lag` count samples. `values` fixes parameters. `sigma`
+    overrides the model's noise levels; one that is given nowhere is estimated. `weights` scale the terms of the least
+    squares. `constraints` are relations such as "A + B = 1" or "T <= 5". `drift` names sensors or inputs that get an
+    offset, estimated as NAME_drift.
+
+    For mhe, `process_noise` (a deviation per root of time) and `initial_sd` replace their adaptive choice. For
+    incremental, `penalty` and `cooling` are the paper's lambda and its factor per update, and `moving=False` takes one
+    fixed window after another. For hybrid, `static` holds the equations of a static model, and `linear` is "derived"
+    or "identified".
+    """
+
+    def __init__(
+        self,
+        model: Model | str | os.PathLike[str],
+        *,
+        solver: str = "mhe",
+        window: int | None = None,
+        lag: int = 0,
+        values: Mapping[str, float] | None = None,
+        discretization: Discretizer | str | None = None,
+        sigma: Mapping[str, float] | None = None,
+        weights: Mapping[str, float] | None = None,
+        constraints: str | Sequence[str] | None = None,
+        drift: str | Sequence[str] | None = None,
+        gross_errors: bool = True,
+        process_noise: Mapping[str, float] | None = None,
+        initial_sd: Mapping[str, float] | None = None,
+        moving: bool = True,
+        penalty: float | None = None,
+        cooling: float | None = None,
+        static: str | Sequence[str] | None = None,
+        linear: str = "derived",
+    ) -> None:
+        self.model = model = model if isinstance(model, Model) else Model.load(model)
+        self.solver, self._kind = solver, find_solver(solver)
+        options: dict[str, Any] = {"process_noise": process_noise, "initial_sd": initial_sd, "moving": moving}
+        options |= {"penalty": penalty, "cooling": cooling, "linear": linear, "gross_errors": bool(gross_errors)}
+        self._settings = make_settings(solver, self._kind.default_window, window, lag, **options)
+        if static and solver != "hybrid":
+            raise InputError(f"static is an option of the solver hybrid. For {solver}, give constraints.")
+        model._values(values)
+        self._fixed, self._given_mesh = dict(values or {}), as_discretizer(discretization)
+        self._augmented = augmented = augment(model, self._fixed, as_list(drift), as_list(constraints), as_list(static))
+        if augmented.equalities and solver == "incremental":
+            raise InputError("The solver incremental takes no equality constraints. Choose mhe or nddr.")
+        self.window, self.lag = self._settings.window, self._settings.lag
+        self._sensors = (*augmented.outputs, *augmented.noisy)
+        layout = model._layout
+        stated = {entry.name: entry.sigma for entry in (*layout.outputs, *layout.inputs)}  # type: ignore[attr-defined]
+        self._sigmas = {name: float(level) for name in self._sensors if isinstance(level := stated[name], int | float)}
+        self._sigmas |= by_name("sigma", sigma, self._sensors)
+        self._weights = dict.fromkeys(self._sensors, 1.0) | by_name("weights", weights, self._sensors)
+        self._estimators = {k: NoiseEstimator() for k, name in enumerate(self._sensors) if name not in self._sigmas}
+        positions = {output.name: output.position for output in layout.outputs if output.position is not None}
+        drifting = [name for name in as_list(drift) if name in positions]
+        self._positioned = [*(name for name in augmented.outputs if name in positions), *drifting]
+        self._known = {*self._sensors, *augmented.exact}
+        self._name_columns(self._sensors)
+        # The latest value of each measured input, and the furthest position that samples are known to have.
+        self._inputs = dict.fromkeys((*augmented.noisy, *augmented.exact), _NAN)
+        self._furthest = -math.inf
+        self._solver: NDDR | None = None
+        self._time = -math.inf
+        self._times: deque[float] = deque()
+        self._ready: deque[Outcome] = deque()
+        self._notes: list[str] = list(model._warnings)
+        self._unused = 0
+        self.discretization: Discretizer | None = None
+        self.grid_error = 0.0
+        self.failures = 0
+        self._first_failure = _NAN
+
+    @property
+    def sigma(self) -> dict[str, float]:
+        """Each sensor's noise level, as given or as estimated so far."""
+        estimated = {self._sensors[k]: estimator.sigma for k, estimator in self._estimators.items()}
+        return {name: self._sigmas.get(name, estimated.get(name, _NAN)) for name in self._sensors}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        notes = list(self._notes)
+        if self._unused:
+            notes.append(
+                f"No estimate for the first {self._unused} row(s): before the start, or an input had no value."
+            )
+        if self.failures:
+            notes.append(
+                f"The window failed for {self.failures} row(s), first at t = {self._first_failure:.10g}: the model "
+                "cannot be solved there. Those rows are flagged and have no estimate. Check the inputs near that time."
+            )
+        return tuple(notes)
+
+    def step(
+        self,
+        t: float,
+        measurements: Mapping[str, float | None],
+        *,
+        sigmas: Mapping[str, float] | None = None,
+        positions: Mapping[str, float] | None = None,
+    ) -> dict[str, float] | None:
+        """Take the outputs and inputs measured at time `t`. Absent, None and NaN are missing.
+
+        Returns the row of `columns` for the sample `lag` steps ago, or None for the first `lag` calls. `sigmas` and
+        `positions` apply to this sample's outputs.
+        """
+        outcome = self._advance(t, measurements, sigmas, positions)
+        return None if outcome is None else self._named(outcome)
+
+    def finish(self) -> list[dict[str, float]]:
+        """The last `lag` rows, which no later sample will improve."""
+        return [self._named(outcome) for outcome in self._drain()]
+
+    def _name_columns(self, measured: Collection[str]) -> None:
+        """Only what is `measured` gets a flag."""
+        columns = ["t"]
+        for name in self._augmented.reported:
+            columns += [name, f"{name}_sd", *([f"{name}_flag"] if name in measured and name in self._sensors else [])]
+        for name in {name for name in columns if columns.count(name) > 1}:
+            raise InputError(f"{self.model._source}: the result would have two columns '{name}'. Rename that one.")
+        self.columns = tuple(columns)
+        self._flag_columns = [f"{name}_flag" for name in self._sensors if name in measured]
+
+    def _named(self, outcome: Outcome) -> dict[str, float]:
+        if outcome.estimate is None:
+            row = dict.fromkeys(self.columns, _NAN) | dict.fromkeys(self._flag_columns, int(outcome.failed))
+        else:
+            row = dict(zip(self.columns, outcome.estimate[self._picks].tolist(), strict=True))
+            for name in self._flag_columns:
+                row[name] = int(row[name])
+        row["t"] = outcome.t
+        return row
+
+    def _open(self) -> NDDR:
+        augmented = self._augmented
+        values = augmented.model._values(self._fixed)
+        chosen = choose_system(augmented, values, self._inputs, self._given_mesh, self._furthest)
+        system, self.discretization, self.grid_error = chosen
+        if self.grid_error > 10 * GRID_TOLERANCE:
+            self._notes.append(
+                f"{self.discretization} resolves a sharp front only to about {100 * self.grid_error:.0f} %, which can "
+                "bias the estimates. Give more --elements or --nodes if fronts are that sharp."
+            )
+        self._plant = Plant(augmented, system, self._inputs, self._kind.wants_trends)
+        problem = self._plant.problem
+        solver = self._kind(problem, self._plant, self._settings)
+        w, gate = solver.window, _GATE if self._settings.gross_errors else math.inf
+        for k, name in enumerate(self._sensors):
+            w.variances[k] = self._sigmas.get(name, 1.0) ** 2 / self._weights[name]
+            w.gate[k] = gate * self._weights[name]
+        w.variances[len(self._sensors) :] = 0.0
+        self._gates = w.gate.tolist()
+        self._filler = [0.0] * problem.equalities + [_NAN] * problem.sensors
+        picks = {name: k for name, k in augmented.reported.items()}
+        picks |= {f"{name}_sd": problem.readings + k for name, k in augmented.reported.items()}
+        picks |= {f"{name}_flag": 2 * problem.readings + k for k, name in enumerate(self._sensors)}
+        self._picks = np.array([picks.get(name, 0) for name in self.columns])
+        return solver
+
+    def _advance(
+        self,
+        t: float,
+        measurements: Mapping[str, float | None],
+        sigmas: Mapping[str, float] | None,
+        positions: Mapping[str, float] | None,
+    ) -> Outcome | None:
+        """`step` without the names. The estimate in the outcome is valid until the next call."""
+        row, absurd = self._read(t, measurements)
+        self._time = t = row[0]
+        solver = self._solver
+        if solver is None:
+            self._furthest = max([self._furthest, *(x for x in (positions or {}).values() if x == x)])
+            first = dict(zip(self._sensors, row[1:], strict=False))
+            self._inputs |= {name: first[name] for name in self._augmented.noisy if first[name] == first[name]}
+            if t < self.model._layout.start or any(map(math.isnan, self._inputs.values())):
+                self._unused += 1
+                self._ready.append(Outcome(t, None, False))
+                return self._ready.popleft() if len(self._ready) > self.lag else None
+            solver = self._solver = self._open()
+        row += self._filler
+        row += [self._inputs[name] for name in self._augmented.exact]
+        row += self._place(row, positions) if self._positioned else (_NAN,)
+        if sigmas:
+            self._set_sigmas(row, sigmas)
+        learners = self._expect_noise(row, solver) if self._estimators else ()
+        try:
+            estimate = solver.step(row)
+        except WindowError:
+            self._ready.extend(self._outcome(each) for each in solver.abandon())
+            self._times.append(t)
+            self._ready.append(self._outcome(None))
+        else:
+            self._times.append(t)
+            w = solver.window
+            for k in learners:
+                self._estimators[k].learn(t, row[1 + k], w.innovations[w.count - 1, k], w.flags[w.count - 1, k])
+            for k in absurd:
+                w.flags[w.count - 1, k] = 1
+                if estimate is not None and not self.lag:
+                    estimate[2 * w.readings + k] = 1
+            if estimate is not None:
+                if not self._ready:
+                    return Outcome(self._times.popleft(), estimate, False)
+                self._ready.append(self._outcome(estimate.copy()))
+        return self._ready.popleft() if len(self._ready) + len(self._times) > self.lag else None
+
+    def _outcome(self, estimate: Array | None) -> Outcome:
+        t = self._times.popleft()
+        if estimate is None:
+            self._first_failure = self._first_failure if self.failures else t
+            self.failures += 1
+        return Outcome(t, estimate, estimate is None)
+
+    def _drain(self) -> list[Outcome]:
+        outcomes = list(self._ready)
+        self._ready.clear()
+        try:
+            outcomes += [self._outcome(each) for each in (self._solver.finish() if self._solver else ())]
+        except WindowError:
+            outcomes += [self._outcome(None) for _ in range(len(self._times))]
+        return outcomes
+
+    def _read(self, t: float, measurements: Mapping[str, Any]) -> tuple[list[float], list[int]]:
+        """The time and each sensor's value; and the sensors whose value is too large to be one."""
+        try:
+            row = [float(t)]
+            for name in self._sensors:
+                value = measurements.get(name)
+                row.append(_NAN if value is None else float(value))
+            exact = [(name, measurements.get(name)) for name in self._augmented.exact]
+            latest = {name: float(value) for name, value in exact if value is not None and math.isfinite(value)}
+            strangers = measurements.keys() - self._known
+        except (TypeError, ValueError, AttributeError):
+            raise InputError("step takes a time and numbers by name, as in step(2.5, {'T': 4.6}).") from None
+        for name in strangers - {"t"} if strangers else ():
+            raise InputError(f"{self.model._source} measures no {name!r}. {suggest(str(name), sorted(self._known))}")
+        if not self._time <= row[0] < math.inf or row[0] == -math.inf:
+            raise InputError(f"Time goes from {self._time:.10g} to {row[0]:.10g}. Give the samples in order of time.")
+        if latest:
+            self._inputs.update(latest)
+        absurd = [k for k, value in enumerate(row[1:]) if abs(value) > _ABSURD]
+        for k in absurd:
+            row[1 + k] = _NAN
+        return row, absurd
+
+    def _place(self, row: list[float], positions: Mapping[str, float] | None) -> list[float]:
+        places, nodes = (
+            [(positions or {}).get(name, _NAN) for name in self._positioned],
+            self._plant.system._snapshot.w.edges,
+        )
+        for name, place in zip(self._positioned, places, strict=True):
+            if not nodes[0] <= place <= nodes[-1] and not math.isnan(row[1 + self._sensors.index(name)]):
+                raise InputError(
+                    f"At t = {row[0]:.10g} the position of '{name}' is {place:g}. Give one from {nodes[0]:g} to "
+                    f"{nodes[-1]:g}, as in positions={{'{name}': {nodes[-1] / 2:g}}}."
+                )
+        return places
+
+    def _set_sigmas(self, row: list[float], sigmas: Mapping[str, float]) -> None:
+        first = 1 + len(self._sensors) + self._augmented.equalities
+        given = {name: sigma for name, sigma in sigmas.items() if sigma == sigma}
+        for name, sigma in by_name("sigmas", given, self._sensors).items():
+            row[first + self._sensors.index(name)] = sigma * sigma / self._weights[name]
+
+    def _expect_noise(self, row: list[float], solver: NDDR) -> list[int]:
+        """Set the noise of the sensors that have to estimate theirs and have a value now, and list them."""
+        w = solver.window
+        learners = [k for k in self._estimators if row[1 + k] == row[1 + k] and math.isnan(row[1 + w.sensors + k])]
+        for k in learners:
+            sigma, doubt = self._estimators[k].expect(row[1 + k])
+            w.variances[k], w.gate[k] = sigma * sigma / self._weights[self._sensors[k]], self._gates[k] * doubt
+        return learners
