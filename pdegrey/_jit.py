@@ -12,7 +12,7 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 from pdegrey._cache import cached_function
-from pdegrey._progress import report
+from pdegrey._progress import not_counted, report
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -77,7 +77,8 @@ def entry_point(function: Callable[[int], int]) -> Callable[[int], int]:
         key = hashlib.sha256(_engine_hash().encode() + own_source).hexdigest()[:16]
         notice = "compiling the solver; this happens once and can take a minute"
         options = {**_OPTIONS, "no_cfunc_wrapper": True}
-        return cached_function(function, "int64(int64)", key, options, lambda: report(notice))
+        with not_counted():
+            return cached_function(function, "int64(int64)", key, options, lambda: report(notice))
 
     @wraps(function)
     def call(address: int) -> int:

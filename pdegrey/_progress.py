@@ -44,6 +44,14 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         _deadline.reset(token)
 
 
+@contextmanager
+def not_counted() -> Iterator[None]:
+    """Work that the time limit does not cover, because it is done only once."""
+    begun = time.monotonic()
+    yield
+    _deadline.set(_deadline.get() + time.monotonic() - begun)
+
+
 def check_time() -> None:
     if time.monotonic() > _deadline.get():
         raise TimeLimitError("The time limit ran out. Raise --time-limit, or ask for less work.")

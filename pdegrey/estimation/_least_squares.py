@@ -142,6 +142,7 @@ def minimise(
     predicted = function.predict(estimate, expect_jacobian=True)
     jacobian = function.jacobian(estimate)
     origin, radius, share, freedom = estimate, 1.0, 1.0, max(len(observed) - len(estimate), 1)
+    blind_steps = 0
     cost = float(np.sum(((observed - predicted) * weights) ** 2))
     for _ in range(iterations):
         model = linearize(jacobian, observed - predicted, weights, scaling, estimate)
@@ -172,7 +173,10 @@ def minimise(
                 tried = function.predict(trial, expect_jacobian=True)
                 with np.errstate(over="ignore"):
                     trial_cost = float(np.sum(((observed - tried) * weights) ** 2))
-                if trial_cost < cost:
+                # Close to the minimum an uneven function's cost says nothing, and only its gradient can be followed.
+                blind = length < 0.05 and max(expected, trial_cost - cost) < 2 * roughness * math.sqrt(cost * freedom)
+                if trial_cost < cost or (blind and blind_steps < 4):
+                    blind_steps += trial_cost >= cost
                     jacobian = function.jacobian(trial)
                     break
             except ComputationError:
@@ -182,7 +186,7 @@ def minimise(
             radius = 0.25 * min(length, radius)
         else:
             return Minimum(estimate, predicted, jacobian, Ending.STUCK, estimate)
-        agreement = (cost - trial_cost) / expected if expected > 0 else 0.0
+        agreement = 1.0 if blind else (cost - trial_cost) / expected if expected > 0 else 0.0
         radius = 0.5 * length if agreement < 0.25 else min(max(radius, 2.5 * length * (agreement > 0.6)), 2.0)
         # A large misfit adds curvature that Gauss-Newton does not know of, and makes it overshoot back and forth.
         taken = length / model.full_length

@@ -45,6 +45,13 @@ class Predictor:
         assert self._last is not None
         return max(trajectory.odes for trajectory in self._last.trajectories)
 
+    @property
+    def roughness(self) -> float:
+        """By how much of their spread the curves jump when other parameters make for other time steps or another mesh."""
+        if all(simulator.differences for simulator in self.simulators):
+            return 0.0
+        return self.level.tolerance * (5.0 if self.method == "ocmfe" else 0.1)
+
     def moved_to(self, estimate: Array) -> "Predictor":
         """This level for use around `estimate`. Only an exponential on a finite domain is the same everywhere."""
         problem = self.problem

@@ -92,8 +92,7 @@ def fit_on_level(
             scaling,
             estimate,
             least_noise=float(np.sqrt(np.mean((weighting.floored(0 * sigmas) / sigmas) ** 2))),
-            # The mesh takes another path for other parameters, so its error differs from one trial to the next.
-            roughness=5 * predictor.level.tolerance * spread if predictor.method == "ocmfe" else 0.0,
+            roughness=predictor.roughness * spread,
             leash=leash,
             enough=2 * grid_error * spread,
         )
@@ -121,6 +120,9 @@ def check_grid(
     free = linearize(minimum.jacobian, residual, 1 / sigmas, scaling, estimate).free
     jacobian = minimum.jacobian[:, free] / sigmas[:, None]
     inverse, pull = covariance(jacobian).matrix, (error / sigmas) @ jacobian
+    if coarse.method == "ocmfe" and minimum.ending is Ending.CONVERGED:
+        # What the mesh's unevenness has kept the fit from doing is the mesh's error too.
+        pull += (residual / sigmas) @ jacobian
     if (
         np.linalg.norm(residual / sigmas) > 2 * np.linalg.norm(error / sigmas)
         and (sigmas > weighting.floored(0 * sigmas)).any()
@@ -174,10 +176,19 @@ def _solution(
     return Solution(predictor, weighting, scaling, minimum, sigmas, e2, predictor.odes, check, tuple(ladder.notes))
 
 
+def fits_badly(weighting: Weighting, minimum: Minimum) -> bool:
+    """Whether a tenth of the data's variance is neither fitted nor white noise."""
+    residual = (weighting.problem.observed - minimum.predicted) / weighting.spread
+    return bool(residual[1:] @ residual[:-1] > 0.1 * len(residual))
+
+
 def resolve(
-    problem: Problem, ladder: Ladder, weighting: Weighting, estimate: Array, predictor: Predictor | None = None
+    problem: Problem, ladder: Ladder, weighting: Weighting, estimate: Array, predictor: Predictor | None = None, *, give_up: bool = False
 ) -> Solution:
-    """Fit from `estimate`, climbing the ladder from `predictor`'s level or its foot as far as needed and allowed."""
+    """Fit from `estimate`, climbing the ladder from `predictor`'s level or its foot as far as needed and allowed.
+
+    With `give_up`, a minimum that fits badly is not refined, so that another start can be tried first.
+    """
     scaling = Scaling(problem.unknowns)
     predictor = predictor or Predictor(problem, ladder.first(), estimate)
     if ladder.is_fixed:
@@ -195,16 +206,16 @@ def resolve(
         try:
             finer = finer.moved_to(estimate) if finer else Predictor(problem, finer_level, estimate)
             error = 0.0 if trusted else _relative(weighting, _difference(predictor, finer, estimate))
-            # A fit on a grid whose error is most of the misfit would mislead.
-            if trusted or error <= max(0.5 * _relative(weighting, problem.observed - finer.predict(estimate)), _SLIGHT):
+            if trusted or error <= _usable_error(weighting, finer.predict(estimate)):
                 minimum = fit_on_level(predictor, weighting, scaling, estimate, leash, error if error > _SLIGHT else 0)
                 estimate = minimum.anchor
-                if minimum.ending is Ending.LEASH:
+                lost = give_up and fits_badly(weighting, minimum)
+                if minimum.ending is Ending.LEASH and not (lost and leash > 2 * _LEASH):
                     predictor, trusted, leash = predictor.moved_to(estimate), ladder.lumped, 1.1 * leash
                     continue
                 check = check_grid(predictor, finer, weighting, scaling, minimum)
                 best = predictor, minimum, check
-                if check.ample or (check.resolved and (predictor.odes > _CHEAP_ODES or predictor.method == "ocmfe")):
+                if lost or check.ample or (check.resolved and (predictor.odes > _CHEAP_ODES or predictor.method == "ocmfe")):
                     break
                 error = _relative(weighting, check.curve_error)
                 if error < 1e-3:
@@ -223,6 +234,13 @@ def resolve(
     if best is None:
         return solve_on_level(predictor, ladder, weighting, scaling, estimate)
     return _solution(best[0], ladder, weighting, scaling, best[1], best[2])
+
+
+def _usable_error(weighting: Weighting, predicted: Array) -> float:
+    """A fit would mislead on a grid whose error is much of the misfit, or of the curve itself."""
+    misfit = _relative(weighting, weighting.problem.observed - predicted)
+    own = max(float(np.std(predicted[group] / weighting.spread[group])) for group in weighting.groups)
+    return max(min(0.5 * misfit, 0.02 * max(own, 1.0)), _SLIGHT)
 
 
 def _difference(predictor: Predictor, finer: Predictor, estimate: Array) -> Array:

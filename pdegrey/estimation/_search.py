@@ -1,9 +1,11 @@
 """Finding a peak that the guess misses altogether, where plain least squares has no gradient to follow.
 
-Data and simulation are blurred alike until they overlap, and the blur is taken away in stages. The record is padded
+First the time at which the simulation changes most is moved to that of the data, whatever their heights, widths and
+baselines. Then both are blurred alike, so that they overlap, and the blur is taken away in stages. The record is padded
 with its end values, so that a peak which the guess puts before or after it is seen too.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +17,11 @@ from pdegrey.data._records import Experiment, Series
 from pdegrey.estimation._least_squares import Scaling, minimise
 from pdegrey.estimation._levels import Level
 from pdegrey.estimation._predictor import Predictor
-from pdegrey.estimation._problem import Problem
+from pdegrey.estimation._problem import Block, Problem
 
 _POINTS = 1536
-# The weight that keeps a parameter near its guess while the blurred data say little about it.
-_PRIOR = 0.03
+# The weight that keeps a parameter where it is while the blurred data say little about it.
+_PRIOR = 0.05
 
 
 def overlaps(problem: Problem, predicted: Array) -> bool:
@@ -34,7 +36,7 @@ def overlaps(problem: Problem, predicted: Array) -> bool:
         if np.linalg.norm(model) > 1e-4 * np.linalg.norm(data) > 0:
             shared += len(data) * (data @ model) / size
         total += len(data)
-    return shared > 0.3 * total
+    return shared > 0.5 * total
 
 
 def _curves(series: Series) -> list[tuple[float, Array, Array]]:
@@ -52,57 +54,112 @@ def _resampled(experiment: Experiment, start: float, extent: float) -> Experimen
         columns = []
         for _, own_times, values in curves:
             edge = max(len(values) // 50, 1)
-            columns.append(np.interp(times, own_times, values, np.median(values[:edge]), np.median(values[-edge:])))
+            ends = np.array([np.median(values[:edge]), np.median(values[-edge:])])
+            # A baseline's small drift, kept up for ever, would outweigh a narrow peak.
+            before, after = ends if np.ptp(ends) > 0.25 * np.ptp(values) else (ends.mean(), ends.mean())
+            columns.append(np.interp(times, own_times, values, before, after))
         positions = None if series.positions is None else np.tile([curve[0] for curve in curves], _POINTS)
         outputs[name] = Series(np.repeat(times, len(curves)), np.column_stack(columns).ravel(), positions)
     return replace(experiment, outputs=outputs)
 
 
-class _Blurred:
-    """A predictor whose curves are blurred, with a row for each parameter's distance from its guess."""
+def _blur(curves: Array, width: int) -> Array:
+    """Three running means down the rows, which is nearly a Gaussian."""
+    for _ in range(3):
+        sums = np.cumsum(np.pad(curves, ((width + 1, width), (0, 0)), mode="edge"), axis=0)
+        curves = (sums[2 * width + 1 :] - sums[: -2 * width - 1]) / (2 * width + 1)
+    return curves
 
-    def __init__(self, predictor: Predictor, scaling: Scaling, width: int) -> None:
-        self._predictor, self._scaling, self._width = predictor, scaling, width
 
-    def blur(self, values: Array) -> Array:
-        blurred = np.empty(values.shape)
-        for block in self._predictor.problem.blocks:
-            curves = values[block.rows].reshape(_POINTS, -1)
-            for _ in range(3):
-                sums = np.cumsum(np.pad(curves, ((self._width + 1, self._width), (0, 0)), mode="edge"), axis=0)
-                curves = (sums[2 * self._width + 1 :] - sums[: -2 * self._width - 1]) / (2 * self._width + 1)
-            blurred[block.rows] = curves.reshape(values[block.rows].shape)
-        return blurred
+class _View(ABC):
+    """Features of a padded problem's curves, then a row for each parameter's distance from where it was."""
+
+    def __init__(self, predictor: Predictor, scaling: Scaling) -> None:
+        self._predictor, self._scaling, self._blocks = predictor, scaling, predictor.problem.blocks
+
+    @abstractmethod
+    def features(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def changes(self, values: Array, jacobian: Array) -> Array: ...
+
+    @abstractmethod
+    def weights(self, features: Array) -> Array: ...
 
     def predict(self, estimate: Array, *, expect_jacobian: bool = False) -> Array:
-        curves = self.blur(self._predictor.predict(estimate, expect_jacobian=expect_jacobian))
-        return np.append(curves, self._scaling.to_scaled(estimate))
+        curves = self._predictor.predict(estimate, expect_jacobian=expect_jacobian)
+        return np.append(self.features(curves), self._scaling.to_scaled(estimate))
 
     def jacobian(self, estimate: Array) -> Array:
-        return np.vstack([self.blur(self._predictor.jacobian(estimate)), np.diag(1 / self._scaling.slopes(estimate))])
+        changes = self.changes(self._predictor.predict(estimate), self._predictor.jacobian(estimate))
+        return np.vstack([changes, np.diag(1 / self._scaling.slopes(estimate))])
+
+    def fit(self, estimate: Array) -> Array:
+        data = self.features(self._predictor.problem.observed)
+        observed = np.append(data, self._scaling.to_scaled(estimate))
+        weights = np.append(self.weights(data), np.full(len(estimate), _PRIOR))
+        return minimise(self, observed, weights, self._scaling, estimate, roughness=0.02 / len(observed) ** 0.5, iterations=12).estimate
+
+
+class _Timing(_View):
+    """For each output, the logarithm of the mean time of its squared slope."""
+
+    _TIMES = np.arange(1.0, _POINTS)[:, None]
+
+    def _slopes(self, block: Block, values: Array) -> Array:
+        return np.diff(_blur(values[block.rows].reshape(_POINTS, -1), 2), axis=0)
+
+    def features(self, values: Array) -> Array:
+        activities = [self._slopes(block, values) ** 2 + 1e-300 for block in self._blocks]
+        return np.log([np.sum(self._TIMES * activity) / activity.sum() for activity in activities])
+
+    def changes(self, values: Array, jacobian: Array) -> Array:
+        rows = []
+        for block, centre in zip(self._blocks, np.exp(self.features(values)), strict=True):
+            slopes = self._slopes(block, values)
+            lever = 2 * slopes * (self._TIMES / centre - 1) / (np.sum(slopes**2) + 1e-300)
+            rows.append([np.sum(lever * self._slopes(block, column)) for column in jacobian.T])
+        return np.array(rows)
+
+    def weights(self, features: Array) -> Array:
+        return np.full(len(features), 3.0)
+
+
+class _Blurred(_View):
+    def __init__(self, predictor: Predictor, scaling: Scaling, width: int) -> None:
+        super().__init__(predictor, scaling)
+        self._width = width
+
+    def features(self, values: Array) -> Array:
+        parts = [_blur(values[block.rows].reshape(_POINTS, -1), self._width) for block in self._blocks]
+        return np.concatenate([part.reshape(-1, *values.shape[1:]) for part in parts])
+
+    def changes(self, values: Array, jacobian: Array) -> Array:
+        return self.features(jacobian)
+
+    def weights(self, features: Array) -> Array:
+        parts = [features[block.rows] for block in self._blocks]
+        return np.concatenate([np.full(len(part), 1 / (part.std() or 1.0)) for part in parts]) / len(features) ** 0.5
 
 
 def search(problem: Problem, level: Level, estimate: Array) -> Array:
     """A better place to start than `estimate`, or `estimate` itself."""
     report("searching for the data's peak")
-    start = problem.model._layout.start
     if any(setting.duration <= 0 for setting in problem.settings):
         return estimate
-    scaling, found = Scaling(problem.unknowns), estimate
+    scaling = Scaling(problem.unknowns)
+
+    def padded(extent: float) -> Predictor:
+        experiments = [_resampled(e, problem.model._layout.start, extent) for e in problem.experiments]
+        return Predictor(Problem(problem.model, experiments, problem.fixed), level, estimate)
+
     try:
-        for extent, widths in ((4.0, (192, 64)), (1.25, (64, 24, 8))):
-            padded = Problem(problem.model, [_resampled(e, start, extent) for e in problem.experiments], problem.fixed)
-            predictor = Predictor(padded, level, found)
-            scaling.complete(np.linalg.norm(predictor.jacobian(found), axis=0), float(np.linalg.norm(padded.observed)))
-            for width in widths:
-                blurred = _Blurred(predictor, scaling, width)
-                data = blurred.blur(padded.observed)
-                weights = np.empty(len(data))
-                for block in padded.blocks:
-                    weights[block.rows] = 1 / (data[block.rows].std() or 1.0) / np.sqrt(len(data))
-                observed = np.append(data, scaling.to_scaled(estimate))
-                weights = np.append(weights, np.full(len(estimate), _PRIOR))
-                found = minimise(blurred, observed, weights, scaling, found, precision=2.0, iterations=15).estimate
+        far = padded(8.0)
+        scaling.complete(np.linalg.norm(far.jacobian(estimate), axis=0), float(np.linalg.norm(far.problem.observed)))
+        estimate = _Timing(far, scaling).fit(estimate)
+        near = padded(1.3)
+        for width in (48, 12):
+            estimate = _Blurred(near, scaling, width).fit(estimate)
     except ComputationError:
         check_time()
-    return found
+    return estimate

@@ -9,7 +9,7 @@ from pdegrey.discretize._discretizer import Discretizer
 from pdegrey.estimation._levels import Ladder
 from pdegrey.estimation._predictor import Predictor
 from pdegrey.estimation._problem import Problem
-from pdegrey.estimation._resolve import Solution, resolve
+from pdegrey.estimation._resolve import Solution, fits_badly, resolve
 from pdegrey.estimation._search import overlaps, search
 from pdegrey.estimation._weights import Weighting, despiked
 
@@ -33,10 +33,10 @@ def solve(
     def from_search() -> Solution:
         level = ladder().first()
         rough = level if ladder().is_fixed or ladder().lumped else level.scaled(2, discretizer)
-        return resolve(problem, ladder(), weighting, search(problem, rough, start))
+        return resolve(problem, ladder(), weighting, search(problem, rough, start), give_up=True)
 
     def from_start() -> Solution:
-        return resolve(problem, ladder(), weighting, start, first)
+        return resolve(problem, ladder(), weighting, start, first, give_up=len(start) > 0)
 
     first = Predictor(problem, ladder().first(), start)
     try:
@@ -46,20 +46,17 @@ def solve(
         missed = False
     attempt, other = (from_search, from_start) if missed else (from_start, from_search)
     solution = attempt()
-    if not len(start) or _unexplained(solution) < 0.1:
+    if not len(start) or not fits_badly(weighting, solution.minimum):
         return solution
     try:
-        return min(solution, other(), key=_misfit)
+        solution = min(solution, other(), key=_misfit)
     except ComputationError:
         check_time()
+    if ladder().is_fixed or not fits_badly(weighting, solution.minimum):
         return solution
+    # Nothing better was found, so this one is worth a finer grid after all.
+    return resolve(problem, ladder(), weighting, solution.minimum.anchor, solution.predictor)
 
 
 def _misfit(solution: Solution) -> float:
     return float(np.mean(((solution.problem.observed - solution.minimum.predicted) / solution.weighting.spread) ** 2))
-
-
-def _unexplained(solution: Solution) -> float:
-    """The share of the data's variance that is neither fitted nor white noise."""
-    residual = (solution.problem.observed - solution.minimum.predicted) / solution.weighting.spread
-    return float(np.mean(residual[1:] * residual[:-1])) if len(residual) > 1 else 0.0

@@ -28,8 +28,8 @@ _view = Run.viewer()
 
 # A step whose end has an element this far above the tolerance is taken again on a finer mesh.
 _REPEAT_ABOVE = 3.5
-# The share of the tolerance that Newton's method may leave.
-_NEWTON = 0.025
+# The share of the tolerance that Newton's method may leave. On a moving mesh it is all that mass is not conserved to.
+_NEWTON = 0.012
 
 
 @compiled

@@ -92,11 +92,11 @@ def _set_reference(run: Run) -> None:
     width = math.sqrt(found[3] * passage) if found[3] < math.inf else length
     run.adapter.reference = min(max((2.5 if run.adapter.tolerance else 0.7) * width, 5e-4 * length), 0.1 * length)
     # Tied to the tolerance, so that a finer level is finer in this too, and a check against it cannot be fooled.
-    smallest = run.adapter.reference * min(0.025, 50.0 * run.tolerance)
+    smallest = run.adapter.reference * 0.025 * math.pow(min(run.tolerance / 5e-4, 1.0), 0.6)
     if not run.state.affine and 0.0 < found[3] < math.inf:
         # A shock stays as thin as the diffusivity over the speed.
         smallest = min(smallest, 2.0 * found[3] * passage / length)
-    run.adapter.smallest = max(smallest, 1e-8 * length)
+    run.adapter.smallest = max(smallest, 3e-8 * length)
 
 
 @compiled
