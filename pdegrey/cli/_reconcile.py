@@ -8,7 +8,7 @@ from typing import IO, Annotated, Any
 from typer import Argument, Option
 
 from pdegrey._errors import ComputationError, InputError
-from pdegrey._files import check_target, strict_json
+from pdegrey._files import strict_json
 from pdegrey.cli._identify import deliver
 from pdegrey.cli._options import (
     AsJson,
@@ -18,10 +18,12 @@ from pdegrey.cli._options import (
     ModelFile,
     Nodes,
     Out,
+    Report,
     Settings,
     TimeLimit,
     parse_settings,
 )
+from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.report._text import csv_row, csv_text, printable
 
 Entries = list[str] | None
@@ -43,16 +45,19 @@ def reconcile(
     degree: Degree = None,
     as_json: AsJson = False,
     out: Out = None,
+    report: Report = None,
     time_limit: TimeLimit = None,
 ) -> None:
     """Make noisy, gappy or faulty measurements consistent with a model, as CSV."""
     from pdegrey import _progress
     from pdegrey.estimation._levels import choose_discretizer
     from pdegrey.estimation.reconcile._batch import reconcile as reconcile_record
+    from pdegrey.model._model import Model
     from pdegrey.report._reconcile_text import summary
 
-    if out:
-        check_target(out, [model, data])
+    check_targets({"--out": out, "--report": report}, [model, data])
+    if report and data == "-" and not as_json:
+        raise InputError("--report needs the whole record, and a stream keeps none. Give the data as a file.")
     options: dict[str, Any] = {"solver": solver, "window": window, "lag": lag, "values": parse_settings(settings)}
     options |= {"constraints": constraint, "drift": drift, "static": static}
     options["discretization"] = choose_discretizer(method, nodes, elements, degree)
@@ -60,10 +65,12 @@ def reconcile(
         if data == "-" and not as_json:
             _stream(model, options, out)
             return
-        result = reconcile_record(model, data, **options)
+        loaded = Model.load(model)
+        result = reconcile_record(loaded, data, **options)
     deliver(strict_json(result.to_dict()) + "\n" if as_json else csv_text(result.columns), result.warnings, out)
     if not as_json:
         print(summary(result, with_warnings=False), file=sys.stderr)
+    report_to(report, result, [model, data, loaded])
 
 
 def _stream(model: Path, options: dict[str, Any], out: Path | None) -> None:

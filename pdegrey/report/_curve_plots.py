@@ -11,7 +11,18 @@ from pdegrey._types import Array
 from pdegrey.estimation._detail import Lines, Trace, split_into_lines
 from pdegrey.estimation._result import Curve, FitResult
 from pdegrey.estimation._simulate import Simulation
-from pdegrey.report._figures import COLOURS, INK, MOST_POINTS, Panel, draw_band, draw_line, draw_points, label, legend
+from pdegrey.report._figures import (
+    COLOURS,
+    INK,
+    MOST_POINTS,
+    Panel,
+    colour_bar,
+    draw_band,
+    draw_line,
+    draw_points,
+    label,
+    legend,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +46,11 @@ def fit_panels(result: FitResult) -> list[Panel]:
     caption = "Data and fit. Below each: data minus fit, shaded within twice the noise level that weighted the fit."
     if len(result.curves) > len(curves):
         caption += f" The first {len(curves)} of {len(result.curves)} curves are shown."
-    columns = 1 if len(curves) == 1 else 3 if len(curves) in (3, 5, 6) or len(curves) > 8 else 2
+    if any(len(curve.t) > MOST_POINTS for curve in curves):
+        caption += " Of a long record, some points are drawn over the range of them all."
+    # The key to several lines needs room.
+    narrow = (len(curves) in (3, 5, 6) or len(curves) > 8) and all(curve.position is None for curve in curves)
+    columns = 1 if len(curves) == 1 else 3 if narrow else 2
     return [
         Panel(
             4.4 if columns == 1 else 3.6,
@@ -108,7 +123,7 @@ def _draw_scattered(above: "Axes", below: "Axes", curve: Curve, coordinate: str)
 
 def _scatter(axes: "Axes", t: Array, values: Array, position: Array, coordinate: str) -> Any:
     points = axes.scatter(t, values, 18, position, linewidths=0)
-    axes.figure.colorbar(points, ax=axes).set_label(coordinate, parse_math=False)
+    colour_bar(axes, points, 20, coordinate)
     return points
 
 

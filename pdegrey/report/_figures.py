@@ -43,17 +43,22 @@ def detached(panel: Panel) -> "Figure":
 
 
 def on_screen(panels: Sequence[Panel]) -> "Figure":
-    """A figure of pyplot's, which `plt.show()` and notebooks display."""
+    heights = [panel.height for panel in panels]
+
+    def stack(figure: Any) -> None:
+        for panel, strip in zip(panels, figure.subfigures(len(panels), height_ratios=heights), strict=True):
+            panel.draw(strip)
+
+    return shown(detached(panels[0] if len(panels) == 1 else Panel(sum(heights), stack, "")))
+
+
+def shown(figure: "Figure") -> "Figure":
+    """Hand a figure to pyplot, so that `plt.show()` and notebooks display it."""
     import matplotlib.pyplot as plt
 
-    heights = [panel.height for panel in panels]
-    figure = plt.figure(figsize=(WIDTH, sum(heights)), layout="constrained")
-    if len(panels) == 1:
-        panels[0].draw(figure)
-    else:
-        strips: Any = figure.subfigures(len(panels), height_ratios=heights)
-        for panel, strip in zip(panels, strips, strict=True):
-            panel.draw(strip)
+    # Older versions of pyplot take no figure but one that they make themselves.
+    maker: Any = lambda **_: figure  # noqa: E731
+    plt.figure(FigureClass=maker)
     if "inline" in plt.get_backend():
         _display_once(figure)
     return figure
@@ -106,6 +111,13 @@ def legend(axes: "Axes", entries: Sequence[tuple[Any, str]]) -> None:
     box = axes.legend(handles, ["-"] * len(names), fontsize=8, edgecolor="none", ncols=1 + (len(names) > 5))
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=shortened(name, 32), parse_math=False)
+
+
+def colour_bar(axes: "Axes", image: Any, aspect: float, name: str = "") -> None:
+    bar: Any = axes.figure.colorbar(image, ax=axes, pad=0.02, aspect=aspect)
+    bar.outline.set_visible(False)
+    bar.set_label(shortened(name), parse_math=False, fontsize=9.5, color=INK)
+    bar.ax.tick_params(labelsize=8.5, color=FAINT, labelcolor=INK, which="both")
 
 
 def outline(values: Array) -> Indices:

@@ -16,8 +16,8 @@ from pdegrey.report._plots import FIT_PARTS
 from pdegrey.report._provenance import repeating, sample_checksums
 
 VERDICTS = {
-    "accepted": ("good", "The grid is resolved, the data do not reject the model, and they determine its parameters."),
-    "rejected": ("bad", "The grid is resolved, and the misfit is more than noise: the model lacks something."),
+    "accepted": ("good", "The data do not reject the model, and they determine its parameters."),
+    "rejected": ("bad", "The misfit is more than white noise and the grid can explain."),
     "unidentifiable": ("doubtful", "The model fits, but the data do not determine all of its parameters."),
     "unresolved": ("doubtful", "The grid still moves the answer, so nothing can be said of the model."),
 }
@@ -27,7 +27,11 @@ _MOST_CORRELATED = 10
 def summary_page(result: FitResult) -> Page:
     """What a notebook shows: all that needs no more computing."""
     banner = _banner(result) if isinstance(result, ValidationResult) else None
-    sections = {"": _parameters(result) + _minima(result), "Order study": _steps(result), "Other models": _other_models(result)}
+    sections = {
+        "": _parameters(result) + _minima(result),
+        "Order study": _steps(result),
+        "Other models": _other_models(result),
+    }
     return Page(_kind(result), result.model.name, banner, result.warnings, sections)
 
 
@@ -55,10 +59,10 @@ def _banner(result: FitResult) -> Banner:
     if found is None or found.verdict not in VERDICTS:
         if not result.discretization.resolved:
             return Banner("doubtful", "Verdict: unresolved", VERDICTS["unresolved"][1])
-        return Banner("plain", "No verdict", "The model was fitted but not judged. Run pdegrey validate for a verdict.")
+        return Banner("plain", "No verdict", "This result was loaded without the data that a verdict needs.")
     tone, meaning = VERDICTS[found.verdict]
-    if not result.converged:
-        tone, meaning = "doubtful", "The fit did not converge, so this verdict is provisional."
+    if not result.converged and found.verdict == "unresolved":
+        meaning = "The fit did not converge, so nothing can be said of the model."
     return Banner(tone, f"Verdict: {found.verdict}", meaning, found.evidence, found.advice)
 
 
@@ -173,4 +177,4 @@ def _grid_check(result: FitResult) -> list[Block]:
     text = f"{grid.description} is {'enough' if grid.resolved else 'not shown to be enough'} for these data."
     if shares:
         text += f" A finer grid puts the largest grid bias at {number(max(shares), 2)} standard errors."
-    return [Text(f"{text} For the study level by level, run pdegrey order.")]
+    return [Text(f"{text} For the study level by level, run `pdegrey order`.")]

@@ -48,7 +48,10 @@ def _page_of(result: object, inputs: Sequence[object]) -> Page:
         return pages.identify_page(result, inputs)
     if isinstance(result, pages.SteadyResult):
         return pages.steady_page(result, inputs)
-    return pages.reconciliation_page(result, inputs)
+    from pdegrey.report._reconcile_page import Reconciliation, reconciliation_page
+
+    assert isinstance(result, Reconciliation)
+    return reconciliation_page(result, inputs)
 
 
 @cache
@@ -70,5 +73,7 @@ def _templates() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    # Messages put commands between backticks.
+    environment.filters["split_at_code"] = lambda text: [text] if text.count("`") % 2 else text.split("`")
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment

@@ -1,17 +1,16 @@
 """The pages of results that are not fits."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pdegrey.estimation._simulate import Simulation
 from pdegrey.estimation.blackbox._result import IdentifyResult
 from pdegrey.estimation.reconcile._steady_table import SteadyResult
-from pdegrey.model._model import Model
 from pdegrey.report import _identify_plots, _steady_views
 from pdegrey.report._curve_plots import output_panels
 from pdegrey.report._equations import equations
 from pdegrey.report._figures import as_data_url
-from pdegrey.report._page import Banner, Block, Code, Page, Picture, Table, Text, number, pictures
+from pdegrey.report._page import Banner, Block, Page, Picture, Table, Text, number, pictures
 from pdegrey.report._plots import simulated_solution_panels
 from pdegrey.report._provenance import repeating
 
@@ -21,21 +20,20 @@ if TYPE_CHECKING:
 
 def simulation_page(result: Simulation, inputs: Sequence[object]) -> Page:
     size = f"{result.odes} ODE{'s' * (result.odes != 1)}"
+    grid = f"{result.method.upper()}, {size}"
     if result.method == "lumped":
         banner = Banner("plain", "Simulated, with no grid", f"The model is lumped: {size}.")
     elif result.error is None:
-        meaning = f"{result.method}, {size}. Its error was not checked. Leave the size out to have it refined."
+        meaning = f"{grid}. Its error was not checked. Leave the size out to have it refined."
         banner = Banner("doubtful", "Simulated on the grid given", meaning)
     else:
-        meaning = (
-            f"{result.method}, {size}. The grid's error is about {number(result.error, 1)} of the outputs' spread."
-        )
+        meaning = f"{grid}. The grid's error is about {number(result.error, 1)} of the outputs' spread."
         unresolved = any("not enough" in warning for warning in result.warnings)
         banner = Banner(*(("doubtful", "Simulated, unresolved") if unresolved else ("good", "Simulated")), meaning)
     values = zip(result.model._parameters.values(), result._values, strict=True)
     rows = [[parameter.name, number(value, 10), parameter.unit or ""] for parameter, value in values]
     sections: dict[str, list[Block]] = {
-        "Parameters": [Table(["parameter", "value", "unit"], rows, "tnt")] if rows else [],
+        "Parameters": [Table(["parameter", "value", ""], rows, "tnt")] if rows else [],
         "Outputs, without noise": pictures(output_panels(result)),
         "Solution and mesh": pictures(simulated_solution_panels(result)),
         "Equations": equations(result.model),
@@ -97,16 +95,6 @@ def steady_page(result: SteadyResult, inputs: Sequence[object]) -> Page:
     }
     banner = Banner("plain", f"{'Steady' if result.all[-1] else 'Not steady'} at the end", meaning)
     return Page("Steady-state detection", ", ".join(result.flags), banner, result.warnings, sections)
-
-
-def reconciliation_page(result: Any, inputs: Sequence[object]) -> Page:
-    model: Model = result.model
-    sections: dict[str, list[Block]] = {
-        "Summary": [Code(str(result))],
-        "Equations": equations(model),
-        "To repeat this run": repeating(inputs, model),
-    }
-    return Page("Reconciliation", model.name, None, result.warnings, sections)
 
 
 def _picture(figure: "Figure", caption: str) -> Picture:

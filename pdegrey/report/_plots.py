@@ -1,6 +1,7 @@
 """The figures of a fit and of a simulation. `.plot()` and the report draw the same panels."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pdegrey._errors import ComputationError, InputError, suggest
@@ -44,12 +45,18 @@ def simulated_solution_panels(result: Simulation) -> list[Panel]:
 def _fitted_solution_panels(result: FitResult) -> list[Panel]:
     detail = result._detail
     titles = dict(zip(detail.experiments, experiment_names(result), strict=False))
-    return [
+    panels = [
         panel
         for k, history in enumerate(detail.histories)
         if history is not None
         for panel in solution_panels(history, result.model._coordinate or "x", titles.get(k, ""))
     ]
+    if not panels:
+        return []
+    caption = panels[-1].caption
+    if len(titles) > len(detail.histories):
+        caption += f" The first {len(detail.histories)} of {len(titles)} experiments are shown."
+    return [*(replace(panel, caption="") for panel in panels[:-1]), replace(panels[-1], caption=caption)]
 
 
 FIT_PARTS: dict[str, Callable[[FitResult], list[Panel]]] = {

@@ -45,7 +45,9 @@ def repeating(
     if files := [[name, digest] for name in names if (digest := _checksum(name))]:
         blocks.append(Table(["file", "SHA-256"], files, "tc"))
     blocks += samples
-    if given := [f"{name}: {_setting(value)}" for name, value in (options or {}).items() if value not in (None, {}, [])]:
+    if given := [
+        f"{name}: {_setting(value)}" for name, value in (options or {}).items() if value not in (None, {}, [])
+    ]:
         blocks.append(Text(f"Settings – {'; '.join(given)}."))
     if model is not None:
         blocks.append(Code(model.to_toml()))

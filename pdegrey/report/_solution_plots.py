@@ -7,7 +7,7 @@ import numpy as np
 
 from pdegrey._types import Array
 from pdegrey.estimation._history import History
-from pdegrey.report._figures import FAINT, INK, Panel, label
+from pdegrey.report._figures import INK, Panel, colour_bar, label
 from pdegrey.report._mesh_paths import mesh_paths
 
 if TYPE_CHECKING:
@@ -40,18 +40,12 @@ def _draw_field(history: History, field: int, coordinate: str, title: str, figur
     grid = figure.add_gridspec(2, 2, width_ratios=[1.6, 1])
     name = history.fields[field]
     whole, profiles, errors = map(figure.add_subplot, (grid[:, 0], grid[0, 1], grid[1, 1]))
-    _colour_bar(whole, draw_solution(whole, history, field), 32)
+    colour_bar(whole, draw_solution(whole, history, field), 32)
     label(whole, "t", coordinate, f"{name} in experiment {title}" if title else name)
     _draw_profiles(profiles, history, field)
     label(profiles, coordinate, name)
     _draw_error(errors, history, field)
     label(errors, "t", coordinate, "Q")
-
-
-def _colour_bar(axes: "Axes", image: Any, aspect: float) -> None:
-    bar = axes.figure.colorbar(image, ax=axes, pad=0.02, aspect=aspect)
-    bar.outline.set_visible(False)
-    bar.ax.tick_params(labelsize=8.5, color=FAINT, labelcolor=INK, which="both")
 
 
 def _heights(history: History) -> Array:
@@ -126,4 +120,4 @@ def _draw_error(axes: "Axes", history: History, field: int) -> None:
         rows = np.searchsorted((x[1:] + x[:-1]) / 2, (history.left[own] + history.right[own]) / 2)
         np.maximum.at(column, rows, q[own])
         columns.append(np.maximum(column, least))
-    _colour_bar(axes, _image(axes, history, columns, cmap="Oranges", norm=LogNorm(least, largest)), 13)
+    colour_bar(axes, _image(axes, history, columns, cmap="Oranges", norm=LogNorm(least, largest)), 13)
