@@ -6,38 +6,42 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from pdegrey._types import Array
 from pdegrey.estimation._resolve import Solution
-from pdegrey.estimation._result import Estimate, FitResult
-from pdegrey.estimation._uncertainty import covariance
+from pdegrey.estimation._result import FitResult
+from pdegrey.estimation._uncertainty import Uncertainty
 
 
-def student_quantile(solution: Solution) -> float:
-    return float(stdtrit(max(len(solution.problem.observed) - len(solution.problem.unknowns), 1), 0.975))
-
-
-def reach(estimate: Estimate) -> float:
-    """How many standard errors the linear interval reaches, which holds its allowance for serial correlation."""
-    if estimate.interval is None or not estimate.stderr:
-        return 0.0
-    return max(estimate.value - estimate.interval[0], estimate.interval[1] - estimate.value) / estimate.stderr
-
-
-def with_bands(result: FitResult, solution: Solution) -> FitResult:
-    """`result` must still have its linear intervals. There are no bands around a curve that is no minimum."""
+def with_bands(result: FitResult, solution: Solution, spread: Uncertainty) -> FitResult:
+    """There are no bands around a curve that is no minimum."""
     problem, minimum = solution.problem, solution.minimum
     noise = solution.weighting.noise(minimum.predicted) if solution.weighting.robust else solution.sigmas
     curves = [replace(c, sigma=noise[block.rows]) for c, block in zip(result.curves, problem.blocks, strict=True)]
     if result.converged and len(problem.observed) > len(problem.unknowns):
-        matrix = covariance(minimum.jacobian / solution.sigmas[:, None]).matrix
-        variance = np.einsum("ij,ij->i", minimum.jacobian @ matrix, minimum.jacobian).clip(min=0.0)
-        quantile = student_quantile(solution)
-        of_curve = max([quantile, *map(reach, result.parameters.values())]) * np.sqrt(variance)
-        of_sample = np.hypot(of_curve, quantile * noise)
+        jacobian, matrices = minimum.jacobian, (spread.matrix, spread.classical.matrix)
+        # As for the parameters: never narrower than for white noise, and with their largest Student factor.
+        variance = np.maximum(*(np.einsum("ij,ij->i", jacobian @ matrix, jacobian) for matrix in matrices)).clip(min=0)
+        errors = np.sqrt(np.maximum(*map(np.diag, matrices)))
+        factor = float(np.max(spread.half_widths[errors > 0] / errors[errors > 0], initial=0.0))
+        of_curve = factor * np.sqrt(variance)
+        if solution.check is not None and not solution.resolved:
+            of_curve += np.abs(solution.check.curve_error)
+        freedom = np.inf if solution.weighting.all_known else len(noise) - len(problem.unknowns)
+        of_sample = np.hypot(of_curve, stdtrit(freedom, 0.975) * noise * _excess(solution, spread))
         for k, block in enumerate(problem.blocks):
             fitted, narrow, wide = curves[k].fitted, of_curve[block.rows], of_sample[block.rows]
             band, prediction_band = (fitted - narrow, fitted + narrow), (fitted - wide, fitted + wide)
             curves[k] = replace(curves[k], band=band, prediction_band=prediction_band)
     return replace(result, curves=tuple(curves))
+
+
+def _excess(solution: Solution, spread: Uncertainty) -> Array | float:
+    """By what factor each sample scatters more than its given sigma."""
+    if not spread.exceeding or solution.weighting.robust:
+        return 1.0
+    blocks = solution.problem.blocks
+    factors = [1.0 if block.series.sigmas is None else spread.exceeding.get(block.name, 1.0) for block in blocks]
+    return np.repeat(factors, [len(block.series.times) for block in blocks])
 
 
 def band_columns(result: FitResult) -> dict[str, Any]:

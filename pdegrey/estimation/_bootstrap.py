@@ -16,13 +16,13 @@ from pdegrey.estimation._fit_options import FitOptions
 from pdegrey.estimation._least_squares import Ending
 from pdegrey.estimation._noise import OUTLIER
 from pdegrey.estimation._predictor import Predictor
-from pdegrey.estimation._problem import Problem
-from pdegrey.estimation._refits import Fitted, obstacle, warned
+from pdegrey.estimation._refits import Fitted, obstacle, warned, with_interval
 from pdegrey.estimation._resolve import Solution, fit_on_level
 from pdegrey.estimation._result import FitResult
+from pdegrey.estimation._serial import tracks
 from pdegrey.estimation._sieve import Sieve
 from pdegrey.estimation._uncertainty import covariance
-from pdegrey.estimation._weights import Weighting
+from pdegrey.estimation._weights import Weighting, runs
 from pdegrey.estimation._workers import Workers
 
 # The resamples of a task share a predictor, which remembers its past; so their number is fixed, whatever the workers.
@@ -46,18 +46,14 @@ def with_bootstrap_intervals(result: FitResult, solution: Solution, options: Fit
     failed = count - len(errors)
     if failed > _MOST_FAILED * count:
         return warned(result, f"{failed} of {count} resamples could not be fitted, so the intervals are linear.")
-    ends = np.clip(
-        fitted.estimate + np.quantile(errors, [0.025, 0.975], axis=0, method="weibull"),
-        fitted.scaling.lower,
-        fitted.scaling.upper,
-    )
+    ends = fitted.estimate + np.quantile(errors, [0.025, 0.975], axis=0, method="weibull")
     parameters, warnings = dict(result.parameters), []
     for j, (name, p) in enumerate(result.parameters.items()):
         if p.on_bound:
             warnings.append(f"A bootstrap does not hold on a bound, so {name} has none. Try --intervals profile.")
         # Along a flat valley every refit stays where it starts, which would pass for precision.
         elif p.stderr is not None:
-            parameters[name] = replace(p, interval=(float(ends[0, j]), float(ends[1, j])), interval_method="bootstrap")
+            parameters[name] = with_interval(p, solution, j, ends[0, j], ends[1, j], "bootstrap")
     if failed:
         warnings.append(f"{failed} of {count} resamples could not be fitted, and were left out.")
     return warned(replace(result, parameters=parameters), *warnings)
@@ -65,7 +61,7 @@ def with_bootstrap_intervals(result: FitResult, solution: Solution, options: Fit
 
 @dataclass(frozen=True)
 class _Residuals:
-    """A sieve for each output of each experiment, with the rows of its curves."""
+    """A sieve for each output, with the rows of its curves."""
 
     parts: list[tuple[Sieve, list[Indices]]]
 
@@ -79,29 +75,24 @@ class _Residuals:
         return np.sqrt(sum(sieve.variances([influence[rows] for rows in curves]) for sieve, curves in self.parts))
 
 
-def _residuals(weighting: Weighting, predicted: Array, noise: Array, blocks: list[list[Indices]]) -> _Residuals:
+def _residuals(weighting: Weighting, predicted: Array, noise: Array, outputs: list[list[Indices]]) -> _Residuals:
     standardized = (weighting.problem.observed - predicted) / noise
     if weighting.robust:
         # Outliers hardly move a robust fit, but would hide the correlation of the rest.
         standardized = np.where(np.abs(standardized) > OUTLIER, 0.0, standardized)
-    return _Residuals([(Sieve([standardized[rows] for rows in curves]), curves) for curves in blocks])
-
-
-def _curves_by_block(problem: Problem) -> list[list[Indices]]:
-    curves = problem.curves
-    return [[rows for rows in curves if block.rows.start <= rows[0] < block.rows.stop] for block in problem.blocks]
+    return _Residuals([(Sieve([standardized[rows] for rows in curves]), curves) for curves in outputs])
 
 
 def _refit(task: tuple[Fitted, range]) -> list[Array]:
     """The studentized error of the estimate in each of these resamples that can be fitted."""
     fitted, numbers = task
     problem, options, estimate = fitted.problem, fitted.options, fitted.estimate
-    predictor, blocks = Predictor(problem, fitted.level, estimate), _curves_by_block(problem)
+    predictor, outputs = Predictor(problem, fitted.level, estimate), [runs(track) for track in tracks(problem)]
     predicted, weighting = predictor.predict(estimate, expect_jacobian=True), options.weighting(problem)
     noise = weighting.noise(predicted)
     jacobian = predictor.jacobian(estimate) / noise[:, None]
     influence = jacobian @ covariance(jacobian).matrix
-    residuals = _residuals(weighting, predicted, noise, blocks)
+    residuals = _residuals(weighting, predicted, noise, outputs)
     spread, found = residuals.errors(influence), []
     for number in numbers:
         generator = np.random.default_rng([options.seed, number])
@@ -113,6 +104,6 @@ def _refit(task: tuple[Fitted, range]) -> list[Array]:
             check_time()
             continue
         if minimum.ending is Ending.CONVERGED:
-            own = _residuals(weighting, minimum.predicted, noise, blocks).errors(influence)
+            own = _residuals(weighting, minimum.predicted, noise, outputs).errors(influence)
             found.append((minimum.estimate - estimate) * np.divide(spread, own, out=np.ones(len(own)), where=own > 0))
     return found

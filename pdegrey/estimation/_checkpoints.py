@@ -10,8 +10,6 @@ import time
 from collections.abc import Iterable
 from dataclasses import astuple
 
-import numpy as np
-
 from pdegrey import __version__
 from pdegrey._cache import cache_folder
 from pdegrey._errors import InputError
@@ -41,7 +39,7 @@ class Checkpoints:
         digest.update(ascii((experiment.source, experiment.constants, experiment.notes)).encode())
         for name, series in [*experiment.outputs.items(), *experiment.inputs.items()]:
             for column in (series.times, series.values, series.positions, series.sigmas):
-                digest.update(ascii((name, np.shape(column))).encode())
+                digest.update(ascii((name, None if column is None else len(column))).encode())
                 digest.update(b"" if column is None else column.tobytes())
         return digest.hexdigest()[:40]
 

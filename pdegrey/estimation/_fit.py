@@ -20,7 +20,7 @@ from pdegrey.estimation._profile import with_profile_intervals
 from pdegrey.estimation._resolve import Solution
 from pdegrey.estimation._result import FitResult
 from pdegrey.estimation._solve import solve
-from pdegrey.estimation._summary import summarize
+from pdegrey.estimation._summary import summarize, uncertainty_of
 from pdegrey.estimation._workers import Workers
 from pdegrey.integrate._simulator import one_thread
 from pdegrey.model._model import Model
@@ -65,10 +65,11 @@ def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitR
         solution, minima = best_of_starts(problem, options, workers)
     else:
         solution, minima = solve(problem, options.discretization, options.weighting(problem)), None
-    result = with_bands(summarize(solution), solution)
+    spread = uncertainty_of(solution)
+    result = with_bands(summarize(solution, spread), solution, spread)
     result = replace(result, options=options.to_dict(), warnings=(*result.warnings, *_weight_warnings(solution)))
     if options.intervals == "profile":
-        result = with_profile_intervals(result, solution, options, workers)
+        result = with_profile_intervals(result, solution, spread, options, workers)
     elif options.intervals == "bootstrap":
         result = with_bootstrap_intervals(result, solution, options, workers)
     return result if minima is None else with_minima(result, minima, options.starts)

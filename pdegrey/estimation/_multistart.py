@@ -131,7 +131,7 @@ def _same(first: _End, second: _End) -> bool:
     """Ends in one flat valley count as one minimum, but a plateau is not the same as a minimum that lies on it."""
     errors = np.minimum(first.errors, second.errors)
     close = bool(np.all(np.abs(first.estimate - second.estimate) <= errors))
-    return close and (np.isfinite(errors).all() or abs(first.deviance - second.deviance) < _AS_GOOD)
+    return close and (bool(np.isfinite(errors).all()) or abs(first.deviance - second.deviance) < _AS_GOOD)
 
 
 def _spread_starts(unknowns: list[Unknown], count: int, seed: int) -> Array:

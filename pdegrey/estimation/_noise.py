@@ -45,7 +45,7 @@ def robust_widening(standardized: Array) -> Array:
     Their common part is set so that the classical covariance equals the M-estimator's, E[psi²] / E[psi']².
     """
     weights = 1 / (1 + (standardized / _WIDTH) ** 2)
-    influence, slope = np.mean((weights * standardized) ** 2), max(np.mean(weights * (2 * weights - 1)), 0.1)
+    influence, slope = np.mean((weights * standardized) ** 2), np.mean(weights * (2 * weights - 1)).clip(0.1)
     # Residuals far under their sigmas, as in exact data, are no reason to shrink those.
     common = max(weights.mean() * influence / slope**2, weights.mean())
     return np.sqrt(common / weights)

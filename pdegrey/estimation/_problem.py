@@ -110,24 +110,6 @@ class Problem:
     def knots(self) -> int:
         return max(sum(len(series.times) for series in e.inputs.values()) for e in self.experiments)
 
-    @property
-    def curves(self) -> list[Indices]:
-        """The rows of each run of neighbouring samples: a curve over time at one place, or a profile at one time."""
-        found = []
-        for block in self.blocks:
-            rows, times, places = (
-                np.arange(block.rows.start, block.rows.stop),
-                block.series.times,
-                block.series.positions,
-            )
-            if places is None:
-                found.append(rows)
-                continue
-            shared, along = (places, times) if len(np.unique(places)) <= len(np.unique(times)) else (times, places)
-            order = np.lexsort((along, shared))
-            found.extend(np.split(rows[order], np.flatnonzero(np.diff(shared[order])) + 1))
-        return found
-
     def with_observed(self, observed: Array) -> "Problem":
         """The same problem with other measured values."""
         other = copy.copy(self)

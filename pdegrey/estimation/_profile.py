@@ -11,18 +11,19 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
+from scipy.special import stdtrit
 
 from pdegrey._errors import ComputationError, PdegreyError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
-from pdegrey.estimation._bands import reach, student_quantile
 from pdegrey.estimation._fit_options import FitOptions
 from pdegrey.estimation._least_squares import Ending, minimise
 from pdegrey.estimation._levels import Ladder
 from pdegrey.estimation._predictor import Predictor
-from pdegrey.estimation._refits import Fitted, obstacle, warned
+from pdegrey.estimation._refits import Fitted, obstacle, warned, with_interval
 from pdegrey.estimation._resolve import Solution
 from pdegrey.estimation._result import FitResult
+from pdegrey.estimation._uncertainty import Uncertainty
 from pdegrey.estimation._workers import Workers
 
 # In scaled terms: no step changes a parameter by more than a factor of e, and the search ends at a factor of 1000.
@@ -55,13 +56,17 @@ class _End:
     height: float = 0.0
 
 
-def with_profile_intervals(result: FitResult, solution: Solution, options: FitOptions, workers: Workers) -> FitResult:
+def with_profile_intervals(
+    result: FitResult, solution: Solution, spread: Uncertainty, options: FitOptions, workers: Workers
+) -> FitResult:
     if reason := obstacle(result, solution):
         return warned(result, f"There are no profile intervals: {reason}.")
-    fitted, least = Fitted.of(solution, options), student_quantile(solution)
-    widest = max(map(reach, result.parameters.values()))
+    fitted = Fitted.of(solution, options)
+    reaches = {j: spread.half_widths[j] / p.stderr for j, p in enumerate(result.parameters.values()) if p.stderr}
+    # A parameter with no standard error borrows from the others.
+    widest = max([stdtrit(len(fitted.sigmas) - len(fitted.estimate), 0.975), *reaches.values()])
     sides = [
-        _Side(fitted, j, direction, max(reach(p) or widest, least), p.stderr)
+        _Side(fitted, j, direction, float(reaches.get(j, widest)), p.stderr)
         for j, p in enumerate(result.parameters.values())
         for direction in (-1, 1)
     ]
@@ -82,7 +87,7 @@ def with_profile_intervals(result: FitResult, solution: Solution, options: FitOp
             limit = limit if _Kind.FOUND in kinds else "on neither side"
             warnings.append(f"The profile limits {name} {limit}.")
         else:
-            parameters[name] = replace(p, interval=(low, high), interval_method="profile")
+            parameters[name] = with_interval(p, solution, j, low, high, "profile")
             if _Kind.BOUND in kinds and not p.on_bound:
                 warnings.append(f"The profile interval of {name} is cut by its bound, and not by the data.")
     return warned(replace(result, parameters=parameters), *warnings)

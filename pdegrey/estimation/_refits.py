@@ -9,7 +9,7 @@ from pdegrey.estimation._least_squares import Scaling
 from pdegrey.estimation._levels import Level
 from pdegrey.estimation._problem import Problem
 from pdegrey.estimation._resolve import Solution
-from pdegrey.estimation._result import FitResult
+from pdegrey.estimation._result import Estimate, FitResult
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,14 @@ def obstacle(result: FitResult, solution: Solution) -> str | None:
     if (solution.sigmas < 0.1 * weighting.floored(0 * solution.sigmas)).all():
         return "the data have next to no noise, and refits would show the solver's own error"
     return None
+
+
+def with_interval(estimate: Estimate, solution: Solution, j: int, low: float, high: float, method: str) -> Estimate:
+    """Like a linear interval, it reaches on an unresolved grid to where the PDE's own value may be."""
+    unknown = solution.problem.unknowns[j]
+    shift = 0.0 if solution.resolved else -2 * (estimate.discretization_bias or 0.0)
+    interval = float(max(low + min(shift, 0.0), unknown.lower)), float(min(high + max(shift, 0.0), unknown.upper))
+    return replace(estimate, interval=interval, interval_method=method)
 
 
 def warned(result: FitResult, *warnings: str) -> FitResult:

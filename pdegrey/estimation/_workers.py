@@ -7,13 +7,15 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pdegrey import __version__
 from pdegrey._errors import ComputationError, InputError, PdegreyError
 from pdegrey._progress import check_time, report
-from pdegrey.estimation._local_pool import LocalPool
 from pdegrey.estimation._task import pack, run_here, run_packed
+
+if TYPE_CHECKING:
+    from pdegrey.estimation._local_pool import LocalPool
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -48,9 +50,11 @@ class Workers:
             raise InputError(f"The executor is {executor!r}. Give a concurrent.futures executor, or jobs=N.")
         if executor is not None and jobs > 1:
             raise InputError("Both local jobs and a scheduler or executor are given. Choose one.")
-        self._given, self._jobs, self._here = executor, int(jobs), executor is None and jobs == 1
+        self._given: Executor | None = executor
+        self._jobs: int = int(jobs)
+        self._here: bool = executor is None and jobs == 1
         self._pool: LocalPool | None = None
-        self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self._deadline: float = math.inf if time_limit is None else time.monotonic() + time_limit
 
     def __enter__(self) -> Self:
         return self
@@ -116,6 +120,8 @@ class Workers:
 
     def _submit(self, ticket: _Ticket) -> Future[Any]:
         if self._given is None and self._pool is None:
+            from pdegrey.estimation._local_pool import LocalPool  # a plain fit need not load multiprocessing
+
             self._pool = LocalPool(self._jobs)
         executor = self._given or self._pool
         assert executor is not None
