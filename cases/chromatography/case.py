@@ -75,4 +75,4 @@ def run() -> str:
 
 
 def _two_digits(value: float | None) -> str | None:
-    return None if value is None else f"{value:.2g}"
+    return None if value is None else f"{float(f'{value:.2g}'):g}"

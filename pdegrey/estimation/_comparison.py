@@ -54,7 +54,7 @@ def scores(subject: Solution, solutions: Sequence[Solution]) -> list[Score]:
     for k, solution in enumerate(solutions):
         residual = problem.observed - solution.minimum.predicted[matching_rows(problem, solution.problem)]
         # Below the floor, the difference between two fits is that of their grids.
-        squares = np.maximum(residual**2, 0.0) / subject.sigmas**2
+        squares = (residual / subject.sigmas) ** 2
         variances[k] = [max(squares[g].mean(), np.mean((floor / subject.sigmas)[g] ** 2)) for g in weighting.groups]
     sizes = np.array([len(floor[group]) for group in weighting.groups])
     given = variances / np.maximum(variances.min(axis=0), 1.0)
@@ -72,7 +72,7 @@ def scores(subject: Solution, solutions: Sequence[Solution]) -> list[Score]:
 
 
 def likelihood_ratio(simple: Score, full: Score) -> float:
-    """The chance of so large a gain if the simple model is true. Cautious where that lies on a bound of the full one."""
+    """The chance of so large a gain if the simple model is true. It errs upwards where that lies on a bound."""
     return float(chdtrc(max(full.parameters - simple.parameters, 1), max(simple.deviance - full.deviance, 0.0)))
 
 

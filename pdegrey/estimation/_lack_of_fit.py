@@ -26,8 +26,8 @@ def lack_of_fit(solution: Solution, tolerance: float) -> tuple[LackOfFit, float]
         residual, basis, count = residuals[track.rows], bases[track.rows], len(track.rows)
         total, pairs = float(residual @ residual), int(np.count_nonzero(track.place))
         freedom = max(count - float(np.sum(basis**2)), 1e-9)
-        correlation = track.lagged(residual, residual, 1) / total * count / pairs if total > 0 and pairs else 0.0
-        correlation = min(max(correlation, -1.0), 1.0)
+        steps = np.diff(residual)[track.place[1:] > 0]
+        correlation = max(1 - float(steps @ steps) / total * count / pairs / 2, -1.0) if total > 0 and pairs else 0.0
         # A flat prediction has no variance to measure the misfit by.
         scale = predicted[track.rows].var() or solution.weighting.spread[track.rows].mean() ** 2
         cost = float(np.mean((residual * sigmas[track.rows]) ** 2) / scale)
@@ -37,7 +37,7 @@ def lack_of_fit(solution: Solution, tolerance: float) -> tuple[LackOfFit, float]
             ambiguous = _chi_square(total, freedom, correlation) > LEVEL
             noise += float(np.sum(sigmas[track.rows] ** 2) / scale)
         else:
-            # White noise adds nothing to the product of neighbours, and a smooth misfit adds its whole square.
+            # The steps between neighbours hold all of a white noise, and next to nothing of a smooth misfit.
             p_value, beyond, ambiguous = _neighbours_agree(track, residual, basis), max(correlation, 0.0), True
             noise += count * cost * (1 - beyond)
         p_value = min(p_value * len(outputs), 1.0)

@@ -89,10 +89,13 @@ def _projected(track: Track, residual: Array, basis: Array) -> Array | None:
     sums = np.array([track.lagged(residual, residual, lag) for lag in lags])
     if count < 6 or not sums[0] > 0:
         return None
-    scores = [count * math.log(v) + p * math.log(count) for p, (_, v) in enumerate(_levinson(sums / count))]
+    models = _levinson(sums / count)
+    scores = [count * math.log(variance) + p * math.log(count) for p, (_, variance) in enumerate(models)]
     order = scores.index(min(scores))
     if order == 0 or sums[1 : order + 1].sum() <= 0:
         return None
+    # The fit takes the slowest part out of the residuals, and a higher order would copy that gap into the noise.
+    order = max(1, order, key=lambda p: models[p][1] / max(1 - sum(models[p][0]), 1e-12) ** 2)
     covariances, gaps = sums[: order + 1] / count, _uneven_gaps(track)
     if gaps is not None:
         by_time, by_number = _factor(track, covariances[:2], gaps), _factor(track, covariances, None)
@@ -131,7 +134,7 @@ def _levinson(covariances: Array) -> list[tuple[list[float], float]]:
 
 
 def _uneven_gaps(track: Track) -> Array | None:
-    """The time since the previous sample, in units of its mean; infinite at a run's start. None if the clock is even."""
+    """The time since the previous sample over its mean, infinite at a run's start. None if the clock is even."""
     gaps, inner = np.diff(track.clock, prepend=0.0), track.place > 0
     mean = gaps[inner].mean()
     if not gaps[inner].std() > 0.2 * mean:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pdegrey.estimation._identifiability import count_sentence, listed, open_directions
 from pdegrey.estimation._least_squares import Ending
-from pdegrey.estimation._resolve import Solution
+from pdegrey.estimation._resolve import BIAS_LIMIT, Solution
 from pdegrey.estimation._result import Curve, Estimate, FitResult, Grid, finite
 from pdegrey.estimation._uncertainty import Uncertainty, uncertainty
 
@@ -65,8 +65,8 @@ def _estimate(solution: Solution, j: int, error: float, half_width: float) -> Es
     bias = finite(solution.check.bias[j]) if solution.check and np.isfinite(error) else None
     interval = None
     if np.isfinite(error) and np.isfinite(half_width) and has_converged(solution):
-        # On an unresolved grid it reaches to where the PDE's own value may be. The bias is good to a factor of two.
-        shift = 0.0 if solution.resolved else -2 * (bias or 0.0)
+        # Where the grid's bias counts, it reaches to the PDE's own value. The bias is good to a factor of two.
+        shift = -2 * bias if bias is not None and abs(bias) > BIAS_LIMIT * error else 0.0
         low, high = value + min(shift, 0.0) - half_width, value + max(shift, 0.0) + half_width
         interval = max(low, unknown.lower), min(high, unknown.upper)
     return Estimate(value, finite(error), interval, bias, unknown.unit, value in (unknown.lower, unknown.upper))

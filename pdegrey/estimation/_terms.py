@@ -14,6 +14,7 @@ import numpy as np
 
 from pdegrey._engine.snapshot import uniforms_at
 from pdegrey.estimation._resolve import Solution
+from pdegrey.integrate._schedule import Samples
 from pdegrey.integrate._simulator import NOTHING
 
 # Of a model's fields, states or outputs, only so many are tried.
@@ -125,7 +126,11 @@ class _Writer:
             lag, detector = (self._fresh(word, name, len(outputs)) for word in ("lag", "detector"))
             value = _bare(self.schema.outputs[name])
             changes["parameters"][lag] = _positive(0.3 * self._rise_time(name))
-            changes["states"][detector] = {"equation": f"{lag} * {detector}_t = {value} - {detector}", "initial": value}
+            initial = self._at_start(name) if self.schema.fields else value
+            changes["states"][detector] = {
+                "equation": f"{lag} * {detector}_t = {value} - {detector}",
+                "initial": initial,
+            }
             changes["outputs"][name] = self._output(name, detector)
         yield Term("detector lag", f"a detector lag on {', '.join(outputs)}", changes)
 
@@ -149,6 +154,17 @@ class _Writer:
         stem = word if outputs == 1 else word + "_" + re.sub(r"\W", "_", output, flags=re.ASCII)
         taken = {*self.schema.declared, *self.schema.outputs}
         return next(name for k in range(1, 10**6) if (name := f"{stem}{k if k > 1 else ''}") not in taken)
+
+    def _at_start(self, output: str) -> float:
+        """As a number, because a state's initial value cannot read a field."""
+        problem, predictor = self.solution.problem, self.solution.predictor
+        values, place = problem.values(self.solution.minimum.estimate, 0), problem.samples[0].positions
+        samples = Samples(np.array([self.model._layout.start]), np.array([np.fmax.reduce(place)]))
+        outputs = predictor.level.simulator(self.model, values, problem.settings[0], samples).simulate(values).outputs
+        start = float(outputs[0, self.model._program.outputs.index(output)])
+        # An inlet that does not match the initial profile leaves a trace of the grid's error.
+        block = next(block for block in problem.blocks if block.name == output)
+        return 0.0 if abs(start) < 0.02 * np.ptp(block.series.values) else float(f"{start:.5g}")
 
     def _rise_time(self, output: str) -> float:
         block = next(block for block in self.solution.problem.blocks if block.name == output)

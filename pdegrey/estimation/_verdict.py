@@ -90,16 +90,18 @@ def grid_sentence(solution: Solution) -> str:
     check = solution.check
     if check is None:
         return "no finer grid could be run to check it"
+    floored = bool(np.mean(solution.weighting.floored(solution.sigmas) / solution.sigmas) > 1.05)
     if check.bias_ratio > BIAS_LIMIT or (check.resolved and len(check.bias)):
         errors = np.sqrt(np.diag(uncertainty_of(solution).classical.matrix))
         j = int(np.argmax(np.abs(check.bias) / np.where(errors > 0, errors, np.inf)))
         label = solution.problem.unknowns[j].label
-        return f"the grid moves {label} by {check.bias[j]:+.2g}, or {_round(check.bias_ratio)} standard errors"
-    return f"the grid moves the curve by {_round(check.curve_ratio)} times the noise"
+        ratio = f"{_round(check.bias_ratio)} standard errors{' at the noise floor' * floored}"
+        return f"the grid moves {label} by {check.bias[j]:+.2g}, or {ratio}"
+    return f"the grid moves the curve by {_round(check.curve_ratio)} times the noise{' floor' * floored}"
 
 
 def _round(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}"
+    return "under 0.01" if value < 0.01 else f"{float(f'{value:.2g}'):g}"
 
 
 def evidence(judgement: Judgement) -> list[str]:
@@ -125,9 +127,8 @@ def evidence(judgement: Judgement) -> list[str]:
         sentences = [count_sentence(count, judgement.directions), *(d.sentence for d in judgement.directions)]
         found.append(" ".join(sentences))
     elif count and judgement.verdict != "unresolved":
-        found.append(
-            "The data determine the parameter." if count == 1 else f"The data determine all {count} parameters."
-        )
+        which = {1: "the parameter", 2: "both parameters"}.get(count, f"all {count} parameters")
+        found.append(f"The data determine {which}.")
     return found
 
 
@@ -143,7 +144,9 @@ def _misfit_sentences(judgement: Judgement) -> list[str]:
     where = f" of {test.output}" if len({block.name for block in problem.blocks}) > 1 else ""
     chance = f"p = {test.p_value:.2g}" if test.p_value >= 1e-6 else "p < 1e-06"
     beyond = f"The misfit{where} beyond {'the given sigma' if test.sigma_given else 'noise'}"
-    pattern = f"neighbouring residuals have a correlation of {test.autocorrelation:.2f}"
+    pattern = (
+        f"neighbouring residuals have a correlation of {test.autocorrelation:.{2 + 2 * (test.autocorrelation > 0.99)}f}"
+    )
     if test.p_value >= LEVEL:
         found = [f"{beyond} is not significant ({chance}; {pattern})."]
         if not test.sigma_given and len(problem.observed) - len(problem.unknowns) < _FEW:

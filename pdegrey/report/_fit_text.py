@@ -109,7 +109,7 @@ def _caveats(result: FitResult) -> list[str]:
         return ["The values in brackets belong to this grid and not to the PDE."]
     in_errors = [abs(p.discretization_bias or 0.0) / p.stderr for p in result.parameters.values() if p.stderr]
     if max(in_errors, default=0.0) > 0.2 and result.discretization.method != "lumped" and result.cost < 1e-5:
-        return ["The data are nearly exact, so the standard errors measure the grid's error and not noise."]
+        return ["The data are nearly exact, so the bias is held to the standard errors at a noise floor, not to these."]
     return []
 
 

@@ -76,4 +76,4 @@ def _difference(value: float | None) -> str | None:
 
 
 def _chance(value: float | None) -> str | None:
-    return None if value is None else f"{value:.2g}"
+    return None if value is None else "< 1e-06" if value < 1e-6 else f"{value:.2g}"
