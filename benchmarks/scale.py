@@ -1,0 +1,173 @@
+"""How fits scale, on simulated records: a million rows, ten times the size, and a batch on one and two cores.
+
+`python -m benchmarks.scale [rows] [growth] [batch]` runs the parts that are named. POSIX only.
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+import pdegrey as pg
+from pdegrey._cases import find_case
+from pdegrey._types import Array
+from pdegrey.report._text import text_table
+
+ROWS, FILES = 1_000_000, 200
+_BO, _LAG, _GAIN = 1039.5, 20.0, 2.0
+
+_HEATER: dict[str, Any] = {
+    "parameters": {"lag": {"guess": 10, "min": 0}, "gain": {"guess": 1}},
+    "inputs": {"u": {"hold": "constant"}},
+    "states": {"T": {"equation": "lag * T_t = gain * u - T", "initial": 0}},
+    "outputs": {"y": "T"},
+}
+_LANGMUIR: dict[str, Any] = {
+    "domain": {"x": [0, 1]},
+    "parameters": {"Bo": {"guess": 50, "min": 1}, "K": {"guess": 0.7, "min": 0}},
+    "fields": {
+        "c": {
+            "equation": "dt(c + 1.5 * K * c / (1 + K * c)) = c_xx / Bo - c_x",
+            "initial": 0,
+            "left": "c - c_x / Bo = 1 - step(t - 1.2)",
+            "right": "c_x = 0",
+        }
+    },
+    "outputs": {"outlet": "c(1)"},
+}
+
+
+def _column() -> Any:
+    return pg.Model.load(find_case("chromatography").folder / "model.toml")
+
+
+def _breakthrough(rows: int, seed: int = 0) -> dict[str, Array]:
+    t = np.linspace(0, 2, rows + 1)[1:]
+    clean = pg.simulate(_column(), t, values={"Bo": _BO}, discretization=pg.OCFE(12, 12))["outlet"]
+    return {"t": t, "outlet": clean + np.random.default_rng(seed).normal(0, 0.01, rows)}
+
+
+def _heating(rows: int) -> dict[str, Array]:
+    """The exact response to an input that changes at every sample."""
+    generator, kept = np.random.default_rng(0), math.exp(-1 / _LAG)
+    u = np.repeat(generator.random(rows // 50 + 1), 50)[:rows] + generator.normal(0, 0.05, rows)
+    y = lfilter([0, _GAIN * (1 - kept)], [1, -kept], u)
+    return {"t": np.arange(rows, dtype=float), "u": u, "y": y + generator.normal(0, 0.01, rows)}
+
+
+def _write(path: Path, record: dict[str, Array]) -> Path:
+    np.savetxt(path, np.column_stack(list(record.values())), "%.9g", ",", header=",".join(record), comments="")
+    return path
+
+
+# Linux counts the memory of the process that starts a command in the command's peak, so a small one does it.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+done = subprocess.run([sys.executable, "-m", "pdegrey", *sys.argv[1:]])
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss)
+sys.exit(done.returncode)
+"""
+
+
+def _command(folder: Path, *arguments: object) -> tuple[Any, float, float, float]:
+    """A command's JSON, its elapsed and processor seconds, and its peak megabytes."""
+    out = folder / "out.json"
+    line = [sys.executable, "-c", _LAUNCHER, *map(str, arguments), "--json", "--out", str(out)]
+    done = subprocess.run(line, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    elapsed, processor, peak = map(float, done.stdout.split())
+    return json.loads(out.read_text()), elapsed, processor, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def million_rows(folder: Path) -> str:
+    table, path = [], folder / "model.toml"
+    for label, model, record, name, truth in (
+        ("column", _column(), _breakthrough, "Bo", _BO),
+        ("lumped, with a measured input", pg.Model(**_HEATER), _heating, "lag", _LAG),
+    ):
+        path.write_text(model.to_toml())
+        _command(folder, "fit", path, _write(folder / "data.csv", record(1000)))  # compiles, if need be
+        result, *used = _command(folder, "fit", path, _write(folder / "data.csv", record(ROWS)))
+        p = result["parameters"][name]
+        table.append([label, *np.round(used, 1), f"{name} = {p['value']:.7g} ± {p['stderr']:.2g} (true: {truth:g})"])
+    return text_table([f"{ROWS:,} rows (targets: 30 s, 1000 MB)", "seconds", "CPU seconds", "MB", "estimate"], table)
+
+
+def _cost(work: Callable[[], object]) -> Array:
+    """The least processor seconds of three runs, and the peak megabytes that a run allocates."""
+    seconds = []
+    for _ in range(3):
+        start = time.process_time()
+        work()
+        seconds.append(time.process_time() - start)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([min(seconds), peak / 1e6])
+
+
+def growth(_: Path) -> str:
+    column, record = _column(), _breakthrough(200)
+    each = pg.Model(**column.to_dict() | {"parameters": {"Bo": {"guess": 300, "min": 1, "per_experiment": True}}})
+    runs = [_breakthrough(200, seed) for seed in range(50)]
+    jobs: dict[str, tuple[int, Callable[[int], Callable[[], object]]]] = {
+        "samples": (ROWS // 10, lambda size: partial(pg.fit, column, _breakthrough(size))),
+        "experiments, Bo shared": (5, lambda size: partial(pg.fit, column, runs[:size])),
+        "experiments, a Bo each": (5, lambda size: partial(pg.fit, each, runs[:size])),
+        "elements of degree 6": (40, lambda size: partial(pg.fit, column, record, discretization=pg.OCFE(size, 6))),
+    }
+    table = []
+    for label, (size, job) in jobs.items():
+        small, large = _cost(job(size)), _cost(job(10 * size))
+        ratios = np.round(large / small, 1)
+        table.append(
+            [f"{size:,} to {10 * size:,} {label}", round(large[0], 3), ratios[0], round(large[1], 1), ratios[1]]
+        )
+    return text_table(["ten times the size (target: ratios to 12)", "CPU seconds", "ratio", "MB", "ratio"], table)
+
+
+def batch_speedup(folder: Path) -> str:
+    model, path = pg.Model(**_LANGMUIR), folder / "model.toml"
+    path.write_text(model.to_toml())
+    t, generator, files = np.linspace(0.02, 4, 200), np.random.default_rng(0), []
+    for number in range(FILES):
+        values = {"Bo": generator.uniform(80, 120), "K": generator.uniform(0.9, 1.1)}
+        outlet = pg.simulate(model, t, values=values, discretization=pg.OCFE(8, 8))["outlet"]
+        files.append(_write(folder / f"{number}.csv", {"t": t, "outlet": generator.normal(outlet, 0.01)}))
+    _command(folder, "batch", path, files[0])
+    one, two = (_command(folder, "batch", path, *files, "--fresh", "--jobs", jobs) for jobs in (1, 2))
+    table = [[f"--jobs {jobs}", *np.round(run[1:3], 1)] for jobs, run in enumerate((one, two), 1)]
+    good = sum(row["status"] == "ok" for row in one[0]["rows"])
+    return (
+        text_table([f"{FILES} Langmuir fits", "seconds", "CPU seconds"], table)
+        + f"\nSpeed-up {one[1] / two[1]:.2f} (target: 1.7) on {os.cpu_count()} cores; {good} rows ok; "
+        + ("the results are identical." if one[0] == two[0] else "THE RESULTS DIFFER.")
+    )
+
+
+_PARTS = {"rows": million_rows, "growth": growth, "batch": batch_speedup}
+
+
+def main(*parts: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for name in parts or _PARTS:
+            print(_PARTS[name](Path(folder)), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
