@@ -33,6 +33,11 @@ _HOMES = {
     "steady": "estimation.reconcile._steady_table",
     "reconcile": "estimation.reconcile._batch",
     "Reconciler": "estimation.reconcile._reconciler",
+    "Surrogate": "estimation.reconcile.surrogate._options",
+    "Simulator": "estimation.reconcile.surrogate._simulator",
+    "FunctionSimulator": "estimation.reconcile.surrogate._simulator",
+    "ModelSimulator": "estimation.reconcile.surrogate._model_simulator",
+    "FMUSimulator": "estimation.reconcile.surrogate._fmu",
 }
 
 __all__ = sorted(_HOMES)

@@ -24,7 +24,7 @@ Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write a s
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Give up after this long.")]
 
 
-def parse_settings(settings: list[str] | None) -> dict[str, float]:
+def parse_settings(settings: list[str] | None, option: str = "--set", example: str = "Bo=1000") -> dict[str, float]:
     values = {}
     for setting in settings or []:
         name, _, text = setting.partition("=")
@@ -33,6 +33,6 @@ def parse_settings(settings: list[str] | None) -> dict[str, float]:
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            raise InputError(f"--set {setting}: that is not a name and a number. Write it like --set Bo=1000.")
+            raise InputError(f"{option} {setting}: that is not a name and a number. Write it like {option} {example}.")
         values[name.strip()] = value
     return values

@@ -9,7 +9,6 @@ from typer import Argument, Option
 
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._files import strict_json
-from pdegrey.cli._identify import deliver
 from pdegrey.cli._options import (
     AsJson,
     Degree,
@@ -24,7 +23,18 @@ from pdegrey.cli._options import (
     parse_settings,
 )
 from pdegrey.cli._reporting import check_targets, report_to
-from pdegrey.report._text import csv_row, csv_text, printable
+from pdegrey.cli._simulator import (
+    Reuse,
+    Sigmas,
+    SimulatorTimeout,
+    States,
+    SurrogateDegree,
+    check_simulator,
+    load_subject,
+    surrogate_options,
+)
+from pdegrey.cli._terminal import deliver, warn
+from pdegrey.report._text import csv_row, csv_text
 
 Entries = list[str] | None
 
@@ -32,12 +42,19 @@ Entries = list[str] | None
 def reconcile(
     model: ModelFile,
     data: Annotated[str, Argument(metavar="DATA", help="The measurements, or - to stream them from standard input.")],
-    solver: Annotated[str, Option(metavar="NAME", help="mhe, nddr, incremental or hybrid.")] = "mhe",
+    solver: Annotated[
+        str, Option(metavar="NAME", help="mhe, nddr, incremental, hybrid, surrogate-fd or surrogate-ts.")
+    ] = "mhe",
     window: Annotated[int | None, Option(metavar="H", help="Samples in the window. Default: by solver.")] = None,
     lag: Annotated[int, Option(metavar="K", help="Let each estimate wait for K later samples.")] = 0,
     constraint: Annotated[Entries, Option(metavar="RELATION", help="Such as 'A + B = 1' or 'T <= 5'.")] = None,
     drift: Annotated[Entries, Option(metavar="NAME", help="Estimate an offset of this sensor or input.")] = None,
     static: Annotated[Entries, Option(metavar="EQUATION", help="For hybrid: an equation of the static model.")] = None,
+    sigma: Sigmas = None,
+    state: States = None,
+    surrogate_degree: SurrogateDegree = None,
+    reuse: Reuse = True,
+    simulator_timeout: SimulatorTimeout = None,
     settings: Settings = None,
     method: Method = "auto",
     nodes: Nodes = None,
@@ -52,7 +69,6 @@ def reconcile(
     from pdegrey import _progress
     from pdegrey.estimation._levels import choose_discretizer
     from pdegrey.estimation.reconcile._batch import reconcile as reconcile_record
-    from pdegrey.model._model import Model
     from pdegrey.report._reconcile_text import summary
 
     check_targets({"--out": out, "--report": report}, [model, data])
@@ -61,24 +77,28 @@ def reconcile(
     options: dict[str, Any] = {"solver": solver, "window": window, "lag": lag, "values": parse_settings(settings)}
     options |= {"constraints": constraint, "drift": drift, "static": static}
     options["discretization"] = choose_discretizer(method, nodes, elements, degree)
+    options["sigma"] = parse_settings(sigma, "--sigma", "T=0.05")
+    options["surrogate"] = surrogate_options(surrogate_degree, reuse, simulator_timeout)
     with _progress.time_limit(time_limit):
+        loaded, options["values"] = load_subject(model, state, options["values"])
         if data == "-" and not as_json:
-            _stream(model, options, out)
+            _stream(model, loaded, options, out)
             return
-        loaded = Model.load(model)
         result = reconcile_record(loaded, data, **options)
-    deliver(strict_json(result.to_dict()) + "\n" if as_json else csv_text(result.columns), result.warnings, out)
+    deliver(strict_json(result.to_dict()) if as_json else csv_text(result.columns), out, [model, data])
+    warn(result.warnings)
     if not as_json:
         print(summary(result, with_warnings=False), file=sys.stderr)
     report_to(report, result, [model, data, loaded])
+    check_simulator(result.simulator_use)
 
 
-def _stream(model: Path, options: dict[str, Any], out: Path | None) -> None:
+def _stream(model: Path, loaded: Any, options: dict[str, Any], out: Path | None) -> None:
     from pdegrey._progress import check_time
     from pdegrey.data._stream import read_rows
     from pdegrey.estimation.reconcile._reconciler import Reconciler
 
-    reconciler = Reconciler(model, **options)
+    reconciler = Reconciler(loaded, **options)
     layout = reconciler.model._layout
     rows = read_rows(sys.stdin, layout)
     reconciler._name_columns([*rows.outputs, *(entry.name for entry in layout.inputs)])
@@ -100,8 +120,10 @@ def _stream(model: Path, options: dict[str, Any], out: Path | None) -> None:
                 estimate = reconciler.step(row.time, row.outputs | row.inputs, sigmas=sigmas, positions=row.positions)
                 if estimate is not None:
                     write(estimate.values())
+                if reconciler.simulator_use and reconciler.simulator_use.stopped:
+                    raise ComputationError(reconciler.simulator_use.stopped)
                 if reconciler.failures and not before:
-                    _warn(f"The window failed at line {row.line}. Its row is flagged, and the stream goes on.")
+                    warn([f"The window failed at line {row.line}. Its row is flagged, and the stream goes on."])
         except (InputError, ComputationError):
             # The rows before a bad line are still owed.
             for estimate in reconciler.finish():
@@ -109,8 +131,9 @@ def _stream(model: Path, options: dict[str, Any], out: Path | None) -> None:
             raise
         for estimate in reconciler.finish():
             write(estimate.values())
-    for warning in (*rows.notes, *reconciler.warnings):
-        _warn(warning)
+    warn([*rows.notes, *reconciler.warnings])
+    if reconciler.simulator_use:
+        print(reconciler.simulator_use, file=sys.stderr)
     if count and reconciler.failures == count:
         raise ComputationError(f"{model} could not be solved at any sample. Check its initial values and its inputs.")
 
@@ -121,7 +144,3 @@ def _open(path: Path) -> IO[str]:
         return path.open("w", encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-
-
-def _warn(message: str) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr)

@@ -32,6 +32,8 @@ def summary(result: Reconciliation, *, with_warnings: bool = True) -> str:
     if result.parameters:
         finals = [[name, *result.final(name)] for name in result.parameters]
         parts.append(text_table(["parameter", "last estimate", "sd"], [[n, v, _short(sd)] for n, v, sd in finals]))
+    if result.simulator_use:
+        parts.append(str(result.simulator_use))
     if with_warnings and result.warnings:
         parts.append("\n".join(f"warning: {printable(warning)}" for warning in result.warnings))
     return "\n\n".join(parts)

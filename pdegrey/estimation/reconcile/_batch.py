@@ -12,13 +12,14 @@ from pdegrey._types import Array
 from pdegrey.estimation.reconcile._reconciler import Reconciler
 from pdegrey.estimation.reconcile._record import Record, read_record
 from pdegrey.estimation.reconcile._result import Profile, Reconciliation, SensorSummary
+from pdegrey.estimation.reconcile.surrogate._simulator import Simulator
 from pdegrey.model._model import Model
 
 # Readings that stay this many sigmas from their estimates, or this share flagged, are worth a warning.
 _MISFIT, _MANY_FLAGS = 2.0, 0.2
 
 
-def reconcile(model: Model | str | os.PathLike[str], data: Any, **options: Any) -> Reconciliation:
+def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **options: Any) -> Reconciliation:
     """Reconcile `data` (a path, a mapping of arrays or a DataFrame) with `model`.
 
     The options are those of `Reconciler`, such as `solver`, `window` and `lag`. Each estimate uses only the samples up
@@ -67,6 +68,7 @@ def reconcile(model: Model | str | os.PathLike[str], data: Any, **options: Any) 
         odes=problem.states,
         grid_error=reconciler.grid_error,
         warnings=(*record.notes, *reconciler.warnings, *_doubts(sensors)),
+        simulator_use=reconciler.simulator_use,
     )
 
 
@@ -94,6 +96,8 @@ def _run(reconciler: Reconciler, record: Record) -> tuple[Array, Any, Any]:
                 estimates[done] = estimate
             done += 1
     if not len(estimates):
+        if (use := reconciler.simulator_use) and use.first_failure:
+            raise ComputationError(f"No sample could be reconciled. {use.first_failure}")
         raise ComputationError(
             f"{reconciler.model._source} could not be solved at any sample. Check that its initial values and inputs "
             "are in its range, and that [data] start is just before the first sample."

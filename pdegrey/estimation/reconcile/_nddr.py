@@ -14,6 +14,7 @@ from pdegrey.estimation.reconcile._iteration import ADMIT, BROKEN, CONVERGED, DR
 from pdegrey.estimation.reconcile._problem import Dynamics, Problem, Settings
 from pdegrey.estimation.reconcile._scales import Scales
 from pdegrey.estimation.reconcile._window import STALE, Window
+from pdegrey.estimation.reconcile.surrogate._options import SimulatorUse
 
 # Minus twice the log-probability of a jump at a given sample. An input's is just above the cost of one gross error, so
 # that a second reading confirms a step. A state's or a parameter's takes three.
@@ -36,6 +37,9 @@ class NDDR:
     default_window: ClassVar[int] = 5
     # Whether the problem should give each noisy input a trend.
     wants_trends: ClassVar[bool] = False
+    # Whether it takes derivatives from the model. If not, it treats the model as a simulator and accounts for its use.
+    differentiates: ClassVar[bool] = True
+    simulator_use: SimulatorUse | None = None
 
     def __init__(self, problem: Problem, dynamics: Dynamics, settings: Settings) -> None:
         self.problem, self.dynamics, self.settings = problem, dynamics, settings
@@ -77,7 +81,8 @@ class NDDR:
     def finish(self) -> list[Array]:
         """The estimates that are still waiting for their lag, from the samples there are."""
         estimates = []
-        for self._job.lag in range(self._pending - 1, -1, -1):
+        for lag in range(self._pending - 1, -1, -1):
+            self._job.lag = lag
             self._solve()
             estimates.append(self._job.estimate.copy())
         self._job.lag, self._pending = self.settings.lag, 0

@@ -7,6 +7,7 @@ from typing import Any
 
 from pdegrey._errors import InputError, suggest
 from pdegrey.estimation.reconcile._problem import Settings
+from pdegrey.estimation.reconcile.surrogate._options import Surrogate
 
 _LONGEST_WINDOW = 5_000
 # The options that only one solver reads, with their defaults.
@@ -24,6 +25,13 @@ def make_settings(solver: str, default_window: int, window: Any, lag: Any, **opt
     for name, (owner, default) in _OWNERS.items():
         if options[name] != default and solver != owner:
             raise InputError(f"{name} is an option of the solver {owner}, not of {solver}.")
+    if options["surrogate"] is not None:
+        if not solver.startswith("surrogate"):
+            raise InputError(
+                f"The surrogate's options are for the solvers surrogate-fd and surrogate-ts, not {solver}."
+            )
+        if not isinstance(options["surrogate"], Surrogate):
+            raise InputError("Give the surrogate's options as in surrogate=Surrogate(degree=1).")
     lag = _count("lag", lag, 0, _LONGEST_WINDOW - 2)
     least = 1 if solver == "mhe" else 2
     window = max(default_window, lag + 2) if window is None else _count("window", window, least, _LONGEST_WINDOW)

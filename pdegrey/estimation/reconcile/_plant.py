@@ -17,17 +17,26 @@ from pdegrey.system import ODESystem
 
 # Of the accuracies that `rescale` is given, which are at most a hundred times what the sensors resolve.
 _TOLERANCE = 1e-4
+# Without sensitivities, slopes are differences of runs, which need more digits.
+_DIFFERENCED_TOLERANCE = 1e-5
 # A disturbance of a field is taken to be smooth over this share of the domain.
 _SMOOTH_OVER = 0.15
-_TREND_LIFE = 50.0  # sampling intervals
+_TREND_LIFE = 12.0  # sampling intervals
 _MOST_ATTEMPTS = 5_000
 
 
 class Plant:
     """Its readings are the outputs of the augmented model, then all of the engine's unknowns."""
 
-    def __init__(self, augmented: Augmented, system: ODESystem, inputs: Mapping[str, float], trends: bool) -> None:
-        self.augmented, self.system = augmented, system
+    def __init__(
+        self,
+        augmented: Augmented,
+        system: ODESystem,
+        inputs: Mapping[str, float],
+        trends: bool,
+        differentiates: bool = True,
+    ) -> None:
+        self.augmented, self.system, self._differentiates = augmented, system, differentiates
         model = system.model
         program = self._program = model._program
         for name in program.geometric.intersection(augmented.parameters):
@@ -112,13 +121,14 @@ class Plant:
         places += [1 + program.parameters.index(name) for name in augmented.parameters]
         self._parameter_places = np.array(places[problem.first_parameter :], np.int64) - 1
         seeds = [-1, *(i for i, where in enumerate(places) if i < problem.states or where >= 0)]
+        seeds = seeds if self._differentiates else seeds[:1]
         offsets, inputs_of_trends = np.full(problem.size, math.nan), np.full(problem.size, -1)
         for i in problem.logarithms:
             offsets[i] = system.model._parameters[augmented.parameters[i - problem.first_parameter]].lower
         inputs_of_trends[problem.states + problem.inputs :][: problem.trends] = problem.states + np.arange(
             problem.trends
         )
-        run = allocate_run(system, len(seeds), _TOLERANCE)
+        run = allocate_run(system, len(seeds), _TOLERANCE if self._differentiates else _DIFFERENCED_TOLERANCE)
         run.state.directions[0, 1 : 1 + len(system._values)] = system._values
         run.set(samples=problem.positions, outputs=np.zeros((len(seeds), problem.positions, self.outputs)))
         run.set(sample_times=np.zeros(problem.positions), sample_positions=np.zeros(problem.positions))
@@ -189,7 +199,7 @@ class Plant:
         impulses, shifts = events.impulses.copy(), np.zeros((len(events.times), len(job.seeds)))
         if node or not window.has_origin:
             impulses[current] = 0.0
-        if len(z):
+        if len(z) and self._differentiates:
             slopes = np.where(np.isnan(offsets), 1.0, values[self._parameter_places] - offsets)
             shifts[current + 1 :, -len(z) :] = events.shifts[current + 1 :, self._parameter_places] * slopes
         run.set(stops=len(times), stop_times=times, jumps=numbers >= 0, events=numbers)

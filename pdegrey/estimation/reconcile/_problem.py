@@ -13,6 +13,8 @@ import numpy as np
 
 from pdegrey._types import Array, Indices
 from pdegrey.estimation.reconcile._window import CURRENT, NEW, Window
+from pdegrey.estimation.reconcile.surrogate._options import Surrogate
+from pdegrey.estimation.reconcile.surrogate._simulator import Simulator
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Settings:
     penalty: float | None = None
     cooling: float | None = None
     linear: str = "derived"
+    surrogate: Surrogate | None = None
+    # What the surrogate solvers run in place of the model.
+    simulator: Simulator | None = None
 
 
 @dataclass(frozen=True)
@@ -140,7 +145,9 @@ class PointwiseDynamics(ABC):
                 w.point[node] = np.clip(w.forecast[node - 1], w.lower, w.upper)
             z = w.point[node].copy()
             w.value[node], w.gradient[node] = self.observe(z, w.rows[node])
-            total = w.value[node].sum() + w.gradient[node].sum()
+            # An output that nothing measures here, such as one without its position, may be undefined.
+            measured = np.isfinite(w.rows[node, 1 : 1 + w.sensors])
+            total = w.value[node, : w.sensors][measured].sum() + w.gradient[node].sum()
             if node + 1 < w.count:
                 w.forecast[node], w.transition[node] = self.transition(z, w.rows[node], w.rows[node + 1])
                 total += w.forecast[node].sum() + w.transition[node].sum()

@@ -19,6 +19,8 @@ from pdegrey.estimation.reconcile._options import as_list, by_name, make_setting
 from pdegrey.estimation.reconcile._order import GRID_TOLERANCE, choose_system
 from pdegrey.estimation.reconcile._plant import Plant
 from pdegrey.estimation.reconcile._solvers import find_solver
+from pdegrey.estimation.reconcile.surrogate._options import SimulatorUse, Surrogate
+from pdegrey.estimation.reconcile.surrogate._simulator import Simulator, as_subject
 from pdegrey.model._model import Model
 
 # Taylor's limit is 3 sigma, which would flag one good reading in 370. This one flags one in 2,000.
@@ -53,12 +55,13 @@ class Reconciler:
     For mhe, `process_noise` (a deviation per root of time) and `initial_sd` replace their adaptive choice. For
     incremental, `penalty` and `cooling` are the paper's lambda and its factor per update, and `moving=False` takes one
     fixed window after another. For hybrid, `static` holds the equations of a static model, and `linear` is "derived"
-    or "identified".
+    or "identified". The solvers surrogate-fd and surrogate-ts use no equations, so `model` may also be a `Simulator` or
+    the path of an FMU, whose inputs are noisy if `sigma` names them. `surrogate` holds their options.
     """
 
     def __init__(
         self,
-        model: Model | str | os.PathLike[str],
+        model: Model | Simulator | str | os.PathLike[str],
         *,
         solver: str = "mhe",
         window: int | None = None,
@@ -77,11 +80,15 @@ class Reconciler:
         cooling: float | None = None,
         static: str | Sequence[str] | None = None,
         linear: str = "derived",
+        surrogate: Surrogate | None = None,
     ) -> None:
-        self.model = model = model if isinstance(model, Model) else Model.load(model)
         self.solver, self._kind = solver, find_solver(solver)
+        needing_equations = {"values": values, "discretization": discretization, "constraints": constraints}
+        model, simulator = as_subject(model, solver, sigma, needing_equations | {"drift": drift})
+        self.model = model
         options: dict[str, Any] = {"process_noise": process_noise, "initial_sd": initial_sd, "moving": moving}
         options |= {"penalty": penalty, "cooling": cooling, "linear": linear, "gross_errors": bool(gross_errors)}
+        options |= {"surrogate": surrogate, "simulator": simulator}
         self._settings = make_settings(solver, self._kind.default_window, window, lag, **options)
         if static and solver != "hybrid":
             raise InputError(f"static is an option of the solver hybrid. For {solver}, give constraints.")
@@ -124,8 +131,13 @@ class Reconciler:
         return {name: self._sigmas.get(name, estimated.get(name, _NAN)) for name in self._sensors}
 
     @property
+    def simulator_use(self) -> SimulatorUse | None:
+        """For the surrogate solvers, the calls of the simulator so far and how they went."""
+        return self._solver.simulator_use if self._solver else None
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        notes = list(self._notes)
+        notes = self._notes + (self.simulator_use.warnings if self.simulator_use else [])
         if self._unused:
             notes.append(
                 f"No estimate for the first {self._unused} row(s): before the start, or an input had no value."
@@ -187,7 +199,7 @@ class Reconciler:
                 f"{self.discretization} resolves a sharp front only to about {100 * self.grid_error:.0f} %, which can "
                 "bias the estimates. Give more --elements or --nodes if fronts are that sharp."
             )
-        self._plant = Plant(augmented, system, self._inputs, self._kind.wants_trends)
+        self._plant = Plant(augmented, system, self._inputs, self._kind.wants_trends, self._kind.differentiates)
         problem = self._plant.problem
         solver = self._kind(problem, self._plant, self._settings)
         w, gate = solver.window, _GATE if self._settings.gross_errors else math.inf
@@ -197,7 +209,7 @@ class Reconciler:
         w.variances[len(self._sensors) :] = 0.0
         self._gates = w.gate.tolist()
         self._filler = [0.0] * problem.equalities + [_NAN] * problem.sensors
-        picks = {name: k for name, k in augmented.reported.items()}
+        picks = dict(augmented.reported)
         picks |= {f"{name}_sd": problem.readings + k for name, k in augmented.reported.items()}
         picks |= {f"{name}_flag": 2 * problem.readings + k for k, name in enumerate(self._sensors)}
         self._picks = np.array([picks.get(name, 0) for name in self.columns])

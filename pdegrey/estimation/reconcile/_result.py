@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
 from pdegrey._views import view
+from pdegrey.estimation.reconcile.surrogate._options import SimulatorUse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,6 +69,7 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
     odes: int
     grid_error: float
     warnings: tuple[str, ...]
+    simulator_use: SimulatorUse | None = None
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self.columns:
@@ -100,6 +102,7 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
             "parameters": {name: dict(zip(("value", "sd"), self.final(name), strict=True)) for name in self.parameters},
             "discretization": {"method": self.discretization, "odes": self.odes, "error_estimate": self.grid_error},
             "failed_rows": int(self.failed.sum()),
+            **({"simulator": dict(vars(self.simulator_use))} if self.simulator_use else {}),
             "warnings": list(self.warnings),
             "columns": {
                 name: [None if v != v else v for v in values.tolist()] for name, values in self.columns.items()

@@ -13,6 +13,8 @@ SOLVERS = {
     "nddr": "_nddr.NDDR",
     "incremental": "_incremental.Incremental",
     "hybrid": "_hybrid.Hybrid",
+    "surrogate-fd": "surrogate._solver.FiniteDifferenceSolver",
+    "surrogate-ts": "surrogate._solver.TimeSeriesSolver",
 }
 
 

@@ -1,0 +1,1 @@
+"""Reconciliation against small models that are identified from a black-box simulator."""

@@ -1,0 +1,94 @@
+"""Alici and Edgar's two solvers: Liebman's window, with local surrogates for its dynamics."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pdegrey._types import Array
+from pdegrey.estimation.reconcile._nddr import NDDR
+from pdegrey.estimation.reconcile._plant import Plant
+from pdegrey.estimation.reconcile._problem import PointwiseDynamics, Problem, Settings
+from pdegrey.estimation.reconcile._window import CURRENT, Window
+from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, ModelBox, SimulatorError
+from pdegrey.estimation.reconcile.surrogate._external import ExternalBox
+from pdegrey.estimation.reconcile.surrogate._local import FiniteDifference, Form, Readings, Site, TimeSeries
+from pdegrey.estimation.reconcile.surrogate._options import Surrogate
+from pdegrey.estimation.reconcile.surrogate._tracker import Tracker
+
+# Until the first sample has shown what the sensors resolve, a unit is this share of a variable's size.
+_FIRST_UNIT = 1e-3
+
+
+class SurrogateDynamics(PointwiseDynamics):
+    def __init__(self, box: BlackBox, form: type[Form], options: Surrogate, window: int) -> None:
+        self._box, self._problem = box, box.problem
+        self._readings = Tracker(Readings(box, options), options, window)
+        self._steps = Tracker(form(box, options), options, window)
+        self._scaled = False
+        self._units, self._reading_scales = np.ones(box.problem.size), np.ones(box.problem.readings)
+
+    def rescale(self, accuracies: Array, interval: float) -> None:
+        self._scaled = True
+        if isinstance(self._box, ModelBox):
+            # Differences of simulations need more digits than the simulations themselves.
+            self._box.plant.rescale(0.1 * accuracies, interval)
+
+    def linearize(self, window: Window) -> bool:
+        try:
+            # A polynomial may overflow far from its centre, which the caller sees as a result that is not finite.
+            with np.errstate(over="ignore", invalid="ignore"):
+                if window.has_origin and window.status[0] != CURRENT:
+                    self._leave_origin(window)
+                self._measure(window)
+                return super().linearize(window)
+        except SimulatorError:
+            return False
+
+    def observe(self, z: Array, row: Array) -> tuple[Array, Array]:
+        return self._readings.evaluate(Site(z, row, row), self._units, self._reading_scales)
+
+    def transition(self, z: Array, row: Array, following: Array) -> tuple[Array, Array]:
+        n, forecast, jacobian = self._problem.states, z.copy(), np.eye(len(z))
+        if following[0] > row[0]:
+            forecast[:n], jacobian[:n] = self._steps.evaluate(Site(z, row, following), self._units, self._units[:n])
+        return forecast, jacobian
+
+    def _leave_origin(self, w: Window) -> None:
+        """The window drops the model's start before it solves, so that needs a simulation but no slopes."""
+        w.forecast[0], w.transition[0] = w.point[0], np.eye(w.size)
+        w.forecast[0, : w.states] = self._box.start(w.point[0], w.rows[0], w.rows[1])
+        w.about[0], w.status[0] = w.point[0], CURRENT
+
+    def _measure(self, w: Window) -> None:
+        """Take the units in which moves and errors are judged."""
+        problem, sensors = self._problem, self._problem.outputs + self._problem.inputs
+        if self._scaled:
+            self._units = w.units.copy()
+        else:
+            sizes = np.zeros(len(problem.names))
+            np.maximum.at(sizes, problem.variable_of, np.abs(w.forecast[0] if w.has_origin else w.point[0]))
+            self._units = _FIRST_UNIT * np.where(sizes > 0, sizes, 1.0)[problem.variable_of]
+        # A reading without a sensor is judged by how much it changes with the unknowns.
+        spreads = np.abs(w.gradient[max(w.count - 2, 0)]) @ self._units
+        self._reading_scales = np.where(spreads > 0, spreads, np.inf)
+        own = w.rows[w.count - 1, 1 + w.sensors :][:sensors]
+        self._reading_scales[:sensors] = np.sqrt(np.where(own == own, own, w.variances[:sensors]))
+
+
+class _SurrogateSolver(NDDR):
+    differentiates: ClassVar[bool] = False
+    form: ClassVar[type[Form]]
+
+    def __init__(self, problem: Problem, plant: Plant, settings: Settings) -> None:
+        options, simulator = settings.surrogate or Surrogate(), settings.simulator
+        box = ModelBox(plant) if simulator is None else ExternalBox(plant, simulator, options.timeout, settings.window)
+        super().__init__(problem, SurrogateDynamics(box, self.form, options, settings.window), settings)
+        self.simulator_use = box.use
+
+
+class FiniteDifferenceSolver(_SurrogateSolver):
+    form = FiniteDifference
+
+
+class TimeSeriesSolver(_SurrogateSolver):
+    form = TimeSeries

@@ -1,0 +1,138 @@
+"""Keeping a local model true to the simulator with few calls.
+
+Each sample is simulated once at its estimate, and the model is shifted to pass through that *anchor*. The shift takes
+up whatever the model has no feature for: time, exact inputs, hidden states. So the model only has to get the slopes
+right, and is replaced only when a second simulation nearby shows that it does not.
+"""
+
+import math
+from collections import deque
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdegrey._types import Array
+from pdegrey.estimation.reconcile.surrogate._black_box import SimulatorError
+from pdegrey.estimation.reconcile.surrogate._local import Form, LocalModel, Site
+from pdegrey.estimation.reconcile.surrogate._options import Surrogate
+
+_KEPT_MODELS = 8
+# At rest, a wrong slope leaves no trace in the anchors. So it is tested at least this often.
+_TEST_EVERY = 20
+# A new model with this error is fitted again over a smaller region, and counts as poor if that does not help.
+_POOR, _SHRINK, _SMALLEST_REGION = 0.4, 0.2, 0.005
+_LONGEST_REACH = 5.0
+
+
+@dataclass(frozen=True)
+class _Anchor:
+    z: Array
+    model: LocalModel
+    shift: Array
+    # How far `z` may move, in units, before the sample is simulated again.
+    reach: float
+
+
+class Tracker:
+    def __init__(self, form: Form, options: Surrogate, window: int) -> None:
+        self._form, self._options, self._most_anchors = form, options, 2 * window + 2
+        self._models: deque[LocalModel] = deque(maxlen=_KEPT_MODELS)
+        self._anchors: dict[Hashable, _Anchor] = {}
+        self._random = np.random.default_rng(0)
+        self._latest, self._untested = -math.inf, 0
+        self._tested_conditions = np.zeros(0)
+        # The share of a unit over which models are fitted and trusted, and the error of the last test.
+        self._region, self._error = 1.0, 0.0
+
+    def evaluate(self, site: Site, units: Array, scales: Array) -> tuple[Array, Array]:
+        """The answer at `site` and its Jacobian. `units` measure moves of the unknowns, `scales` errors of answers."""
+        box = self._form.box
+        key = box.identity(site.row), site.following[0], box.conditions(site.following).tobytes()
+        anchor = self._anchors.get(key)
+        if anchor is None or (np.abs(site.z - anchor.z) > anchor.reach * units).any():
+            anchor = self._anchors[key] = self._anchor(site, units, scales)
+            if len(self._anchors) > self._most_anchors:
+                del self._anchors[next(iter(self._anchors))]
+        values, slopes = self._form.predict(anchor.model, site)
+        return values + anchor.shift, slopes
+
+    def _anchor(self, site: Site, units: Array, scales: Array) -> _Anchor:
+        form, tolerance = self._form, self._options.tolerance
+        if not self._options.reuse and site.row[0] > self._latest:
+            self._models.clear()
+        self._latest = max(self._latest, site.row[0])
+        answer = form.simulate(site, nominal=True)
+        conditions = np.nan_to_num(np.append(form.box.conditions(site.row), site.span))
+        self._untested += 1
+        if not (
+            self._models
+            and self._untested < _TEST_EVERY
+            and (np.abs(conditions - self._tested_conditions) <= 0.01 * np.abs(conditions)).all()
+            and _largest(form.predict(self._models[0], site)[0], answer, scales) <= tolerance * self._region
+        ):
+            self._choose(site, answer, units, scales)
+            self._untested, self._tested_conditions = 0, conditions
+        model = self._models[0]
+        # What a shifted model misses grows with the square of the distance, at worst.
+        reach = self._region * min(max(math.sqrt(tolerance / (self._error + 1e-12)), 1.0), _LONGEST_REACH)
+        return _Anchor(site.z, model, answer - form.predict(model, site)[0], reach)
+
+    def _choose(self, site: Site, answer: Array, units: Array, scales: Array) -> None:
+        """Bring a model with the right slopes to the front: an earlier one if possible, else a new one."""
+        tolerance = self._options.tolerance
+        test = _SlopeTest(self._form, site, answer, scales, self._direction() * units, self._region)
+        for model in self._models:
+            self._error = test.error(model)
+            if self._error <= max(tolerance, 1.5 * model.first_error):
+                # The allowance wears off, so that a model from a bad moment is not kept for ever.
+                model.first_error *= 0.95
+                self._models.remove(model)
+                self._models.appendleft(model)
+                return
+        model = self._form.identify(site, answer, self._region * units)
+        error = test.error(model)
+        while error > _POOR and (region := _SHRINK * self._region) > _SMALLEST_REGION:
+            closer = self._form.identify(site, answer, region * units)
+            smaller = _SlopeTest(self._form, site, answer, scales, test.move, region).error(closer)
+            if not smaller < error / 2:
+                break
+            model, error, self._region = closer, smaller, region
+        if error < tolerance:
+            self._region = min(2 * self._region, 1.0)
+        self._form.box.use.poor_fits += bool(error > _POOR)
+        self._error, model.first_error = error, min(error, _POOR)
+        self._models.appendleft(model)
+
+    def _direction(self) -> Array:
+        """A field's nodes all move the same way, since a rough disturbance would die out and test nothing."""
+        problem = self._form.box.problem
+        signs = self._random.choice([-1.0, 1.0], len(problem.names))
+        return signs[problem.variable_of] * self._random.uniform(0.5, 1.0, problem.size)
+
+
+class _SlopeTest:
+    """One more simulation, which no model was fitted to, a share `region` of `move` away from the anchor."""
+
+    def __init__(self, form: Form, site: Site, answer: Array, scales: Array, move: Array, region: float) -> None:
+        self._form, self._site, self.move, problem = form, site, move, form.box.problem
+        # The move may cross a limit that nobody declared.
+        for share in (region, -region, region * np.where(site.z < 0, -1, 1) * np.sign(move), 1e-3 * region):
+            self._there = site.at(np.clip(site.z + share * move, problem.lower, problem.upper))
+            try:
+                self._change = form.simulate(self._there) - answer
+            except SimulatorError:
+                continue
+            self._scales = scales * np.abs(share).max()
+            return
+        raise SimulatorError
+
+    def error(self, model: LocalModel) -> float:
+        change = self._form.predict(model, self._there)[0] - self._form.predict(model, self._site)[0]
+        return _largest(change, self._change, self._scales)
+
+
+def _largest(predicted: Array, simulated: Array, scales: Array) -> float:
+    """The largest error, leaving out what the simulator gives no value for."""
+    error = float((np.abs(predicted - simulated) / scales)[np.isfinite(simulated)].max(initial=0.0))
+    return error if error == error else math.inf
