@@ -103,6 +103,9 @@ def label(axes: "Axes", across: str = "", up: str = "", title: str = "") -> None
     axes.spines[["left", "bottom"]].set_color(FAINT)
     for axis in (axes.xaxis, axes.yaxis):
         axis.get_offset_text().set_fontsize(8.5)
+        if axis.get_scale() == "linear":
+            # Ticks such as 0.0002 run into each other.
+            axes.ticklabel_format(axis="x" if axis is axes.xaxis else "y", scilimits=(-3, 5))
 
 
 def legend(axes: "Axes", entries: Sequence[tuple[Any, str]]) -> None:

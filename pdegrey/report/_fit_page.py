@@ -42,7 +42,7 @@ def full_page(result: FitResult, inputs: Sequence[object]) -> Page:
         "Minima": _minima(result),
         "Fit and residuals": pictures(FIT_PARTS["fit"](result)) + _errors(result),
         "Other models": _other_models(result),
-        "Order study": (_steps(result) or _grid_check(result)) + pictures(FIT_PARTS["order"](result)),
+        "Order study": _steps(result, pictures(FIT_PARTS["order"](result))) or _grid_check(result),
         "Solution and mesh": pictures(FIT_PARTS["solution"](result)),
         "Equations": equations(result.model),
         "To repeat this run": repeating(inputs, result.model, result.options, ran_on, sample_checksums(result)),
@@ -121,13 +121,27 @@ def _listed(values: Mapping[str, float | None]) -> str:
     return ", ".join(f"{name}\u00a0=\u00a0{number(value, 5)}" for name, value in values.items())
 
 
+def _chance(p_value: float | None) -> str:
+    return "< 1e-06" if p_value is not None and p_value < 1e-6 else number(p_value, 2)
+
+
 def _other_models(result: FitResult) -> list[Block]:
     if not isinstance(result, ValidationResult):
         return []
     blocks: list[Block] = []
     if result.rivals:
+        # A copy of a model file often keeps its name.
+        alike = len({rival.name for rival in result.rivals}) < len(result.rivals)
         rows = [
-            [r.name, r.verdict, number(r.cost), number(r.delta_aic), number(r.delta_bic), number(r.p_value, 2), r.note]
+            [
+                r.source if alike else r.name,
+                r.verdict,
+                number(r.cost),
+                number(r.delta_aic),
+                number(r.delta_bic),
+                _chance(r.p_value),
+                r.note,
+            ]
             for r in result.rivals
         ]
         own = [k for k, rival in enumerate(result.rivals) if rival.subject]
@@ -135,7 +149,7 @@ def _other_models(result: FitResult) -> list[Block]:
         blocks.append(Text("The best model is first, and the one that this page is about is shaded.", small=True))
     if result.suggestions:
         rows = [
-            [s.description, s.verdict, number(s.cost), number(s.delta_bic), number(s.p_value, 2), _listed(s.parameters)]
+            [s.description, s.verdict, number(s.cost), number(s.delta_bic), _chance(s.p_value), _listed(s.parameters)]
             for s in result.suggestions
         ]
         helpful = [k for k, suggestion in enumerate(result.suggestions) if suggestion.helps]
@@ -145,7 +159,7 @@ def _other_models(result: FitResult) -> list[Block]:
     return blocks
 
 
-def _steps(result: FitResult) -> list[Block]:
+def _steps(result: FitResult, plots: Sequence[Block] = ()) -> list[Block]:
     if not isinstance(result, OrderResult):
         return []
     names = list(result.parameters)[:3]
@@ -161,20 +175,15 @@ def _steps(result: FitResult) -> list[Block]:
         for step in result.steps
     ]
     enough = [k for k, step in enumerate(result.steps) if step.decision == "enough"]
-    table = Table(["level", "ODEs", *names, "V", "e2", "decision"], rows, f"tn{'n' * len(names)}nnt", enough)
-    return [*map(Text, result.conclusion), table]
+    table = Table(["level", "ODEs", *names, "V", "e2", "decision"], rows, f"wn{'n' * len(names)}nnt", enough)
+    return [*map(Text, result.conclusion), *plots, table]
 
 
 def _grid_check(result: FitResult) -> list[Block]:
     grid = result.discretization
     if grid.method == "lumped":
         return []
-    shares = [
-        abs(p.discretization_bias) / p.stderr
-        for p in result.parameters.values()
-        if p.stderr and p.discretization_bias is not None
-    ]
-    text = f"{grid.description} is {'enough' if grid.resolved else 'not shown to be enough'} for these data."
-    if shares:
-        text += f" A finer grid puts the largest grid bias at {number(max(shares), 2)} standard errors."
-    return [Text(f"{text} For the study level by level, run `pdegrey order`.")]
+    finding = (
+        "is enough for these data: a finer grid gives the same answer" if grid.resolved else "is not shown to be enough"
+    )
+    return [Text(f"The grid, {grid.description}, {finding}. For the study level by level, run `pdegrey order`.")]

@@ -1,5 +1,6 @@
 """Any result as one HTML page that needs nothing else: no script, no network, no other file."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -74,6 +75,6 @@ def _templates() -> "Environment":
         lstrip_blocks=True,
     )
     # Messages put commands between backticks.
-    environment.filters["split_at_code"] = lambda text: [text] if text.count("`") % 2 else text.split("`")
+    environment.filters["split_at_code"] = re.compile("`(pdegrey [^`]*)`").split
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment

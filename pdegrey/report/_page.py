@@ -20,7 +20,7 @@ class Code:
 
 @dataclass(frozen=True)
 class Table:
-    """`kinds` has a letter for each column: t for text, n for numbers, c for code."""
+    """`kinds` has a letter for each column: t for text, w for text on one line, n for numbers, c for code."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]

@@ -7,6 +7,7 @@ import pytest
 from report.pages import COLUMN, FORMAT_1, Parsed
 
 import pdegrey as pg
+from pdegrey.cli._reconcile import reconcile
 from pdegrey.cli._reporting import check_targets
 from pdegrey.cli._simulate import simulate
 from pdegrey.cli._steady import steady
@@ -94,6 +95,22 @@ def test_steady_and_identify_have_pages(tmp_path):
     for name, words in (("steady", "% of rows steady"), ("identify", "y from u")):
         page = Parsed(tmp_path / f"{name}.html")
         assert words in page.text and page.pictures("png") == 1
+
+
+def test_a_reconciliation_has_a_page_and_a_stream_has_none(tmp_path):
+    tank = {
+        "states": {"h": {"equation": "h_t = -h", "initial": 1}},
+        "outputs": {"level": {"value": "h", "sigma": 0.01}},
+    }
+    (tmp_path / "tank.toml").write_text(pg.Model(**tank).to_toml())
+    t = np.linspace(0, 2, 30)
+    (tmp_path / "data.csv").write_text(csv_text({"t": t, "level": np.exp(-t) + (np.arange(30) == 20)}))
+    files = {"out": tmp_path / "out.csv", "report": tmp_path / "page.html"}
+    reconcile(tmp_path / "tank.toml", str(tmp_path / "data.csv"), **files)
+    page = Parsed(files["report"])
+    assert "1 of 30 readings" in page.text and "Equations" in page.headings and page.pictures("png") == 1
+    with pytest.raises(pg.InputError, match="needs the whole record"):
+        reconcile(tmp_path / "tank.toml", "-", **files)
 
 
 def test_two_options_may_not_name_one_file(tmp_path):

@@ -26,6 +26,12 @@ def test_a_saved_result_comes_back_whole(fitted, tmp_path):
     assert (tmp_path / "again.json").read_text() == (tmp_path / "fit.json").read_text()
 
 
+def test_the_minima_of_a_multi_start_come_back(column, breakthrough, tmp_path):
+    result = pg.fit(column, breakthrough, starts=2)
+    result.save(tmp_path / "fit.json")
+    assert pg.load_result(tmp_path / "fit.json").minima == result.minima != ()
+
+
 def test_what_json_cannot_say_comes_back(fitted, tmp_path):
     estimate = replace(fitted.parameters["Bo"], stderr=None, interval=(3.0, math.inf))
     replace(fitted, parameters={"Bo": estimate}, cost=math.nan).save(tmp_path / "fit.json")
