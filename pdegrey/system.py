@@ -141,14 +141,16 @@ class ODESystem:
         return np.append(y[rows], w.edges[self._free_edges]), rows
 
     def _prepare_mesh_control(self) -> None:
-        """Continuous control cannot remesh, so it starts with the elements packed where the flow enters."""
+        """Continuous control cannot remesh, so an even start has its elements packed where the flow enters."""
         w = self._snapshot.w
         right, left, diffusion, _ = self._transport
         length = w.edges[-1] - w.edges[0]
         control = adapter(self._element.nodes, w.elements, 1, 0.0).set(reference=1e-3 * length)
         control.control.rate = 30 * (max(right, left) / length + diffusion / length**2) + 1e-300
         self._snapshot.job.adapter = control
-        if len(self._free_edges) == w.elements - 1 > 0 and max(right, left) * length > 30 * diffusion:
+        inner = self._snapshot.y[w.globals :].reshape(w.elements, -1, w.fields)[:, 1:-1]
+        even = not np.ptp(inner, axis=(0, 1)).any() and len(self._free_edges) == w.elements - 1 > 0
+        if even and max(right, left) * length > 100 * diffusion:
             packed = np.append(np.linspace(0, 0.02 * length, w.elements), length)
             w.edges[:] = w.edges[0] + (packed if right > left else length - packed[::-1])
 

@@ -6,7 +6,9 @@ diffusion vanishes this becomes the upwind discontinuous Galerkin method on the 
 is resolved the gap, and so the correction, is negligible. The same flux leaves one element and enters the next.
 """
 
-from pdegrey._engine.pointwise import FIRST_FIELD, fill
+import math
+
+from pdegrey._engine.pointwise import FIRST_FIELD, copy, fill
 from pdegrey._engine.stencils import CENTRED, FROM_LEFT, FROM_RIGHT
 from pdegrey._engine.workspace import (
     BOUNDARY,
@@ -97,11 +99,16 @@ def _outflow(w: Workspace, f: int, end: int) -> float:
         return 0.0
     if (end == 0 or end == 2 * w.elements - 1) and speed <= 0.0:
         return 0.0
-    # Coupled fields have several speeds. Gershgorin's circle bounds them.
-    for other in range(w.fields):
-        if other != f and (w.forms[other][ORDER] or w.moving):
-            ratio = w.scales[w.globals + other] / w.scales[w.globals + f]
-            speed += abs(w.speeds[other]) * min(ratio, 1e3) * w.forms[f][DIFFERENTIAL]
+    # Coupled fields have several speeds, which lie within the mean of the two couplings from the field's own.
+    fields, own = w.fields, w.row
+    copy(w.speeds, own, fields + 3)
+    for other in range(fields):
+        if other != f and own[other] != 0.0 and w.forms[other][DIFFERENTIAL]:
+            transport(w, other, node, node, velocity)
+            product = own[other] * w.speeds[f] * own[fields + CAPACITY]
+            if product != 0.0 and w.speeds[fields + CAPACITY] != 0.0:
+                speed += math.sqrt(abs(product / w.speeds[fields + CAPACITY]))
+    copy(own, w.speeds, fields + 3)
     return sign * max(speed, 0.0)
 
 
@@ -180,7 +187,9 @@ def _lean_into_flow(w: Workspace, f: int) -> None:
             transport(w, f, e * nodes + k, e * points + k, 0.0)
             speed = _orientation(w, f) * w.speeds[f]
             w.node_leans[f][e * nodes + k] = _lean(speed, default)
-            w.point_leans[f][e * points + k - 1] = _lean(before + speed, default)
+            # The flux's dependence on the field is then largely its diffusivity's, which is no flow.
+            centred = w.forms[f][NONLINEAR_DIFFUSION]
+            w.point_leans[f][e * points + k - 1] = CENTRED if centred else _lean(before + speed, default)
             before = speed
 
 

@@ -163,7 +163,7 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         lumped=np.zeros((program.lumped_storages + 2, stride)),
         fluxes=np.zeros((fields, stride)),
         results=np.zeros((max(part_rows), stride)),
-        row=np.zeros(stride),
+        row=np.zeros(stride + fields),
         weights=np.zeros(element.window),
         partials=np.zeros((slots, entries[-1], stride)),
         lower=lower,

@@ -56,6 +56,4 @@ class OCFE(Discretizer):
 
     def _layout(self, model: Model, values: Array, cut: Cut | None) -> tuple[Element, MeshPlan]:
         assert self.elements and self.degree
-        # The long elements before a cut would send wiggles back upstream, unless their interfaces are upwinded.
-        element = collocation_element(int(self.degree), cut is not None)
-        return element, MeshPlan(model, values, self.elements, cut)
+        return collocation_element(int(self.degree), False), MeshPlan(model, values, self.elements, cut)

@@ -35,7 +35,7 @@ class Tableau(Struct):
 
 @cache
 def tableau(stages: int) -> Tableau:
-    fractions = (1 + legendre.legroots([0] * (stages - 1) + [-1, 1])) / 2
+    fractions = (1 + legendre.legroots([0] * (stages - 1) + [-1, 1]).real) / 2
     fractions[-1] = 1.0
     powers = np.arange(1, stages + 1)
     differences = (powers * fractions[:, None] ** (powers - 1)) @ np.linalg.inv(fractions[:, None] ** powers)

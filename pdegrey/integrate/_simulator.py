@@ -46,6 +46,10 @@ class Simulator:
         program = self.system.model._program
         if isinstance(self._path, Stepper):
             analytic = np.array([program.parameters[k] not in program.geometric for k in varied], bool)
+            if program.impulses and len(varied) and self.system._mesh_tolerance is not None:
+                # The derivative by an impulse's time is too singular for the thin elements that take the impulse in.
+                events = program.events(values, self.system.t0, self.samples.times[-1])
+                analytic &= ~events.shifts[events.impulses.any(axis=1)][:, varied].any(axis=0)
             trajectory = self._path.simulate(values, varied[analytic], profile_times)
         else:
             analytic = np.zeros(len(varied), bool)
@@ -61,7 +65,7 @@ class Simulator:
     def differentiate(self, values: Array, varied: Indices, outputs: Array) -> Array:
         """Sensitivities by differences. The exponential is smooth to rounding, and they cost half of its derivative."""
         if isinstance(self._path, Stepper):
-            step = min(math.sqrt(self._tolerance), 1e-2)
+            step = min(math.sqrt(self._tolerance), 2e-3)
         else:
             step = min(max(math.sqrt(2e-16 * self._path.stiffness), 1e-7), 1e-4)
         guesses = [parameter.value for parameter in self.system.model._parameters.values()]

@@ -69,7 +69,7 @@ def _feed_forward(c: Controller, elements: int, pinned: IntVector, velocities: V
 
 
 @compiled
-def _feed_back(c: Controller, elements: int, edges: Vector, pinned: IntVector, rate: float, velocities: Vector) -> None:
+def feed_back(c: Controller, elements: int, edges: Vector, pinned: IntVector, rate: float, velocities: Vector) -> None:
     """Move each edge into the neighbour with the larger error, until the errors are equal."""
     left = math.pow(c.errors[0] + c.floor, _POWER)
     for i in range(1, elements):
@@ -118,7 +118,7 @@ def steer(c: Controller, elements: int, edges: Vector, pinned: IntVector, step: 
             break
     for i in range(0 if obeyed else elements + 1):
         velocities[i] = 0.0
-    _feed_back(c, elements, edges, pinned, min(c.rate, _MOST_GAIN / allowed), velocities)
+    feed_back(c, elements, edges, pinned, min(c.rate, _MOST_GAIN / allowed), velocities)
     return allowed
 
 
@@ -130,4 +130,4 @@ def glide(c: Controller, elements: int, edges: Vector, pinned: IntVector, veloci
         size = edges[e + 1] - edges[e]
         c.springs[e] = (1e-4 + 0.1 * (thin / size) ** 4) / size
     _feed_forward(c, elements, pinned, velocities)
-    _feed_back(c, elements, edges, pinned, c.rate, velocities)
+    feed_back(c, elements, edges, pinned, c.rate, velocities)
