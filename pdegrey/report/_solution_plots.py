@@ -26,7 +26,8 @@ def solution_panels(history: History, coordinate: str, title: str = "") -> list[
     count = min(len(history.fields), _MOST_FIELDS)
     caption = (
         f"The solution over time and {coordinate}. {_MESHES.get(history.method, '')} Beside it are profiles at five "
-        "times, and Q, the estimate of the grid's local error in the field's unit."
+        "times, and Q, the estimate of the grid's local error in the field's unit. A grid is chosen for the "
+        "outputs, so it may be rough where they do not feel it."
     )
     if count < len(history.fields):
         caption += f" The first {count} of {len(history.fields)} fields are shown."
@@ -94,7 +95,7 @@ def _draw_profiles(axes: "Axes", history: History, field: int) -> None:
     keys = []
     for number, instant in enumerate(chosen):
         edges, colour = history.edges(instant), colormaps["viridis"](0.85 * number / (_PROFILES - 1))
-        fine = np.interp(np.arange(16 * len(edges) - 15) / 16, np.arange(len(edges)), edges)
+        fine = np.interp(np.linspace(0, 1, max(16 * len(edges), 300)), np.linspace(0, 1, len(edges)), edges)
         (line,) = axes.plot(fine, history.profile(instant, fine)[field], color=colour, lw=1.2)
         keys.append((line, f"{history.t[instant]:.3g}"))
     handles, names = zip(*keys, strict=True)
