@@ -18,7 +18,7 @@ ACCURACY = 1e-3
 # Bo: the guess, and the peers' cheapest settings that reach the accuracy.
 CHROMATOGRAPHY = {
     1039.5: (300.0, [Cadet(12, 3, 1e-5, exact_integration=True), Casadi(10, 3e-6), Scipy(8, 1e-6)]),
-    1e4: (3000.0, [Cadet(12, 12, 1e-6, exact_integration=True), Casadi(24, 1e-7), Scipy(24, 3e-7)]),
+    1e4: (3000.0, [Cadet(12, 12, 1e-6, exact_integration=True), Casadi(28, 1e-7), Scipy(24, 3e-7)]),
 }
 # The power of ten of Bo: CADET's degree, elements and tolerance.
 LANGMUIR = {3: (4, 27, 1e-4), 4: (4, 115, 1e-5)}
