@@ -80,7 +80,7 @@ class ODESystem:
         if self._mesh_tolerance is None:
             return rates[rows]
         snapshot.w.moving = True
-        snapshot.run(STEER, now)
+        snapshot.run(TRANSPORT | STEER, now)
         snapshot.w.moving = False
         return np.append(rates[rows], snapshot.w.velocities[self._free_edges])
 
@@ -146,7 +146,7 @@ class ODESystem:
         right, left, diffusion, _ = self._transport
         length = w.edges[-1] - w.edges[0]
         control = adapter(self._element.nodes, w.elements, 1, 0.0).set(reference=1e-3 * length)
-        control.control.rate = 30 * (max(right, left) / length + diffusion / length**2) + 1e-300
+        control.control.rate = 10 * (max(right, left) / length + diffusion / length**2) + 1e-300
         self._snapshot.job.adapter = control
         inner = self._snapshot.y[w.globals :].reshape(w.elements, -1, w.fields)[:, 1:-1]
         even = not np.ptp(inner, axis=(0, 1)).any() and len(self._free_edges) == w.elements - 1 > 0

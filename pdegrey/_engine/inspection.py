@@ -104,7 +104,7 @@ def inspect(address: int) -> int:
         control = job.adapter.control
         control.floor = 1e-5 + 1e-2 * measure_errors(w, s.y[0], job.adapter.reference, control.errors)
         measure_motion(s, control)
-        glide(control, w.elements, w.edges, w.pinned, w.velocities)
+        glide(control, w.elements, w.edges, w.pinned, max(job.transport[0], job.transport[1]), w.velocities)
         add_drift(s, s.y[0], 1.0, s.slope[0])
     for case in range(job.cases if job.tasks & OUTPUTS_OF_ROWS else 0):
         w.mode = VALUES

@@ -123,11 +123,14 @@ def steer(c: Controller, elements: int, edges: Vector, pinned: IntVector, step: 
 
 
 @compiled
-def glide(c: Controller, elements: int, edges: Vector, pinned: IntVector, velocities: Vector) -> None:
+def glide(c: Controller, elements: int, edges: Vector, pinned: IntVector, fastest: float, velocities: Vector) -> None:
     """The law as a smooth function of the state, for any ODE solver. Springs that harden keep elements from collapsing."""
     thin = 0.003 * (edges[elements] - edges[0])
     for e in range(elements):
         size = edges[e + 1] - edges[e]
         c.springs[e] = (1e-4 + 0.1 * (thin / size) ** 4) / size
     _feed_forward(c, elements, pinned, velocities)
+    for i in range(elements + 1):
+        # With no remeshing to clear them, wiggles would drive the mesh ahead of the flow.
+        velocities[i] /= (1.0 + (velocities[i] / (1.15 * fastest + 1e-30)) ** 8) ** 0.125
     feed_back(c, elements, edges, pinned, c.rate, velocities)
