@@ -80,4 +80,5 @@ def scores(seed: int = 0, **options: Any) -> dict[str, float]:
 def run() -> str:
     found = {solver: scores(solver=solver) for solver in ("hybrid", "mhe")}
     rows = [[figure, *(round(each[figure], 1) for each in found.values())] for figure in found["mhe"]]
-    return f"{text_table(['', *found], rows)}\nThe paper removes about 69 % on its own model, 24 times slower than real time."
+    paper = "The paper removes about 69 % on its own model, 24 times slower than real time."
+    return f"{text_table(['', *found], rows)}\n{paper}"

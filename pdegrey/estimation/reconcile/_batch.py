@@ -17,6 +17,7 @@ from pdegrey.model._model import Model
 
 # Readings that stay this many sigmas from their estimates, or this share flagged, are worth a warning.
 _MISFIT, _MANY_FLAGS = 2.0, 0.2
+_SETTLING = 6
 
 
 def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **options: Any) -> Reconciliation:
@@ -114,11 +115,16 @@ def _summarize(name: str, reconciler: Reconciler, record: Record, estimates: Arr
     flags = estimates[:, 2 * readings + k]
     good = (values == values) & (flags == 0)
 
+    # The first estimates have little to go on, and would dominate.
+    if good.sum() > 4 * _SETTLING:
+        good[np.flatnonzero(good)[:_SETTLING]] = False
+
     def rms(samples: Array) -> float:
         return float(np.sqrt(np.mean(samples[good] ** 2))) if good.any() else math.nan
 
     sigma = rms(record.sigmas[name]) if name in record.sigmas else reconciler.sigma[name]
     estimated = name not in record.sigmas and name not in reconciler._sigmas
+    sigma = reconciler._estimators[k].typical if estimated else sigma
     counts = len(_present(values)), int((flags == 1).sum())
     return SensorSummary(*counts, sigma, estimated, rms(estimates[:, readings + k]), rms(values - estimates[:, k]))
 

@@ -150,10 +150,12 @@ class Hybrid(NDDR):
         static = pair.value[0] + gradient @ (z - about)
         deviations = np.sqrt(np.maximum(((gradient @ (prior - gain @ design @ prior)) * gradient).sum(axis=1), 0.0))
         limited = static[w.limit_readings]
-        apart = np.abs(static - estimate[:readings]) - _GUARD * estimate[readings : 2 * readings]
+        apart, dynamic_sd = np.abs(static - estimate[:readings]), estimate[readings : 2 * readings]
         outside = (limited < w.limit_bounds[:, 0]) | (limited > w.limit_bounds[:, 1])
-        if outside.any() or not (apart[: problem.outputs + problem.inputs] <= 0).all():
+        if outside.any() or not (apart <= _GUARD * dynamic_sd)[: problem.outputs + problem.inputs].all():
             return False
-        estimate[:readings], estimate[readings : 2 * readings] = static, deviations
+        # The static model takes rest for granted, but the data show it only as well as the dynamic estimate is known.
+        dynamic_sd[:] = np.maximum(deviations, 0.5 * np.maximum(dynamic_sd, apart))
+        estimate[:readings] = static
         self._rest = self._operating_point = z
         return True

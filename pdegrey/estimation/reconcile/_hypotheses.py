@@ -37,7 +37,7 @@ class Hypotheses(Struct):
     families: IntVector
     jump_prices: Vector
     kicks: Vector
-    # The prices of raising a level, of each step beyond the second, and of lowering it; and the lead that takes over.
+    # The prices of raising a level, of each step beyond the fourth, and of lowering it; and the lead that takes over.
     rise_price: float
     step_price: float
     fall_price: float
@@ -81,7 +81,7 @@ def _challenge(w: Window, h: Hypotheses, lane: int) -> None:
 def _price(h: Hypotheses, lane: int) -> float:
     channel = (lane - 1) // CHALLENGERS
     rise = h.levels[channel][lane] - h.levels[channel][0]
-    return h.fall_price if rise < 0 else h.rise_price + h.step_price * max(rise - 2, 0)
+    return h.fall_price if rise < 0 else h.rise_price + h.step_price * max(rise - 4, 0)
 
 
 @compiled

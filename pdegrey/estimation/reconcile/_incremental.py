@@ -76,9 +76,10 @@ class Incremental(NDDR):
         self._close_block()
         estimates = list(self._ready)
         self._ready.clear()
-        for self._job.lag in range(self._pending - 1, -1, -1):
+        for lag in range(self._pending - 1, -1, -1):
+            self._job.lag = lag
             self._screen()
-            estimates.append(self._report(self._job.estimate, self.window.count - 1 - self._job.lag).copy())
+            estimates.append(self._report(self._job.estimate, self.window.count - 1 - lag).copy())
         self._job.lag, self._pending = self.settings.lag, 0
         return estimates
 
@@ -168,7 +169,7 @@ class Incremental(NDDR):
         sensed, direct = gradient[..., :states] * units, gradient[..., first:]
         carried = np.zeros((n, states, direct.shape[2]))
         if direct.any():
-            outputs = w.gradient[:n, : self.problem.outputs] * np.abs(gradient).any(axis=(0, 2))[:, None]
+            outputs = w.gradient[:n, : self.problem.outputs] * (np.abs(gradient).sum(axis=(0, 2)) > 0)[:, None]
             carried = np.linalg.pinv(outputs[..., :states] * units) @ outputs[..., first:]
         transition = w.transition[: n - 1, :states]
         forecast = w.forecast[: n - 1, :states] + (transition @ (w.point - w.about)[: n - 1, :, None])[..., 0]

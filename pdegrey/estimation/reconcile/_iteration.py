@@ -71,12 +71,12 @@ def _release_pin(w: Window, f: Filter) -> bool:
     for pin in range(f.pins):
         for limit in range(w.limits):
             low, high = w.limit_bounds[limit][0], w.limit_bounds[limit][1]
-            if w.limit_readings[limit] == f.pin_readings[pin] and low < high:
-                if f.pulls[pin] < 0.0 if f.pin_values[pin] == low else f.pulls[pin] > 0.0:
-                    f.pins -= 1
-                    f.pin_nodes[pin], f.pin_readings[pin] = f.pin_nodes[f.pins], f.pin_readings[f.pins]
-                    f.pin_values[pin] = f.pin_values[f.pins]
-                    return True
+            outwards = f.pulls[pin] < 0.0 if f.pin_values[pin] == low else f.pulls[pin] > 0.0
+            if w.limit_readings[limit] == f.pin_readings[pin] and low < high and outwards:
+                f.pins -= 1
+                f.pin_nodes[pin], f.pin_readings[pin] = f.pin_nodes[f.pins], f.pin_readings[f.pins]
+                f.pin_values[pin] = f.pin_values[f.pins]
+                return True
     return False
 
 

@@ -1,5 +1,6 @@
 """Moving-horizon estimation: the window problem with an arrival cost, and process noise that the data choose."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -14,10 +15,14 @@ from pdegrey.estimation.reconcile._problem import Dynamics, Problem, Settings
 
 # Level 0 is no noise. Level 5 moves a variable by one unit in an interval, and each level by three times the last.
 _LADDER = np.append(0.0, 9.0 ** np.arange(-4, 8))
-_PRICES = {"rise_price": 8.0, "step_price": 1.0, "fall_price": 3.0, "margin": 3.0}
+# In minus twice the log-probability. They were tuned on the reactor case, with and without its model errors.
+_PRICES = {"rise_price": 8.0, "step_price": 3.0, "fall_price": 12.0, "margin": 10.0}
+# The longer the levels have held, the less likely a rise is, up to this many samples.
+_QUIET, _LONGEST_QUIET = 40, 2_000
 # At the start nothing speaks for a quiet plant yet, so a rise is cheaper by this much.
-_OPENING_DISCOUNT = 3.0
-_TREND_KICK = 10.0
+_OPENING_DISCOUNT = 8.0
+_TREND_KICK = 3.0
+_DOUBTFUL_LEVEL = 3
 
 
 class MHE(NDDR):
@@ -32,6 +37,7 @@ class MHE(NDDR):
         h = self._hypotheses.set(challengers=self._challengers(), **_PRICES)
         h.ladder = _LADDER if settings.process_noise is None else np.ones(1)
         h.kicks[h.families != np.arange(self._channels)] = _TREND_KICK
+        self._levels, self._changed_at = h.levels[:, 0].copy(), 0
         self._job.detects_jumps = settings.gross_errors and settings.process_noise is None
 
     def _challengers(self) -> int:
@@ -61,6 +67,11 @@ class MHE(NDDR):
         if self.settings.process_noise is not None:
             h.bank.shape[:] = self._covariance(self._in_unknowns(np.nan_to_num(self._process_noise))) * h.interval
             h.ceilings[:] = np.inf
+        if (h.levels[:, 0] != self._levels).any() or self._samples < self._changed_at:
+            self._levels, self._changed_at = h.levels[:, 0].copy(), self._samples
+        self.model_doubted |= bool((h.levels[self._channel_of[: self.problem.states], 0] > _DOUBTFUL_LEVEL).any())
+        quiet = min(self._samples - self._changed_at, _LONGEST_QUIET)
+        h.rise_price = _PRICES["rise_price"] + 2 * math.log1p(quiet / _QUIET)
         # The prior needs the scales, so it is revised for as long as the first node is in the window.
         if w.has_origin or (self._origin is None and self._samples <= w.capacity):
             self._open()

@@ -39,8 +39,7 @@ def address_of(entry_point: Entry) -> int:
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
-@intrinsic
-def call_entry(_: Any, address: Any, argument: Any) -> Any:
+def _call_entry(_: Any, address: Any, argument: Any) -> Any:
     """Call by Numba's own convention, which returns the value and any exception through two leading pointers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -52,3 +51,6 @@ def call_entry(_: Any, address: Any, argument: Any) -> Any:
         return builder.load(value)
 
     return types.int64(types.int64, types.int64), generate
+
+
+call_entry: Any = intrinsic(_call_entry)

@@ -65,6 +65,8 @@ class NDDR:
         self._samples = self._pending = self._next_rescale = 0
         self._start, self._origin = problem.start, problem.origin
         self._restarted = False
+        # Whether the states have had to be moved against the model.
+        self.model_doubted = False
 
     def step(self, row: Sequence[float]) -> Array | None:
         """Take a sample, laid out as in `Window.rows`. Returns the estimate for `lag` samples ago, once there is one.

@@ -23,6 +23,12 @@ class NoiseEstimator:
         self._last = math.nan
         self._largest = self._squared_changes = self._latest_change = 0.0
         self.sigma = math.nan
+        self._squared_sigmas = 0.0
+
+    @property
+    def typical(self) -> float:
+        """The root mean square of the sigmas so far, without the first guesses."""
+        return math.sqrt(self._squared_sigmas / (self._count - _FEW)) if self._count > _FEW else self.sigma
 
     def expect(self, value: float) -> tuple[float, float]:
         """The sigma for a new sample, and the factor on the gross-error gate that allows for its uncertainty."""
@@ -50,6 +56,7 @@ class NoiseEstimator:
             self._latest_change = abs(value - self._last)
             self._squared_changes += self._latest_change * self._latest_change
         self._count += 1
+        self._squared_sigmas += self.sigma * self.sigma if self._count > _FEW else 0.0
         self._last, self._largest = value, max(self._largest, 0.0 if flagged else abs(value))
         self._signal.add(t, value)
         self._errors.add(t, error)

@@ -142,6 +142,11 @@ class Reconciler:
             notes.append(
                 f"No estimate for the first {self._unused} row(s): before the start, or an input had no value."
             )
+        if self._solver is not None and self._solver.model_doubted and self._augmented.parameters:
+            notes.append(
+                "The model alone did not follow the data, so the parameters may be further off than their sd says. "
+                "Check the model, or start from the values that `pdegrey fit` finds."
+            )
         if self.failures:
             notes.append(
                 f"The window failed for {self.failures} row(s), first at t = {self._first_failure:.10g}: the model "

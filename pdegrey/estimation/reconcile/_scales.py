@@ -7,7 +7,7 @@ from pdegrey.estimation.reconcile._problem import Problem
 from pdegrey.estimation.reconcile._window import Window
 
 # A trend's unit moves its input by this many of the input's units in one interval.
-_TREND_SHARE = 0.1
+_TREND_SHARE = 0.2
 
 
 class Scales:
