@@ -1,7 +1,7 @@
 """The stirred tank reactor again, reconciled against a simulator that shows no equations.
 
-Alici and Edgar's first example, with the simulated data of the case `cstr`. For the command, the model file is the black
-box. For the figures it is a Python function that calls SciPy, so nothing of pdegrey's own integrator is involved.
+Alici and Edgar's first example, with the simulated data of the case `cstr`. For the command, the model file is the
+black box. For the figures it is a Python function that calls SciPy, so pdegrey's own integrator has no part in them.
 """
 
 import math

@@ -22,6 +22,8 @@ class BlackBox(ABC):
 
     # The step of a finite difference in time, as a share of the sampling interval.
     difference_share = 1 / 8
+    # Whether the simulator remembers more than the states that are estimated.
+    hides_states = False
 
     def __init__(self, problem: Problem, name: str) -> None:
         self.problem, self.name, self.use = problem, name, SimulatorUse()

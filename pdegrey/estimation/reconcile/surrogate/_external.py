@@ -29,8 +29,9 @@ class ExternalBox(BlackBox):
         # What the simulator keeps beyond its states: at the start, and where each nominal run ended, with its number.
         self._first_memory = self._save()
         self._memories: dict[float, tuple[int, Any]] = {}
+        self.hides_states = self._first_memory is not None
         # Within a short step hidden variables could not respond, and they do so between samples.
-        if self._first_memory is not None or getattr(simulator, "fixed_step", False):
+        if self.hides_states or getattr(simulator, "fixed_step", False):
             self.difference_share = 1.0
 
     def identity(self, row: Array) -> Hashable:
@@ -81,22 +82,21 @@ class ExternalBox(BlackBox):
         self, t: float, values: dict[str, float], end: float | None, names: Sequence[str], nominal: bool
     ) -> Array:
         simulator: Any = self._simulator
-        remembers = self._first_memory is not None
         try:
-            if remembers:
+            if self.hides_states:
                 simulator.restore(self._memory_at(t)[1])
             simulator.set_state(t, values)
             if end is not None:
                 simulator.step(end - t)
             found = self._checked(simulator.read(), names)
-            if remembers and nominal and end is not None:
+            if self.hides_states and nominal and end is not None:
                 self._memories[end] = self.use.calls, simulator.save()
                 if len(self._memories) > self._most_memories:
                     del self._memories[min(self._memories)]
             return found
         finally:
             # Left as it was found, the simulator can start another reconciliation.
-            if remembers:
+            if self.hides_states:
                 simulator.restore(self._first_memory)
 
     def _checked(self, variables: Any, names: Sequence[str]) -> Array:

@@ -11,6 +11,7 @@ from pdegrey.estimation.reconcile._problem import PointwiseDynamics, Problem, Se
 from pdegrey.estimation.reconcile._window import CURRENT, Window
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, ModelBox, SimulatorError
 from pdegrey.estimation.reconcile.surrogate._external import ExternalBox
+from pdegrey.estimation.reconcile.surrogate._hidden import HiddenDoubt
 from pdegrey.estimation.reconcile.surrogate._local import FiniteDifference, Form, Readings, Site, TimeSeries
 from pdegrey.estimation.reconcile.surrogate._options import Surrogate
 from pdegrey.estimation.reconcile.surrogate._tracker import Tracker
@@ -84,6 +85,12 @@ class _SurrogateSolver(NDDR):
         box = ModelBox(plant) if simulator is None else ExternalBox(plant, simulator, options.timeout, settings.window)
         super().__init__(problem, SurrogateDynamics(box, self.form, options, settings.window), settings)
         self.simulator_use = box.use
+        self._doubt = HiddenDoubt(problem, plant.augmented.outputs) if box.hides_states else None
+
+    def _solve(self) -> None:
+        super()._solve()
+        if self._doubt is not None:
+            self._doubt.widen(self.window, self._job.estimate[self.problem.readings : 2 * self.problem.readings])
 
 
 class FiniteDifferenceSolver(_SurrogateSolver):

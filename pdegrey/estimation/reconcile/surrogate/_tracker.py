@@ -23,6 +23,7 @@ _TEST_EVERY = 20
 # A new model with this error is fitted again over a smaller region, and counts as poor if that does not help.
 _POOR, _SHRINK, _SMALLEST_REGION = 0.4, 0.2, 0.005
 _LONGEST_REACH = 5.0
+_FAINTEST_EFFECT, _PARAMETER_LENIENCY = 0.005, 3.0
 
 
 @dataclass(frozen=True)
@@ -112,24 +113,39 @@ class Tracker:
 
 
 class _SlopeTest:
-    """One more simulation, which no model was fitted to, a share `region` of `move` away from the anchor."""
+    """Simulations that no model was fitted to, a share `region` of `move` away from the anchor."""
 
     def __init__(self, form: Form, site: Site, answer: Array, scales: Array, move: Array, region: float) -> None:
-        self._form, self._site, self.move, problem = form, site, move, form.box.problem
-        # The move may cross a limit that nobody declared.
-        for share in (region, -region, region * np.where(site.z < 0, -1, 1) * np.sign(move), 1e-3 * region):
-            self._there = site.at(np.clip(site.z + share * move, problem.lower, problem.upper))
-            try:
-                self._change = form.simulate(self._there) - answer
-            except SimulatorError:
-                continue
-            self._scales = scales * np.abs(share).max()
-            return
-        raise SimulatorError
+        self._form, self._site, self.move = form, site, move
+        there, change, share = self._simulate(answer, region * move)
+        self._runs = [(there, change, scales * region * share)]
+        is_parameter = np.arange(len(move)) >= form.box.problem.first_parameter
+        if is_parameter.any():
+            # A parameter's effect on one sample may be faint and still add up, so it is judged against itself.
+            there, change, share = self._simulate(answer, region * move * is_parameter)
+            effect = max(_largest(0 * change, change, scales), _FAINTEST_EFFECT * region * share)
+            self._runs.append((there, change, scales * effect * _PARAMETER_LENIENCY))
 
     def error(self, model: LocalModel) -> float:
-        change = self._form.predict(model, self._there)[0] - self._form.predict(model, self._site)[0]
-        return _largest(change, self._change, self._scales)
+        predict = self._form.predict
+        here, slopes = predict(model, self._site)
+        errors = []
+        for there, change, scales in self._runs:
+            # Where a move is much amplified, only the relative error of the slope matters.
+            amplified = np.abs(slopes) @ np.abs(there.z - self._site.z)
+            errors.append(_largest(predict(model, there)[0] - here, change, np.maximum(scales, amplified)))
+        return max(errors)
+
+    def _simulate(self, answer: Array, move: Array) -> tuple[Site, Array, float]:
+        site, problem = self._site, self._form.box.problem
+        # The move may cross a limit that nobody declared. Then try the other way, away from zero, and a short way.
+        for share in (1.0, -1.0, np.where(site.z * move < 0, -1.0, 1.0), 1e-3):
+            there = site.at(np.clip(site.z + share * move, problem.lower, problem.upper))
+            try:
+                return there, self._form.simulate(there) - answer, np.abs(share).max()
+            except SimulatorError:
+                continue
+        raise SimulatorError
 
 
 def _largest(predicted: Array, simulated: Array, scales: Array) -> float:
