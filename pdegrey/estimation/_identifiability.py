@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdegrey._types import Array
+from pdegrey._errors import ComputationError
+from pdegrey._progress import check_time
+from pdegrey._types import Array, Indices
 from pdegrey.estimation._resolve import Solution
 from pdegrey.estimation._uncertainty import Covariance
 
@@ -23,9 +25,8 @@ class OpenDirection:
 
 
 def open_directions(solution: Solution, spread: Covariance) -> list[OpenDirection]:
-    unknowns, values = solution.problem.unknowns, solution.minimum.estimate
-    labels = [unknown.label for unknown in unknowns]
-    found = [_named(labels, values, row, spread.norms, 1e-3, True) for row in _separated(spread.blind)]
+    values = solution.minimum.estimate
+    found = [_named(solution, row, spread.norms, 1e-3, True) for row in _separated(spread.blind)]
     # Exact data would otherwise determine whatever the Jacobian's own error hints at.
     noise = float(np.mean((solution.weighting.floored(solution.sigmas) / solution.sigmas) ** 2))
     matrix = spread.matrix * noise
@@ -45,7 +46,7 @@ def open_directions(solution: Solution, spread: Covariance) -> list[OpenDirectio
         moved = np.abs(followers) * errors[worst] > np.maximum(0.9 * errors, 0.05 * np.abs(values))
         moved[worst] = True
         direction = np.where(moved & left, followers, 0.0) * spread.norms
-        found.append(_named(labels, values, direction, spread.norms, 0.0, False))
+        found.append(_named(solution, direction, spread.norms, 0.0, False))
         matrix, left[worst] = matrix - np.outer(followers, matrix[worst]), False
     return found
 
@@ -61,16 +62,19 @@ def _separated(blind: Array) -> Array:
     return rows
 
 
-def _named(
-    labels: Sequence[str], values: Array, scaled: Array, norms: Array, least: float, structural: bool
-) -> OpenDirection:
+def _named(solution: Solution, scaled: Array, norms: Array, least: float, structural: bool) -> OpenDirection:
+    labels, values = [unknown.label for unknown in solution.problem.unknowns], solution.minimum.estimate
     involved = np.flatnonzero(np.abs(scaled) > least * np.abs(scaled).max())
     names, steps = [labels[j] for j in involved], (scaled / norms)[involved]
     if len(names) == 1:
         effect = "has no effect on the outputs" if structural else "has too little effect to show above the noise"
         return OpenDirection(tuple(names), structural, f"{names[0]} {effect}.")
     lead = f"{listed(names)} cannot be told apart{'' if structural else ' at this noise'}"
-    kept = _invariants(names, values[involved], steps, 0.002 if structural else 0.1)
+    slack = 0.002 if structural else 0.1
+    kept = _products(names, values[involved], steps, slack)
+    is_sum = len(names) == 2 and abs(abs(steps[0] / steps[1]) - 1) < slack
+    if is_sum and (not kept or _follows_a_line(solution, involved, steps)):
+        kept = [f"{names[0]} {'+' if steps[0] * steps[1] < 0 else '-'} {names[1]}"]
     if kept:
         detail = f"only {listed(kept)} {'is' if len(kept) == 1 else 'are'} determined"
     else:
@@ -82,13 +86,26 @@ def _named(
     return OpenDirection(tuple(names), structural, f"{lead}: {detail}.")
 
 
-def _invariants(names: Sequence[str], values: Array, steps: Array, slack: float) -> list[str]:
-    """Plain products, ratios or a sum that stay constant along `steps`, if there are such."""
-    as_sum = []
-    if len(names) == 2 and abs(abs(steps[0] / steps[1]) - 1) < slack:
-        as_sum = [f"{names[0]} {'+' if steps[0] * steps[1] < 0 else '-'} {names[1]}"]
-    if as_sum or not values.all():
-        return as_sum
+def _follows_a_line(solution: Solution, pair: Indices, steps: Array) -> bool:
+    """Where two values are equal, their sum and their product are constant in the same direction. A step decides."""
+    values, signs = solution.minimum.estimate[pair], np.sign(steps)
+    straight = values + 0.3 * np.abs(values).min() * signs
+    changes = []
+    for moved in (straight, values * 1.3 ** (signs * np.sign(values))):
+        trial = solution.minimum.estimate.copy()
+        trial[pair] = moved
+        try:
+            changes.append(np.linalg.norm(solution.predictor.predict(trial) - solution.minimum.predicted))
+        except ComputationError:
+            check_time()
+            return False
+    return bool(changes[0] < 0.5 * changes[1])
+
+
+def _products(names: Sequence[str], values: Array, steps: Array, slack: float) -> list[str]:
+    """Plain products and ratios that stay constant along `steps`, if there are such."""
+    if not values.all():
+        return []
     rates = steps / values
     pivot = int(np.flatnonzero(np.abs(rates) <= (1 + slack) * np.abs(rates).min())[-1])
     powers = rates / rates[pivot]

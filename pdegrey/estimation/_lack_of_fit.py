@@ -78,7 +78,9 @@ def _neighbours_agree(track: Track, residual: Array, basis: Array) -> float:
     mean = -np.trace(inner) / freedom
     squares = linked.sum() / 2 - 2 * np.sum(shifted**2) + np.sum(inner**2)
     variance = 2 * (squares - freedom * mean**2) / (freedom * (freedom + 2))
-    # Noise that grows with the signal makes the correlation scatter more. Differences show it, and omit the misfit.
+    # Noise that grows with the signal makes the correlation scatter more. A localized misfit would
+    # seem to do the same, but does not show in the steps between neighbours, which therefore set a limit.
+    squared = residual**2 / total
     local = (np.diff(residual) ** 2 / 2 * linked) / total
-    variance = max(variance, float(local[2:] @ local[:-2]), 1e-300)
+    variance = max(variance, min(track.lagged(squared, squared, 1), 4 * float(local[2:] @ local[:-2])), 1e-300)
     return float(ndtr(-(track.lagged(residual, residual, 1) / total - mean) / math.sqrt(variance)))

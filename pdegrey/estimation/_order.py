@@ -82,7 +82,12 @@ def _lumped(problem: Problem) -> _Outcome:
     started = time.perf_counter()
     solution = solve(problem, None, Weighting(problem))
     seconds = time.perf_counter() - started
-    step = replace(described(solution), seconds=seconds, decision="enough", reason="a lumped model has no grid")
+    step = replace(
+        described(solution, summarize(solution)),
+        seconds=seconds,
+        decision="enough",
+        reason="a lumped model has no grid",
+    )
     choice = Choice(method=step.method, description=step.description, odes=step.odes, enough=True, seconds=seconds)
     sentence = f"The model is lumped, so there is no order to choose: it has {step.odes} ODE{'s' * (step.odes != 1)}."
     return solution, [step], [choice], [sentence]

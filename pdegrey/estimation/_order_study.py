@@ -21,7 +21,7 @@ from pdegrey.estimation._order_result import Step
 from pdegrey.estimation._predictor import Predictor
 from pdegrey.estimation._problem import Problem
 from pdegrey.estimation._resolve import BIAS_LIMIT, CURVE_LIMIT, Solution
-from pdegrey.estimation._result import finite
+from pdegrey.estimation._result import FitResult, finite
 from pdegrey.estimation._solve import solve
 from pdegrey.estimation._summary import has_converged, summarize
 from pdegrey.estimation._verdict import grid_sentence
@@ -130,7 +130,8 @@ class Study:
         return self.rows[-1]
 
     def _judged(self, solution: Solution, top: Row | None) -> Row:
-        step = described(solution)
+        fit = summarize(solution)
+        step = described(solution, fit)
         if self.strategy == "estimate":
             passes, reason = self._by_estimate(step, solution)
         elif self.strategy == "ascending":
@@ -144,7 +145,7 @@ class Study:
         if not has_converged(solution):
             reason = "the fit did not converge"
         elif passes:
-            reason = f"{reason}, {'and' if enough else 'but'} {grid_sentence(solution)}"
+            reason = f"{reason}, {'and' if enough else 'but'} {grid_sentence(solution, fit)}"
         decision = "enough" if enough else "refine" if top is None else "too coarse"
         return Row(replace(step, decision=decision, reason=reason), solution, passes and has_converged(solution))
 
@@ -185,9 +186,9 @@ def _is_good_start(solution: Solution) -> bool:
     return bool(np.all(plausible & (np.abs(solution.check.bias) < 0.5 * estimate)))
 
 
-def described(solution: Solution) -> Step:
+def described(solution: Solution, fit: FitResult) -> Step:
     """The figures of one level, with no decision yet."""
-    fit, finer = summarize(solution), None
+    finer = None
     if solution.check is not None and solution.predictor.method != "lumped":
         finer = finite(solution.check.finer.e2(solution.minimum.estimate))
     return Step(

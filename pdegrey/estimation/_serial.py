@@ -16,7 +16,7 @@ from pdegrey.estimation._problem import Block, Problem
 
 _MOST_LAGS = 8
 # Above this many samples, a slow drift can hide under white noise at every lag tried, so bins are looked at too.
-_LONG, _BINS = 600, 200
+_LONG, _BINS = 600, 100
 
 
 @dataclass(frozen=True)
@@ -98,9 +98,10 @@ def _projected(track: Track, residual: Array, basis: Array) -> Array | None:
     order = max(1, order, key=lambda p: models[p][1] / max(1 - sum(models[p][0]), 1e-12) ** 2)
     covariances, gaps = sums[: order + 1] / count, _uneven_gaps(track)
     if gaps is not None:
-        by_time, by_number = _factor(track, covariances[:2], gaps), _factor(track, covariances, None)
+        decaying = _likeliest_decay(residual, gaps)
+        by_time, by_number = _factor(track, decaying, gaps), _factor(track, covariances, None)
         if _deviance(*by_time, residual) < _deviance(*by_number, residual) + (order - 1) * math.log(count):
-            covariances = covariances[:2]
+            covariances, sums = decaying, decaying * [count, np.count_nonzero(track.place)]
         else:
             gaps = None
     coloured = _apply(*_factor(track, covariances, gaps), basis)
@@ -140,6 +141,19 @@ def _uneven_gaps(track: Track) -> Array | None:
     if not gaps[inner].std() > 0.2 * mean:
         return None
     return np.where(inner, np.maximum(gaps / mean, 1e-3), np.inf)
+
+
+def _likeliest_decay(residual: Array, gaps: Array) -> Array:
+    """The variance, and the mean covariance of neighbours, of noise that forgets at a constant rate in time.
+
+    By likelihood, because plain averages would be ruled by the dense stretches, which hold the least information.
+    """
+    picked = np.arange(0, len(gaps), 1 + len(gaps) // 5000)
+    links = np.exp(-np.outer(np.geomspace(1e-4, 10, 50), gaps[picked]))
+    shares = 1 - links**2
+    variances = np.mean((residual[picked] - links * residual[picked - 1]) ** 2 / shares, axis=1) + 1e-300
+    best = np.argmin(np.log(variances) + np.log(shares).mean(axis=1))
+    return variances[best] * np.array([1.0, links[best].sum() / max(np.isfinite(gaps[picked]).sum(), 1)])
 
 
 def _factor(track: Track, covariances: Array, gaps: Array | None) -> tuple[Array, Array]:

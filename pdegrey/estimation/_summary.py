@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pdegrey.estimation._bias import reported_bias
 from pdegrey.estimation._identifiability import count_sentence, listed, open_directions
 from pdegrey.estimation._least_squares import Ending
 from pdegrey.estimation._resolve import BIAS_LIMIT, Solution
@@ -27,8 +28,9 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
     spread = spread or uncertainty_of(solution)
     noise_is_known = len(problem.observed) > len(problem.unknowns) or solution.weighting.all_known
     errors = np.where(spread.classical.determined & noise_is_known, np.sqrt(np.diag(spread.classical.matrix)), np.nan)
+    biases = reported_bias(solution)
     parameters = {
-        unknown.label: _estimate(solution, j, float(errors[j]), float(spread.half_widths[j]))
+        unknown.label: _estimate(solution, j, float(errors[j]), float(spread.half_widths[j]), finite(biases[j]))
         for j, unknown in enumerate(problem.unknowns)
     }
     curves = tuple(
@@ -60,13 +62,13 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
     )
 
 
-def _estimate(solution: Solution, j: int, error: float, half_width: float) -> Estimate:
+def _estimate(solution: Solution, j: int, error: float, half_width: float, bias: float | None) -> Estimate:
     unknown, value = solution.problem.unknowns[j], float(solution.minimum.estimate[j])
-    bias = finite(solution.check.bias[j]) if solution.check and np.isfinite(error) else None
+    bias = bias if np.isfinite(error) else None
     interval = None
-    if np.isfinite(error) and np.isfinite(half_width) and has_converged(solution):
+    if bias is not None and np.isfinite(half_width) and has_converged(solution):
         # Where the grid's bias counts, it reaches to the PDE's own value. The bias is good to a factor of two.
-        shift = -2 * bias if bias is not None and abs(bias) > BIAS_LIMIT * error else 0.0
+        shift = -2 * bias if abs(bias) > BIAS_LIMIT * error else 0.0
         low, high = value + min(shift, 0.0) - half_width, value + max(shift, 0.0) + half_width
         interval = max(low, unknown.lower), min(high, unknown.upper)
     return Estimate(value, finite(error), interval, bias, unknown.unit, value in (unknown.lower, unknown.upper))

@@ -63,7 +63,7 @@ def validate(
         seconds = time.perf_counter() - started
         rivals = _ranked(resolved, rival_problems) if others else []
         suggestions = try_terms(resolved.solution, tolerance, seconds) if suggest else []
-    found = evidence(judgement)
+    found = evidence(judgement, fit)
     if resolved is not judgement:
         found.append(f"The comparisons use a grid that was refined as needed. On it the verdict is {resolved.verdict}.")
     settings = {"tolerance": tolerance, "against": [p.model._source for p in rival_problems], "suggest": bool(suggest)}

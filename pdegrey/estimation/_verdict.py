@@ -85,32 +85,38 @@ def judge(solution: Solution, tolerance: float) -> Judgement:
     return Judgement(solution, tolerance, spread, errors, test, open_directions(solution, spread.classical))
 
 
-def grid_sentence(solution: Solution) -> str:
+def grid_sentence(solution: Solution, fit: FitResult) -> str:
     """How far the grid moves the answer, as a clause."""
     check = solution.check
     if check is None:
         return "no finer grid could be run to check it"
-    floored = bool(np.mean(solution.weighting.floored(solution.sigmas) / solution.sigmas) > 1.05)
-    if check.bias_ratio > BIAS_LIMIT or (check.resolved and len(check.bias)):
-        errors = np.sqrt(np.diag(uncertainty_of(solution).classical.matrix))
-        j = int(np.argmax(np.abs(check.bias) / np.where(errors > 0, errors, np.inf)))
-        label = solution.problem.unknowns[j].label
-        ratio = f"{_round(check.bias_ratio)} standard errors{' at the noise floor' * floored}"
-        return f"the grid moves {label} by {check.bias[j]:+.2g}, or {ratio}"
-    return f"the grid moves the curve by {_round(check.curve_ratio)} times the noise{' floor' * floored}"
+    raised = float(np.sqrt(np.mean((solution.weighting.floored(solution.sigmas) / solution.sigmas) ** 2)))
+    floored = raised > 1.05
+    moves = [
+        (abs(p.discretization_bias) / (p.stderr * raised), name, p.discretization_bias)
+        for name, p in fit.parameters.items()
+        if p.stderr and p.discretization_bias is not None
+    ]
+    ratio, name, bias = max(moves, default=(0.0, "", 0.0))
+    if name and (check.resolved or ratio > BIAS_LIMIT):
+        errors = f"{_round(ratio)} standard errors{' at the noise floor' * floored}"
+        return f"the grid moves {name} by {_round(abs(bias), 0.0)}, or {errors}"
+    if check.resolved or check.curve_ratio > CURVE_LIMIT:
+        return f"the grid moves the curve by {_round(check.curve_ratio)} times the noise{' floor' * floored}"
+    return "a finer grid moves the estimates"
 
 
-def _round(value: float) -> str:
-    return "under 0.01" if value < 0.01 else f"{float(f'{value:.2g}'):g}"
+def _round(value: float, least: float = 0.01) -> str:
+    return f"under {least}" if value < least else f"{float(f'{value:.2g}'):g}"
 
 
-def evidence(judgement: Judgement) -> list[str]:
+def evidence(judgement: Judgement, fit: FitResult) -> list[str]:
     solution, errors = judgement.solution, judgement.errors
     found = []
     if not has_converged(solution):
         found.append("The fit did not converge, so the values are not a minimum and the misfit proves nothing.")
     if not judgement.resolved:
-        found.append(_unresolved_sentence(solution))
+        found.append(_unresolved_sentence(solution, fit))
         fitted, exact = errors.fit_against_data, errors.pde_against_data
         if fitted is not None and exact is not None and exact > max(3 * fitted, judgement.tolerance):
             found.append(
@@ -119,7 +125,7 @@ def evidence(judgement: Judgement) -> list[str]:
             )
         found.append("Nothing can be said of the structure yet.")
     elif solution.predictor.method != "lumped":
-        found.append(f"The discretization is resolved: {grid_sentence(solution)}.")
+        found.append(f"The discretization is resolved: {grid_sentence(solution, fit)}.")
     if judgement.verdict != "unresolved":
         found += _misfit_sentences(judgement)
     count = len(solution.problem.unknowns)
@@ -132,11 +138,11 @@ def evidence(judgement: Judgement) -> list[str]:
     return found
 
 
-def _unresolved_sentence(solution: Solution) -> str:
+def _unresolved_sentence(solution: Solution, fit: FitResult) -> str:
     if solution.resolved:
         return "The misfit is above the tolerance, but no larger than the error of the discretization."
     limits = f" The limits are {BIAS_LIMIT:g} standard errors, and {CURVE_LIMIT:g} times the noise for the curve."
-    return f"The discretization is too coarse: {grid_sentence(solution)}.{limits * (solution.check is not None)}"
+    return f"The discretization is too coarse: {grid_sentence(solution, fit)}.{limits * (solution.check is not None)}"
 
 
 def _misfit_sentences(judgement: Judgement) -> list[str]:

@@ -106,7 +106,7 @@ def _caveats(result: FitResult) -> list[str]:
     if not result.converged:
         return ["The fit did NOT CONVERGE: the values in brackets are only where it stopped."]
     if not result.discretization.resolved:
-        return ["The values in brackets belong to this grid and not to the PDE."]
+        return ["The values in brackets belong to this grid and not to the PDE, and their bias is a rough guide."]
     in_errors = [abs(p.discretization_bias or 0.0) / p.stderr for p in result.parameters.values() if p.stderr]
     if max(in_errors, default=0.0) > 0.2 and result.discretization.method != "lumped" and result.cost < 1e-5:
         return ["The data are nearly exact, so the bias is held to the standard errors at a noise floor, not to these."]
