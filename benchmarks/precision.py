@@ -81,7 +81,6 @@ def draw(axes: Axes, title: str, series: Series, t: Array, reference: Array, val
     print(text_table(["", "CPU ms", "error"], rows))
     axes.set(title=title, xlabel="relative error of the outlet", ylabel="CPU time of one simulation, ms")
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
 
 
 def main() -> None:
@@ -93,5 +92,6 @@ def main() -> None:
     for axes, (exponent, converged) in zip(others, pulses.items(), strict=True):
         series, values = langmuir_series(exponent, case.FEED_ENDS), case.TRUTH | {"Bo": 10.0**exponent}
         draw(axes, f"Langmuir pulse, Bo = 1e{exponent}", series, *converged, values)
+    figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=len(STYLES))
     figure.savefig(PICTURE, dpi=110)
     print(f"\nDrawn into docs/{PICTURE.name}")
