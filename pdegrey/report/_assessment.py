@@ -12,7 +12,7 @@ def assess(result: FitResult) -> Assessment | None:
     if result._solution is None:
         return result._stored.assessment if result._stored else None
     judgement = judge(result._solution, getattr(result, "tolerance", TOLERANCE))
-    found = evidence(judgement)
+    found = evidence(judgement, result)
     if result._solution.weighting.robust:
         found.append("The robust loss weighs large residuals down, which can hide a misfit from this test.")
     steps = advice(judgement, grid_given=result.options.get("discretization", "auto") != "auto", suggested=False)
