@@ -14,10 +14,11 @@ from pdegrey.estimation.reconcile._window import Window, clear
 
 CHALLENGERS = 4  # for each channel
 _TOP_LEVEL = 12
+_SWAP_PRICE = 3.0
 # A reading this surprising starts a search for a jump.
 _SUSPICIOUS = 8.0
 _MOST_SEARCHES = 12
-# Each flagged reading that has already left the window makes a jump this much cheaper.
+# In a run of flagged readings that have already left the window, each after the first makes a jump this much cheaper.
 _STREAK_DISCOUNT = 6.0
 
 
@@ -27,6 +28,7 @@ class Hypotheses(Struct):
     trial: Filter
     # Lanes 1 to `challengers` differ in their noise. Those after them differ in how far they trust the initial values.
     challengers: int
+    state_channels: int  # the first channels
     levels: IntMatrix  # [channel][lane]
     # The variance of each level over one usual `interval`.
     ladder: Vector
@@ -69,6 +71,13 @@ def _challenge(w: Window, h: Hypotheses, lane: int) -> None:
     for c in range(f.channels):
         h.levels[c][lane] = h.levels[c][0]
     h.levels[channel][lane] = _target(h.levels[channel][0], (lane - 1) % CHALLENGERS)
+    if channel < h.state_channels and h.levels[channel][0] == 0 and (lane - 1) % CHALLENGERS == 1:
+        # The noise may have been put on the wrong state, and no change of one level alone would show that.
+        noisiest = 0
+        for c in range(h.state_channels):
+            noisiest = c if h.levels[c][0] > h.levels[noisiest][0] else noisiest
+        if h.levels[noisiest][0]:
+            h.levels[channel][lane], h.levels[noisiest][lane] = h.levels[noisiest][0], 0
     f.start.cost[lane] += _price(h, lane)
     if h.kicks[channel] and h.levels[channel][lane] > h.levels[channel][0]:
         kick = h.kicks[channel] * _level_variance(h, channel, lane)
@@ -80,6 +89,9 @@ def _challenge(w: Window, h: Hypotheses, lane: int) -> None:
 @compiled
 def _price(h: Hypotheses, lane: int) -> float:
     channel = (lane - 1) // CHALLENGERS
+    for c in range(h.state_channels):
+        if c != channel and h.levels[c][lane] != h.levels[c][0]:
+            return _SWAP_PRICE
     rise = h.levels[channel][lane] - h.levels[channel][0]
     return h.fall_price if rise < 0 else h.rise_price + h.step_price * max(rise - 4, 0)
 
@@ -207,6 +219,6 @@ def find_jumps(w: Window, h: Hypotheses) -> bool:
             for k in range(h.trial.lanes if searches == 0 else 0):
                 copy_lane(h.bank.start, 0, h.trial.start, k, w.size)
             _propose(w, h, node, sensor, miss)
-            judge, lane = h.trial, _try_jumps(w, h, _STREAK_DISCOUNT * w.streaks[sensor])
+            judge, lane = h.trial, _try_jumps(w, h, _STREAK_DISCOUNT * max(w.streaks[sensor] - 1, 0))
             searches, found = searches + 1, found or lane > 0
     return found

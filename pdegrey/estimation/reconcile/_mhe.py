@@ -35,6 +35,7 @@ class MHE(NDDR):
         self._process_noise = self._by_unknown("process_noise", settings.process_noise)
         self._initial_sd = self._by_unknown("initial_sd", settings.initial_sd)
         h = self._hypotheses.set(challengers=self._challengers(), **_PRICES)
+        h.state_channels = np.unique(self._channel_of[: problem.states]).size
         h.ladder = _LADDER if settings.process_noise is None else np.ones(1)
         h.kicks[h.families != np.arange(self._channels)] = _TREND_KICK
         self._levels, self._changed_at = h.levels[:, 0].copy(), 0

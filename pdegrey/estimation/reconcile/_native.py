@@ -28,9 +28,10 @@ def load(function: Entry, *sources: str) -> Entry:
     paths = [Path(function.__code__.co_filename), *(_PACKAGE / name for name in (*_SHARED, *sources))]
     key = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
     notice = "compiling the reconciler; this happens once"
-    return cached_function(
-        function, "int64(int64)", key, {**_OPTIONS, "no_cfunc_wrapper": True}, lambda: report(notice)
-    )
+    # The options are part of the cache's key, and a set would be spelled in another order by each process.
+    flags: Any = _OPTIONS["fastmath"]
+    options = {**_OPTIONS, "fastmath": dict.fromkeys(sorted(flags), True), "no_cfunc_wrapper": True}
+    return cached_function(function, "int64(int64)", key, options, lambda: report(notice))
 
 
 def address_of(entry_point: Entry) -> int:

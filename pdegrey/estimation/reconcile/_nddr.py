@@ -156,8 +156,8 @@ class NDDR:
         deviations = np.where(scales.visible <= 0.5 * scales.sizes, determined, 0.2 * scales.sizes)
         nodal = np.bincount(problem.variable_of)[problem.variable_of] > 1
         deviations[nodal] = scales.units[nodal]
-        first = problem.first_parameter
-        deviations[first:] = np.maximum(0.5 * scales.units, scales.sizes * min(1.0, 8 / self._samples) ** 2)[first:]
+        first, passed = problem.first_parameter, max(self._samples - w.capacity, 0)
+        deviations[first:] = np.maximum(0.5 * scales.units, scales.sizes * (8 / (8 + passed)) ** 2)[first:]
         start = self._hypotheses.bank.start
         start.covariance[:, :, 0] = self._covariance(deviations)
         if self._samples == 1:
