@@ -127,6 +127,11 @@ def growth(_: Path) -> str:
     runs = [_breakthrough(200, seed) for seed in range(50)]
     jobs: dict[str, tuple[int, Callable[[int], Callable[[], object]]]] = {
         "samples": (ROWS // 10, lambda size: partial(pg.fit, column, _breakthrough(size))),
+        # More samples ask for a finer grid; this row shows the growth without that.
+        "samples, grid given": (
+            ROWS // 10,
+            lambda size: partial(pg.fit, column, _breakthrough(size), discretization=pg.OCFE(8, 12)),
+        ),
         "experiments, Bo shared": (5, lambda size: partial(pg.fit, column, runs[:size])),
         "experiments, a Bo each": (5, lambda size: partial(pg.fit, each, runs[:size])),
         "elements of degree 6": (40, lambda size: partial(pg.fit, column, record, discretization=pg.OCFE(size, 6))),

@@ -53,8 +53,9 @@ def test_profile_of_a_pde_is_that_of_its_exact_solution():
 
 
 def test_a_profile_that_stays_flat_gives_a_limit_and_no_interval(decay):
-    # The decay is over by the first sample, so any faster one fits as well.
-    record = {"t": T + 0.5, "y": 2 * np.exp(-7 * (T + 0.5)) + 0.1 * noise(5)}
+    # The best k is 7, but the decay is all but over by the first sample, so any faster one fits nearly as well.
+    t = T + 0.5
+    record = {"t": t, "y": 2 * np.exp(-7 * t) + 0.1 * noise(5) * (t > 1.5)}
     result = pg.fit(decay, record, values={"a": 2}, intervals="profile")
     assert result.parameters["k"].interval is None
     assert any("limits k only from below" in warning for warning in result.warnings)
