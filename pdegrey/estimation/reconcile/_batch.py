@@ -96,9 +96,10 @@ def _run(reconciler: Reconciler, record: Record) -> tuple[Array, Any, Any]:
                 estimates = estimates if len(estimates) else np.full((count, len(estimate)), math.nan)
                 estimates[done] = estimate
             done += 1
+    use = reconciler.simulator_use
+    if use and use.first_failure and (not len(estimates) or use.failed_steps == use.steps > 0):
+        raise ComputationError(f"No sample could be reconciled. {use.first_failure}")
     if not len(estimates):
-        if (use := reconciler.simulator_use) and use.first_failure:
-            raise ComputationError(f"No sample could be reconciled. {use.first_failure}")
         raise ComputationError(
             f"{reconciler.model._source} could not be solved at any sample. Check that its initial values and inputs "
             "are in its range, and that [data] start is just before the first sample."

@@ -59,6 +59,7 @@ class BlackBox(ABC):
             return work()
         except SimulatorError as error:
             use.failed_calls += 1
+            use.failed_steps += bool(steps)
             use.first_failure = use.first_failure or use.stopped or f"{self.name}, at t = {row[0]:.10g}: {error}"
             raise
 

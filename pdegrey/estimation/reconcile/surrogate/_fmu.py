@@ -145,7 +145,7 @@ class FMUSimulator:
             weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
             # FMPy changes the directory to load the library, and stays there if that fails.
             with chdir(Path.cwd()):
-                return fmpy.instantiate_fmu(folder, description, "CoSimulation", logger=listen, require_functions=False)
+                return fmpy.instantiate_fmu(folder, description, "CoSimulation", logger=listen)
         except Exception as error:
             cause = " ".join([str(error).rstrip("."), *log])
             raise InputError(f"{self.name} cannot be loaded: {cause}. Export it for {fmpy.platform}.") from None

@@ -54,6 +54,7 @@ class SimulatorUse:
     # Fits that missed a test simulation badly even when they were new.
     poor_fits: int = 0
     failed_calls: int = 0
+    failed_steps: int = 0
     first_failure: str | None = None
     # Why the simulator takes no more calls, once that is so.
     stopped: str | None = None

@@ -25,7 +25,8 @@ class SurrogateDynamics(PointwiseDynamics):
         self._box, self._problem = box, box.problem
         self._readings = Tracker(Readings(box, options), options, window)
         self._steps = Tracker(form(box, options), options, window)
-        self._scaled = False
+        self._scaled = self._failed = False
+        self._interval = 0.0
         self._units, self._reading_scales = np.ones(box.problem.size), np.ones(box.problem.readings)
 
     def rescale(self, accuracies: Array, interval: float) -> None:
@@ -40,9 +41,12 @@ class SurrogateDynamics(PointwiseDynamics):
             with np.errstate(over="ignore", invalid="ignore"):
                 if window.has_origin and window.status[0] != CURRENT:
                     self._leave_origin(window)
+                if self._failed and window.count - window.has_origin == 1:
+                    self._confirm_recovery(window)
                 self._measure(window)
                 return super().linearize(window)
         except SimulatorError:
+            self._failed = True
             return False
 
     def observe(self, z: Array, row: Array) -> tuple[Array, Array]:
@@ -51,6 +55,7 @@ class SurrogateDynamics(PointwiseDynamics):
     def transition(self, z: Array, row: Array, following: Array) -> tuple[Array, Array]:
         n, forecast, jacobian = self._problem.states, z.copy(), np.eye(len(z))
         if following[0] > row[0]:
+            self._interval = following[0] - row[0]
             forecast[:n], jacobian[:n] = self._steps.evaluate(Site(z, row, following), self._units, self._units[:n])
         return forecast, jacobian
 
@@ -59,6 +64,14 @@ class SurrogateDynamics(PointwiseDynamics):
         w.forecast[0], w.transition[0] = w.point[0], np.eye(w.size)
         w.forecast[0, : w.states] = self._box.start(w.point[0], w.rows[0], w.rows[1])
         w.about[0], w.status[0] = w.point[0], CURRENT
+
+    def _confirm_recovery(self, w: Window) -> None:
+        """A window of one sample needs no step, and would pass for an estimate while the simulator still fails."""
+        row = w.rows[w.count - 1]
+        following = np.append(row[0] + self._interval, row[1:])
+        if self._interval:
+            self._box.advance(w.forecast[0] if w.has_origin else w.point[0], row, following)
+        self._failed = False
 
     def _measure(self, w: Window) -> None:
         """Take the units in which moves and errors are judged."""

@@ -18,12 +18,13 @@ from pdegrey.estimation.reconcile.surrogate._local import Form, LocalModel, Site
 from pdegrey.estimation.reconcile.surrogate._options import Surrogate
 
 _KEPT_MODELS = 8
-# At rest, a wrong slope leaves no trace in the anchors. So it is tested at least this often.
-_TEST_EVERY = 20
+# At rest, a wrong slope leaves no trace in the anchors. So it is tested at least this often. That of a
+# parameter changes with the state, and never leaves a trace.
+_TEST_EVERY, _TEST_PARAMETERS_EVERY = 20, 2
 # A new model with this error is fitted again over a smaller region, and counts as poor if that does not help.
 _POOR, _SHRINK, _SMALLEST_REGION = 0.4, 0.2, 0.005
 _LONGEST_REACH = 5.0
-_FAINTEST_EFFECT, _PARAMETER_LENIENCY = 0.005, 3.0
+_FAINTEST_EFFECT, _PARAMETER_LENIENCY = 0.002, 3.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Tracker:
         self._anchors: dict[Hashable, _Anchor] = {}
         self._random = np.random.default_rng(0)
         self._latest, self._untested = -math.inf, 0
+        problem = form.box.problem
+        self._test_every = _TEST_PARAMETERS_EVERY if problem.size > problem.first_parameter else _TEST_EVERY
         self._tested_conditions = np.zeros(0)
         # The share of a unit over which models are fitted and trusted, and the error of the last test.
         self._region, self._error = 1.0, 0.0
@@ -68,7 +71,7 @@ class Tracker:
         self._untested += 1
         if not (
             self._models
-            and self._untested < _TEST_EVERY
+            and self._untested < self._test_every
             and (np.abs(conditions - self._tested_conditions) <= 0.01 * np.abs(conditions)).all()
             and _largest(form.predict(self._models[0], site)[0], answer, scales) <= tolerance * self._region
         ):
