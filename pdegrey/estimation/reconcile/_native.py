@@ -28,9 +28,10 @@ def load(function: Entry, *sources: str) -> Entry:
     paths = [Path(function.__code__.co_filename), *(_PACKAGE / name for name in (*_SHARED, *sources))]
     key = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
     notice = "compiling the reconciler; this happens once"
-    return cached_function(
-        function, "int64(int64)", key, {**_OPTIONS, "no_cfunc_wrapper": True}, lambda: report(notice)
-    )
+    # The options are part of the cache's key, and a set would be spelled in another order by each process.
+    flags: Any = _OPTIONS["fastmath"]
+    options = {**_OPTIONS, "fastmath": dict.fromkeys(sorted(flags), True), "no_cfunc_wrapper": True}
+    return cached_function(function, "int64(int64)", key, options, lambda: report(notice))
 
 
 def address_of(entry_point: Entry) -> int:
@@ -39,8 +40,7 @@ def address_of(entry_point: Entry) -> int:
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
-@intrinsic
-def call_entry(_: Any, address: Any, argument: Any) -> Any:
+def _call_entry(_: Any, address: Any, argument: Any) -> Any:
     """Call by Numba's own convention, which returns the value and any exception through two leading pointers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -52,3 +52,6 @@ def call_entry(_: Any, address: Any, argument: Any) -> Any:
         return builder.load(value)
 
     return types.int64(types.int64, types.int64), generate
+
+
+call_entry: Any = intrinsic(_call_entry)

@@ -65,6 +65,8 @@ class NDDR:
         self._samples = self._pending = self._next_rescale = 0
         self._start, self._origin = problem.start, problem.origin
         self._restarted = False
+        # Whether the states have had to be moved against the model.
+        self.model_doubted = False
 
     def step(self, row: Sequence[float]) -> Array | None:
         """Take a sample, laid out as in `Window.rows`. Returns the estimate for `lag` samples ago, once there is one.
@@ -154,8 +156,8 @@ class NDDR:
         deviations = np.where(scales.visible <= 0.5 * scales.sizes, determined, 0.2 * scales.sizes)
         nodal = np.bincount(problem.variable_of)[problem.variable_of] > 1
         deviations[nodal] = scales.units[nodal]
-        first = problem.first_parameter
-        deviations[first:] = np.maximum(0.5 * scales.units, scales.sizes * min(1.0, 8 / self._samples) ** 2)[first:]
+        first, passed = problem.first_parameter, max(self._samples - w.capacity, 0)
+        deviations[first:] = np.maximum(0.5 * scales.units, scales.sizes * (8 / (8 + passed)) ** 2)[first:]
         start = self._hypotheses.bank.start
         start.covariance[:, :, 0] = self._covariance(deviations)
         if self._samples == 1:

@@ -22,6 +22,8 @@ class BlackBox(ABC):
 
     # The step of a finite difference in time, as a share of the sampling interval.
     difference_share = 1 / 8
+    # Whether the simulator remembers more than the states that are estimated.
+    hides_states = False
 
     def __init__(self, problem: Problem, name: str) -> None:
         self.problem, self.name, self.use = problem, name, SimulatorUse()
@@ -57,6 +59,7 @@ class BlackBox(ABC):
             return work()
         except SimulatorError as error:
             use.failed_calls += 1
+            use.failed_steps += bool(steps)
             use.first_failure = use.first_failure or use.stopped or f"{self.name}, at t = {row[0]:.10g}: {error}"
             raise
 

@@ -11,6 +11,7 @@ from pdegrey.estimation.reconcile._problem import PointwiseDynamics, Problem, Se
 from pdegrey.estimation.reconcile._window import CURRENT, Window
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, ModelBox, SimulatorError
 from pdegrey.estimation.reconcile.surrogate._external import ExternalBox
+from pdegrey.estimation.reconcile.surrogate._hidden import HiddenDoubt
 from pdegrey.estimation.reconcile.surrogate._local import FiniteDifference, Form, Readings, Site, TimeSeries
 from pdegrey.estimation.reconcile.surrogate._options import Surrogate
 from pdegrey.estimation.reconcile.surrogate._tracker import Tracker
@@ -24,7 +25,8 @@ class SurrogateDynamics(PointwiseDynamics):
         self._box, self._problem = box, box.problem
         self._readings = Tracker(Readings(box, options), options, window)
         self._steps = Tracker(form(box, options), options, window)
-        self._scaled = False
+        self._scaled = self._failed = False
+        self._interval = 0.0
         self._units, self._reading_scales = np.ones(box.problem.size), np.ones(box.problem.readings)
 
     def rescale(self, accuracies: Array, interval: float) -> None:
@@ -39,9 +41,12 @@ class SurrogateDynamics(PointwiseDynamics):
             with np.errstate(over="ignore", invalid="ignore"):
                 if window.has_origin and window.status[0] != CURRENT:
                     self._leave_origin(window)
+                if self._failed and window.count - window.has_origin == 1:
+                    self._confirm_recovery(window)
                 self._measure(window)
                 return super().linearize(window)
         except SimulatorError:
+            self._failed = True
             return False
 
     def observe(self, z: Array, row: Array) -> tuple[Array, Array]:
@@ -50,6 +55,7 @@ class SurrogateDynamics(PointwiseDynamics):
     def transition(self, z: Array, row: Array, following: Array) -> tuple[Array, Array]:
         n, forecast, jacobian = self._problem.states, z.copy(), np.eye(len(z))
         if following[0] > row[0]:
+            self._interval = following[0] - row[0]
             forecast[:n], jacobian[:n] = self._steps.evaluate(Site(z, row, following), self._units, self._units[:n])
         return forecast, jacobian
 
@@ -58,6 +64,14 @@ class SurrogateDynamics(PointwiseDynamics):
         w.forecast[0], w.transition[0] = w.point[0], np.eye(w.size)
         w.forecast[0, : w.states] = self._box.start(w.point[0], w.rows[0], w.rows[1])
         w.about[0], w.status[0] = w.point[0], CURRENT
+
+    def _confirm_recovery(self, w: Window) -> None:
+        """A window of one sample needs no step, and would pass for an estimate while the simulator still fails."""
+        row = w.rows[w.count - 1]
+        following = np.append(row[0] + self._interval, row[1:])
+        if self._interval:
+            self._box.advance(w.forecast[0] if w.has_origin else w.point[0], row, following)
+        self._failed = False
 
     def _measure(self, w: Window) -> None:
         """Take the units in which moves and errors are judged."""
@@ -84,6 +98,12 @@ class _SurrogateSolver(NDDR):
         box = ModelBox(plant) if simulator is None else ExternalBox(plant, simulator, options.timeout, settings.window)
         super().__init__(problem, SurrogateDynamics(box, self.form, options, settings.window), settings)
         self.simulator_use = box.use
+        self._doubt = HiddenDoubt(problem, plant.augmented.outputs) if box.hides_states else None
+
+    def _solve(self) -> None:
+        super()._solve()
+        if self._doubt is not None:
+            self._doubt.widen(self.window, self._job.estimate[self.problem.readings : 2 * self.problem.readings])
 
 
 class FiniteDifferenceSolver(_SurrogateSolver):
