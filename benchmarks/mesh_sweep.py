@@ -34,7 +34,9 @@ class Problem:
 
     def model(self, guess: float) -> pg.Model:
         parameters = {"Bo": {"guess": guess, "min": 0.01}}
-        return pg.Model(domain={"x": [0, 1]}, parameters=parameters, fields={"u": self.field}, outputs={"y": self.reading})
+        return pg.Model(
+            domain={"x": [0, 1]}, parameters=parameters, fields={"u": self.field}, outputs={"y": self.reading}
+        )
 
 
 def _across(centre: float, width: float, end: float) -> Array:
@@ -65,7 +67,7 @@ def linear(bo: float, pulse: bool, backwards: bool) -> Problem:
 
 
 def burgers(bo: float, pulse: bool, backwards: bool) -> Problem:
-    """From a step or a box as initial profile, by the Cole-Hopf transformation. The ends are given their exact values."""
+    """From a step or a box as initial profile, by the Cole-Hopf transformation. The ends stay far from it."""
     bo = max(bo, 200.0)
     back, front = (0.2 if pulse else -np.inf), 0.3
 
@@ -89,7 +91,7 @@ def burgers(bo: float, pulse: bool, backwards: bool) -> Problem:
 
 
 def langmuir(bo: float, pulse: bool, backwards: bool) -> Problem:
-    """A step that sharpens to the constant pattern, which is known in closed form. Its centre is set by the mass balance."""
+    """A step that sharpens to the constant pattern, which is known in closed form and placed by its mass."""
     bo = max(bo, 500.0)
     # For q = 2u / (1 + u) the front moves at 1/2, and u^-1 (1 - u)^2 = exp(Bo z / 2), z measured from near its centre.
     # The storage u + q, integrated over z, has its equal-area point at this offset:
@@ -143,7 +145,9 @@ def outcome(problem: Problem, degree: int) -> tuple[str, str]:
     try:
         # A reaction front's speed depends on Bo, so a guess twice off would miss the samples across it.
         guess = problem.bo * (1 + min(1 / problem.bo, 0.1) if problem.kind == "reaction front" else 2)
-        fitted = pg.fit(problem.model(guess), {"t": problem.times, "y": problem.exact}, discretization=discretizer, time_limit=20)
+        fitted = pg.fit(
+            problem.model(guess), {"t": problem.times, "y": problem.exact}, discretization=discretizer, time_limit=20
+        )
         trusted = fitted.converged and fitted.discretization.resolved
         wrong = abs(fitted.parameters["Bo"].value / problem.bo - 1) > WRONG_BO
         endings.append("flagged" if not trusted else "WRONG" if wrong else "right")
@@ -162,10 +166,14 @@ def main(count: int = 200) -> None:
         slowest = max(slowest, time.perf_counter() - begun)
         tallies.setdefault(problem.kind, []).append(endings)
         if endings != ("right", "right"):
-            print(f"seed {seed}: {problem.kind}, Bo {problem.bo:.3g}, degree {degree}: {', '.join(endings)}", flush=True)
+            print(
+                f"seed {seed}: {problem.kind}, Bo {problem.bo:.3g}, degree {degree}: {', '.join(endings)}", flush=True
+            )
     print(f"\n{'':16}{'problems':>9}  simulations and fits that were right / flagged / refused / WRONG")
     for kind, found in sorted(tallies.items()):
-        counts = [[sum(e[k] == word for e in found) for word in ("right", "flagged", "refused", "WRONG")] for k in (0, 1)]
+        counts = [
+            [sum(e[k] == word for e in found) for word in ("right", "flagged", "refused", "WRONG")] for k in (0, 1)
+        ]
         print(f"{kind:16}{len(found):9}  " + "    ".join(" / ".join(map(str, row)) for row in counts))
     print(f"The slowest problem took {slowest:.1f} s.")
 

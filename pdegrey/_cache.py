@@ -50,7 +50,7 @@ def cached_function(
     dispatcher: Any = numba.njit(**options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
-    dispatcher._cache = _Entry(key, f"{function.__module__}.{function.__qualname__} {options}", on_compile)
+    dispatcher._cache = _Entry(key, f"{function.__module__}.{function.__qualname__} {_described(options)}", on_compile)
     dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
@@ -63,9 +63,14 @@ def cached_callback(
     from numba.core.ccallback import CFunc
 
     callback: Any = CFunc(function, (signature.args, signature.return_type), locals={}, options=options)
-    callback._cache = _Entry(key, f"{function.__qualname__} {options}", on_compile)
+    callback._cache = _Entry(key, f"{function.__qualname__} {_described(options)}", on_compile)
     callback.compile()
     return callback
+
+
+def _described(options: dict[str, Any]) -> str:
+    """The same in every process, which the printed order of a set is not."""
+    return str({name: sorted(value) if isinstance(value, set) else value for name, value in options.items()})
 
 
 class _Entry:

@@ -64,7 +64,14 @@ def _engine_hash() -> str:
     root = Path(__file__).parent
     digest = hashlib.sha256()
     for path in sorted(path for pattern in _SOURCES for path in root.glob(pattern)):
-        digest.update(path.read_bytes())
+        source = path.read_bytes()
+        if (
+            path.parent == root
+            or path.parent.name == "model"
+            or b"pdegrey._jit" in source
+            or b"pdegrey._structs" in source
+        ):
+            digest.update(source)
     return digest.hexdigest()
 
 

@@ -116,7 +116,9 @@ def linearize(jacobian: Array, residual: Array, weights: Array, scaling: Scaling
     slopes = scaling.slopes(estimate)
     normal, descent = scaled.T @ scaled * np.outer(slopes, slopes), (residual * weights) @ scaled * slopes
     if not np.isfinite(normal.sum() + descent.sum()):
-        raise ComputationError("The model's outputs are astronomically far from the data. Check the guesses and the units.")
+        raise ComputationError(
+            "The model's outputs are astronomically far from the data. Check the guesses and the units."
+        )
     return _Quadratic(normal, descent, scaling.free(estimate, descent))
 
 

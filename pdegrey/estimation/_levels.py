@@ -96,7 +96,10 @@ class Ladder:
     def first(self) -> Level:
         if self.lumped:
             return Level(OCFE(1, 2), 1e-7)
-        return Level.of((self.given or self._smallest)._sized(), 1e-4 if not self.is_fixed else 1e-5 if isinstance(self.given, OCMFE) else 1e-6)
+        return Level.of(
+            (self.given or self._smallest)._sized(),
+            1e-4 if not self.is_fixed else 1e-5 if isinstance(self.given, OCMFE) else 1e-6,
+        )
 
     def finer(self, level: Level) -> Level | None:
         """The level that `level` is checked against, or None at the limit of size."""

@@ -47,7 +47,7 @@ class Predictor:
 
     @property
     def roughness(self) -> float:
-        """By how much of their spread the curves jump when other parameters make for other time steps or another mesh."""
+        """By how much of their spread the curves jump when other parameters change the time steps or the mesh."""
         if all(simulator.differences for simulator in self.simulators):
             return 0.0
         return self.level.tolerance * (5.0 if self.method == "ocmfe" else 0.1)

@@ -9,7 +9,7 @@ from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey.estimation._least_squares import Ending, Minimum, Scaling, linearize, minimise
-from pdegrey.estimation._levels import Ladder, Level
+from pdegrey.estimation._levels import Ladder
 from pdegrey.estimation._predictor import Predictor
 from pdegrey.estimation._problem import Problem
 from pdegrey.estimation._uncertainty import covariance
@@ -183,7 +183,13 @@ def fits_badly(weighting: Weighting, minimum: Minimum) -> bool:
 
 
 def resolve(
-    problem: Problem, ladder: Ladder, weighting: Weighting, estimate: Array, predictor: Predictor | None = None, *, give_up: bool = False
+    problem: Problem,
+    ladder: Ladder,
+    weighting: Weighting,
+    estimate: Array,
+    predictor: Predictor | None = None,
+    *,
+    give_up: bool = False,
 ) -> Solution:
     """Fit from `estimate`, climbing the ladder from `predictor`'s level or its foot as far as needed and allowed.
 
@@ -215,7 +221,11 @@ def resolve(
                     continue
                 check = check_grid(predictor, finer, weighting, scaling, minimum)
                 best = predictor, minimum, check
-                if lost or check.ample or (check.resolved and (predictor.odes > _CHEAP_ODES or predictor.method == "ocmfe")):
+                if (
+                    lost
+                    or check.ample
+                    or (check.resolved and (predictor.odes > _CHEAP_ODES or predictor.method == "ocmfe"))
+                ):
                     break
                 error = _relative(weighting, check.curve_error)
                 if error < 1e-3:

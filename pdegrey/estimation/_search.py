@@ -98,7 +98,9 @@ class _View(ABC):
         data = self.features(self._predictor.problem.observed)
         observed = np.append(data, self._scaling.to_scaled(estimate))
         weights = np.append(self.weights(data), np.full(len(estimate), _PRIOR))
-        return minimise(self, observed, weights, self._scaling, estimate, roughness=0.02 / len(observed) ** 0.5, iterations=12).estimate
+        return minimise(
+            self, observed, weights, self._scaling, estimate, roughness=0.02 / len(observed) ** 0.5, iterations=12
+        ).estimate
 
 
 class _Timing(_View):

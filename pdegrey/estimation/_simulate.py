@@ -87,7 +87,10 @@ def simulate(
     with limited_to(time_limit), one_thread():
         if ladder.is_fixed or ladder.lumped:
             # Time steps fine enough that what is seen is the grid.
-            (simulator, trajectory), error = run(Level.of(ladder.first().discretizer, min(tolerance, 1e-7 if ladder.is_fixed else 1e-8))), None
+            (simulator, trajectory), error = (
+                run(Level.of(ladder.first().discretizer, min(tolerance, 1e-7 if ladder.is_fixed else 1e-8))),
+                None,
+            )
         else:
             simulator, trajectory, error = _refine(ladder, run, tolerance)
     notes = list(ladder.notes)
@@ -123,18 +126,16 @@ def _check_request(model: Model, t: ArrayLike, positions: ArrayLike | None, tole
     return times, places
 
 
-def _change(coarse: Trajectory, fine: Trajectory) -> float:
-    size = np.abs(fine.outputs).max(axis=0)
-    spread = np.maximum(fine.outputs.std(axis=0), 1e-4 * size if len(fine.outputs) > 2 else size)
-    # An output that a front has not reached yet is all grid noise, which is measured against the others.
-    spread = np.maximum(spread, 1e-6 * max(size.max(), 1e-300))
-    return float(np.max(np.sqrt(np.mean((fine.outputs - coarse.outputs) ** 2, axis=0)) / spread))
+def _spreads(trajectory: Trajectory) -> Array:
+    size = np.abs(trajectory.outputs).max(axis=0)
+    spread = np.maximum(trajectory.outputs.std(axis=0), 1e-4 * size if len(trajectory.outputs) > 2 else size)
+    return np.maximum(spread, 1e-6 * max(size.max(), 1e-300))
 
 
 def _refine(
     ladder: Ladder, run: Callable[[Level], tuple[Simulator, Trajectory]], tolerance: float
 ) -> tuple[Simulator, Trajectory, float]:
-    level, known, change = ladder.first(), None, math.inf
+    level, known, change, least = ladder.first(), None, math.inf, np.zeros(1)
     while True:
         current = level
         try:
@@ -152,7 +153,11 @@ def _refine(
                 raise
             level, known = fallback, None
             continue
-        change = _change(coarse, fine)
+        # An output that no front has reached yet is all grid noise, and is done when that has died down.
+        least = least if least.any() else 0.1 * _spreads(coarse)
+        differences = np.sqrt(np.mean((fine.outputs - coarse.outputs) ** 2, axis=0))
+        spreads = _spreads(fine)
+        change = float(np.max(differences / np.where(differences > 0.5 * spreads, np.maximum(spreads, least), spreads)))
         # The finer solution is returned, and has only a share of the difference left as its own error.
         share = max(level.discretizer._error_ratio(finer.discretizer), 0.3)
         change *= share / (1 - share)

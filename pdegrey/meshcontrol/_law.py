@@ -124,7 +124,7 @@ def steer(c: Controller, elements: int, edges: Vector, pinned: IntVector, step: 
 
 @compiled
 def glide(c: Controller, elements: int, edges: Vector, pinned: IntVector, fastest: float, velocities: Vector) -> None:
-    """The law as a smooth function of the state, for any ODE solver. Springs that harden keep elements from collapsing."""
+    """The law as a smooth function of the state, for any ODE solver. Hardening springs keep elements open."""
     thin = 0.003 * (edges[elements] - edges[0])
     for e in range(elements):
         size = edges[e + 1] - edges[e]

@@ -31,7 +31,7 @@ def _answer(address: int) -> int:
 def mesh_velocities(edges: ArrayLike, errors: ArrayLike, rate: float = 1.0) -> Array:
     """The velocity of each edge under the feedback that makes the elements' errors equal. The ends stay.
 
-    An edge moves into the neighbour with the larger error, by at most `rate` times the smaller of the two sizes per unit
+    An edge moves into the neighbour with the larger error, by at most `rate` times the smaller size per unit
     of time, so that edges never cross.
     """
     places, sizes = np.array(edges, float), np.array(errors, float)

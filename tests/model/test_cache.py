@@ -89,3 +89,19 @@ def test_kernels_from_different_processes_do_not_clash(folder):
     first, second = (process.communicate()[0] for process in [start("sqrt(t)"), start("t^1.5")])
     assert (first, second) == ("Compiling the model\n2.0\n", "Compiling the model\n8.0\n")
     assert start("sqrt(t)", "t^1.5").communicate()[0] == "2.0\n8.0\n"
+
+
+def test_an_entry_is_found_whatever_the_hash_seed(tmp_path):
+    script = tmp_path / "use.py"
+    script.write_text(
+        "from pdegrey._cache import cached_function\n"
+        "options = {'fastmath': {'contract', 'reassoc', 'arcp', 'nsz'}}\n"
+        "cached_function(lambda x: x + 1, 'int64(int64)', 'seeds', options, lambda: print('compiled'))\n"
+    )
+    printed = [
+        subprocess.check_output(
+            [sys.executable, script], env=os.environ | {"PDEGREY_CACHE": str(tmp_path / "c"), "PYTHONHASHSEED": seed}
+        ).split()
+        for seed in "123"
+    ]
+    assert printed == [[b"compiled"], [], []]
