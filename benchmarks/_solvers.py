@@ -179,10 +179,10 @@ def _cvodes(solver: Casadi, t: tuple[float, ...]) -> Any:
     return casadi.Function("outlet", [Bo], [outlet.T @ integrator(p=Bo)["xf"]])
 
 
-def fit_with(solver: Solver, t: Array, measured: Array, guess: Values) -> Array:
+def fit_with(solver: Solver, t: Array, measured: Array, guess: Values, width: float = 1e-2) -> Array:
     """Gauss-Newton in the logarithms, with as few simulations as will do: a library's fit would need more."""
-    # The differences are wide, to rise above the integrator's noise. After a small step, the next is negligible.
-    width, small, largest = 1e-2, 1e-2, 1.5
+    # The `width` of the differences must rise above the integrator's noise. After so small a step, the next is nil.
+    small, largest = width, 1.5
 
     def misfit(logs: Array) -> Array:
         return (solver(t, dict(zip(guess, np.exp(logs), strict=True))) - measured).ravel()

@@ -54,9 +54,13 @@ def compare(
     print(text_table(header + ["mass imbalance"] * bool(imbalance), rows))
 
 
-def compare_fits(title: str, solvers: Sequence[Any], t: Array, measured: Array, guess: Values, answer: Array) -> None:
+def compare_fits(
+    title: str, solvers: Sequence[Any], t: Array, measured: Array, guess: Values, answer: Array, **options: float
+) -> None:
     def work(solver: Any) -> Work:
-        return partial(solver.fit if isinstance(solver, Ours) else partial(fit_with, solver), t, measured, guess)
+        return partial(
+            solver.fit if isinstance(solver, Ours) else partial(fit_with, solver, **options), t, measured, guess
+        )
 
     compare(title, solvers, work, lambda estimate: float(np.abs(estimate / answer - 1).max()))
 
@@ -109,8 +113,9 @@ def langmuir_fit() -> None:
         print(f"\n{title}\nskipped, because its reference needs CADET, which is not installed")
         return
     # The noise moves the minimum away from the true values, so errors are measured from a fit on a fine grid.
-    answer = fit_with(fine, t, measured, {parameter: case.TRUTH[parameter] for parameter in guess})
-    compare_fits(title, [Ours(name), cadet], t, measured, guess, answer)
+    answer = fit_with(fine, t, measured, {parameter: case.TRUTH[parameter] for parameter in guess}, width=2e-4)
+    # A change of 1 % in an isotherm moves a shock by its own width, so these differences are narrower.
+    compare_fits(title, [Ours(name), cadet], t, measured, guess, answer, width=1e-3)
 
 
 def main() -> None:
