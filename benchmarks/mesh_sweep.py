@@ -54,9 +54,10 @@ def _dispersion_step(times: Array, bo: float) -> Array:
     return np.where(times > 0, 2 / period * np.real(np.exp(np.outer(times, s)) @ transform), 0.0)
 
 
-def linear(bo: float, pulse: bool, backwards: bool) -> Problem:
+def linear(bo: float, pulse: float, backwards: bool) -> Problem:
+    """A step, or a pulse that lasts `pulse` but no longer than its own spread at the outlet."""
     width = (2 / bo) ** 0.5
-    length = min(width, 0.3)
+    length = min(2.5 * width, 0.3, pulse)
     times = _across(1.0, width, 2.5)
     exact = _dispersion_step(times, bo) - (_dispersion_step(times - length, bo) if pulse else 0)
     feed = f"step({length} - t)" if pulse else "1"
