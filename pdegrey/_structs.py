@@ -103,6 +103,19 @@ def call_kernel(_: Any, address: Any, which: Any, local: Any, uniform: Any, out:
     return types.void(types.int64, types.int64, local, uniform, out, types.int64, types.int64), generate
 
 
+@intrinsic
+def call_by_reference(_: Any, address: Any, pointers: Any) -> Any:
+    """Call a Fortran routine with a tuple of pointers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, arguments[1], len(pointers))
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, pointers), generate
+
+
 class _Reference(types.Type):
     """The compiled view of a struct."""
 

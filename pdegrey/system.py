@@ -18,8 +18,6 @@ from pdegrey.model._model import Model
 
 __all__ = ["ODESystem"]
 
-_NONE = np.zeros(0)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ODESystem:
@@ -72,7 +70,7 @@ class ODESystem:
         first_switch, last_switch = 1 + len(self._values), self.model._program.first_measured
         later[first_switch:last_switch] = now[first_switch:last_switch]
         snapshot.job.shift = 1 / moment
-        job = snapshot.matrices(0, np.array([now, later]), snapshot.y, _NONE, _NONE)
+        job = snapshot.matrices(np.array([now, later]), snapshot.y)
         differential = snapshot.w.differential[:, None] != 0
         change = np.where(differential[:, 0], job.residuals[1], (job.residuals[1] - job.residuals[0]) / moment)
         rates = snapshot.state.slope[0]
@@ -134,7 +132,7 @@ class ODESystem:
             areas = program.events(self._values, self.t0, self.t0).impulses[0]
             struck[program.first_measured - program.impulses : program.first_measured] = areas
             snapshot.job.shift = 0.0
-            job = snapshot.matrices(0, np.array([before, struck]), y, _NONE, _NONE)
+            job = snapshot.matrices(np.array([before, struck]), y)
             # The residual's integral over the impulse: storages jump, and algebraic unknowns carry an area.
             unknown_is_stored = w.differential != 0
             y -= np.linalg.solve(np.where(unknown_is_stored, job.mass, job.jacobian), np.diff(job.residuals, axis=0)[0])

@@ -19,6 +19,10 @@ class Adapter(Struct):
     reference: float
     smallest: float
     remeshes: int
+    # `reference` in diffusion lengths.
+    reach: float
+    # `smallest` as a share of `reference`.
+    fineness: float
     transfer: Matrix
     moments: Matrix
     legendre: Vector
@@ -29,6 +33,9 @@ def adapter(nodes: int, capacity: int, width: int, tolerance: float) -> Adapter:
     return Adapter(
         control=controller(capacity),
         tolerance=tolerance,
+        reach=2.5 if tolerance else 0.7,
+        # Tied to the tolerance, so that a finer level is finer in this too, and a check against it cannot be fooled.
+        fineness=0.025 * min(tolerance / 1.7e-3, 1.0) ** 0.6 if tolerance else 0.015,
         transfer=np.zeros((2 * nodes, 2 * nodes)),
         moments=np.zeros((nodes, 2 * nodes)),
         legendre=np.zeros(nodes + 1),

@@ -64,21 +64,24 @@ class Snapshot:
 
     def run(self, tasks: int, uniform: Array) -> None:
         self.state.directions[0] = uniform[: self.program.first_state]
-        self.job.t, self.job.tasks = uniform[0], tasks
+        self.job.set(t=uniform[0], tasks=tasks)
         if inspect(self.job.address):
             raise ComputationError(
                 f"The algebraic equations and boundary conditions have no solution at t = {uniform[0]:g}. "
                 "Check that they determine their variables, and that the initial values are in the model's range."
             )
 
-    def matrices(self, tasks: int, uniforms: Array, point: Array, probes: Array, positions: Array) -> Inspection:
-        """Do `tasks` at the first of `uniforms`, then fill in the job's dense matrices."""
-        job, size, cases, readings = self.job, len(self.y), len(uniforms), len(probes)
+    def ask_for(self, uniforms: Array, point: Array, readings: int = 0) -> None:
+        """Make room for the task MATRICES, with residuals at `point` for each row of `uniforms`."""
+        job, size, cases = self.job, len(self.y), len(uniforms)
         if self._shape != (cases, readings):
             self._shape = cases, readings
             job.set(cases=cases, readings=readings, jacobian=np.empty((size, size)), mass=np.empty((size, size)))
             job.set(residuals=np.empty((cases, size)), reading_values=np.empty((cases, readings)))
             job.reading_rows = np.empty((readings, size))
-        job.set(uniforms=uniforms, point=point, reading_probes=probes, reading_positions=positions)
-        self.run(tasks | MATRICES, uniforms[0])
-        return job
+        job.set(uniforms=uniforms, point=point)
+
+    def matrices(self, uniforms: Array, point: Array) -> Inspection:
+        self.ask_for(uniforms, point)
+        self.run(MATRICES, uniforms[0])
+        return self.job

@@ -12,7 +12,7 @@ from pdegrey.discretize._domain import Cut, MeshPlan
 from pdegrey.discretize._ocfe import MAX_DEGREE
 from pdegrey.model._model import Model
 
-_FIRST_TOLERANCE, _DEGREE = 6e-4, 7
+_FIRST_TOLERANCE, _DEGREE = 1e-3, 7
 # Splitting divides the error by about this power of the resolution.
 _ORDER = 5
 

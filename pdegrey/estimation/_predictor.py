@@ -50,7 +50,7 @@ class Predictor:
         """By how much of their spread the curves jump when other parameters change the time steps or the mesh."""
         if all(simulator.differences for simulator in self.simulators):
             return 0.0
-        return self.level.tolerance * (5.0 if self.method == "ocmfe" else 0.1)
+        return self.level.tolerance * (3.0 if self.method == "ocmfe" else 0.1)
 
     def moved_to(self, estimate: Array) -> "Predictor":
         """This level for use around `estimate`. Only an exponential on a finite domain is the same everywhere."""

@@ -250,7 +250,7 @@ def _usable_error(weighting: Weighting, predicted: Array) -> float:
     """A fit would mislead on a grid whose error is much of the misfit, or of the curve itself."""
     misfit = _relative(weighting, weighting.problem.observed - predicted)
     own = max(float(np.std(predicted[group] / weighting.spread[group])) for group in weighting.groups)
-    return max(min(0.5 * misfit, 0.02 * max(own, 1.0)), _SLIGHT)
+    return max(min(0.5 * misfit, 0.01 * max(own, 1.0)), _SLIGHT)
 
 
 def _difference(predictor: Predictor, finer: Predictor, estimate: Array) -> Array:

@@ -90,9 +90,8 @@ def _set_reference(run: Run) -> None:
     length = w.edges[w.elements] - w.edges[0]
     passage = min(run.stop_times[run.stops - 1] - run.stop_times[0], length / max(found[0], found[1], 1e-300))
     width = math.sqrt(found[3] * passage) if found[3] < math.inf else length
-    run.adapter.reference = min(max((2.5 if run.adapter.tolerance else 0.7) * width, 5e-4 * length), 0.1 * length)
-    # Tied to the tolerance, so that a finer level is finer in this too, and a check against it cannot be fooled.
-    smallest = run.adapter.reference * 0.025 * math.pow(min(run.tolerance / 5e-4, 1.0), 0.6)
+    run.adapter.reference = min(max(run.adapter.reach * width, 5e-4 * length), 0.1 * length)
+    smallest = run.adapter.reference * run.adapter.fineness
     if not run.state.affine and 0.0 < found[3] < math.inf:
         # A shock stays as thin as the diffusivity over the speed.
         smallest = min(smallest, 2.0 * found[3] * passage / length)

@@ -58,7 +58,7 @@ def update_weights(run: Run) -> None:
         # A probe follows from the fields, and inherits the small jumps of their end nodes.
         weights[g] = 1.0 / (run.tolerance * w.scales[g]) if g < w.states else 0.0
     for e in range(w.elements):
-        share = significance(w.edges[e + 1] - w.edges[e], run.adapter.reference) if w.moving else 1.0
+        share = min(significance(w.edges[e + 1] - w.edges[e], run.adapter.reference), 1.0) if w.moving else 1.0
         for f in range(fields):
             weight = share / (run.tolerance * w.scales[w.globals + f])
             for k in range(nodes):

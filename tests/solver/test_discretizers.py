@@ -19,13 +19,15 @@ DECAYING_MODE = Problem(
 SMOOTH = {"linear": DECAYING_MODE, "nonlinear": NONLINEAR["coupled-fields"]}
 
 # A discretizer of a given size, two sizes, and its order. Collocation has order 2 (degree - 1) at element edges, where
-# these sizes put the probes. A moving edge passes the probes, which leaves the order between edges.
+# these sizes put the probes. Moving elements pass the probes and upwind their interfaces, for which
+# the theory of discontinuous Galerkin methods gives degree - 1.
 ORDERS = {
     "upwind": (pg.Upwind, (79, 159), 1),
     "central": (pg.Central, (39, 79), 2),
     "ocfe-2": (lambda n: pg.OCFE(n, 2), (20, 40), 2),
     "ocfe-3": (lambda n: pg.OCFE(n, 3), (10, 20), 4),
-    "ocmfe-3": (lambda n: pg.OCMFE(n, 3), (4, 12), 4),
+    "ocmfe-3": (lambda n: pg.OCMFE(n, 3), (4, 12), 2),
+    "ocmfe-5": (lambda n: pg.OCMFE(n, 5), (3, 9), 4),
 }
 
 
@@ -65,8 +67,21 @@ COARSE = {
 }
 
 
-@pytest.mark.parametrize("method", COARSE)
-@pytest.mark.parametrize("name", BALANCES)
+# Finite differences store nothing at the node between two layers, so there the balance closes only in the limit.
+IN_THE_LIMIT = [("layers", "upwind"), ("layers", "central")]
+
+
+@pytest.mark.parametrize(("name", "method"), IN_THE_LIMIT)
+def test_mass_balance_across_layers_converges(name, method):
+    t, kind = np.linspace(0.2, 3, 15), type(COARSE[method][0])
+    coarse, fine = (
+        np.abs(pg.simulate(pg.Model(**BALANCES[name]), t, discretization=kind(nodes))["y"] - np.minimum(2 * t, 1)).max()
+        for nodes in (20, 80)
+    )
+    assert fine < coarse / (3.5 if method == "upwind" else 12)
+
+
+@pytest.mark.parametrize(("name", "method"), [(n, m) for n in BALANCES for m in COARSE if (n, m) not in IN_THE_LIMIT])
 def test_mass_balance_closes(name, method):
     t, (discretizer, limit) = np.linspace(0.2, 3, 15), COARSE[method]
     result = pg.simulate(pg.Model(**BALANCES[name]), t, discretization=discretizer, time_limit=PATIENCE)

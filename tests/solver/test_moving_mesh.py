@@ -37,7 +37,9 @@ def test_repeated_injections_add_up():
     feed = " + ".join(f"step(t - {start}) - step(t - {start + 0.02})" for start in starts)
     keys["fields"]["u"]["left"] = f"u - u_x / Bo = {feed}"
     t = np.linspace(0.9, 2.6, 600)
-    single = pg.simulate(problem.model(2e4), np.maximum(t - np.c_[list(starts)], 0).ravel(), discretization=pg.OCFE(24, 12))
+    single = pg.simulate(
+        problem.model(2e4), np.maximum(t - np.c_[list(starts)], 0).ravel(), discretization=pg.OCFE(24, 12)
+    )
     found = pg.simulate(pg.Model(**keys), t, discretization="ocmfe")
     assert found["y"] == pytest.approx(single["y"].reshape(4, -1).sum(axis=0), abs=1e-3)
 
