@@ -4,9 +4,11 @@ Command modules import the library inside their functions, so that `--help` stay
 """
 
 import sys
+from typing import Annotated
 
 import typer
 
+from pdegrey import __version__
 from pdegrey._errors import InputError, PdegreyError
 from pdegrey.cli._batch import batch
 from pdegrey.cli._example import example
@@ -23,8 +25,16 @@ from pdegrey.report._text import printable
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
-@app.callback()
-def _root() -> None:
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"pdegrey {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="To start: pdegrey example chromatography. For a command's options: pdegrey COMMAND --help.")
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
     """Grey-box identification of PDE models: parameters that belong to the PDE and not to the grid."""
 
 

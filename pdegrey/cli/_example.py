@@ -15,7 +15,7 @@ def example(
     force: Annotated[bool, typer.Option("--force", help="Overwrite files that differ.")] = False,
     run: Annotated[bool, typer.Option("--run", help="Also run the study and print its figures.")] = False,
 ) -> None:
-    """List the reference cases, or write one's model and simulated data."""
+    """List the simulated reference cases, or write one's files."""
     from pdegrey._cases import all_cases, find_case
     from pdegrey.report._text import printable, text_table
 

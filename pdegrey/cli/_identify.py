@@ -32,7 +32,7 @@ def identify(
     report: Report = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")] = None,
 ) -> None:
-    """Identify a black-box model from fast inputs and slow or irregular outputs."""
+    """Identify a black-box model from multi-rate data. The outputs may be slow or irregular."""
     from pdegrey import _progress
     from pdegrey.estimation.blackbox._identify import identify as identify_model
 

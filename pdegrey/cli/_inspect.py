@@ -11,7 +11,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     out: Annotated[str | None, typer.Option("--out", metavar="FILE", help="Write the result to a file.")] = None,
 ) -> None:
-    """Show how a data file is read: its columns, their ranges, and what was skipped."""
+    """Show how a data file is read. Lists its columns, their ranges, and what was skipped."""
     from pdegrey._files import strict_json, write_atomic
     from pdegrey.data._summary import summarize
     from pdegrey.data._table import read_table

@@ -65,7 +65,7 @@ def reconcile(
     report: Report = None,
     time_limit: TimeLimit = None,
 ) -> None:
-    """Make noisy, gappy or faulty measurements consistent with a model, as CSV."""
+    """Make measurements consistent with a model, as CSV. They may be noisy, gappy or faulty."""
     from pdegrey import _progress
     from pdegrey.estimation._levels import choose_discretizer
     from pdegrey.estimation.reconcile._batch import reconcile as reconcile_record

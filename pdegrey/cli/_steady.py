@@ -35,7 +35,7 @@ def steady(
     report: Report = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")] = None,
 ) -> None:
-    """Flag where each column, and all together, are in steady state, as CSV."""
+    """Flag steady state in each column and in all, as CSV."""
     from pdegrey import _progress
     from pdegrey.estimation.reconcile._steady import SlopeThreshold
     from pdegrey.estimation.reconcile._steady_table import steady as detect

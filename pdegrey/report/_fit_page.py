@@ -10,7 +10,7 @@ from pdegrey.estimation._result import FitResult
 from pdegrey.estimation._validation_result import ValidationResult
 from pdegrey.report._assessment import assess
 from pdegrey.report._equations import equations
-from pdegrey.report._fit_text import _caveats, _cells
+from pdegrey.report._fit_text import caveats, estimate_cells
 from pdegrey.report._page import Banner, Block, Code, Page, Table, Text, number, pictures
 from pdegrey.report._plots import FIT_PARTS
 from pdegrey.report._provenance import repeating, sample_checksums
@@ -75,11 +75,11 @@ def _parameters(result: FitResult) -> list[Block]:
     footer = Text(f"V = {number(result.cost)}, RSS = {number(result.rss, 6)}. {size}.", small=True)
     if not result.parameters:
         return [Text("No parameter was estimated."), footer]
-    rows = [{"parameter": name} | _cells(estimate, result) for name, estimate in result.parameters.items()]
+    rows = [{"parameter": name} | estimate_cells(estimate, result) for name, estimate in result.parameters.items()]
     header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
     cells = [["–" if (cell := row[column]) is None else cell for column in header] for row in rows]
     kinds = "".join("t" if column in ("parameter", "unit", "note") else "n" for column in header)
-    return [Table(header, cells, kinds), *map(Text, _caveats(result)), footer]
+    return [Table(header, cells, kinds), *map(Text, caveats(result)), footer]
 
 
 def _minima(result: FitResult) -> list[Block]:

@@ -21,14 +21,14 @@ def details(result: FitResult) -> list[str]:
     odes = f"{grid.odes} ODE{'s' * (grid.odes != 1)}"
     state = "resolved" if grid.resolved else "UNRESOLVED"
     footer = [
-        f"V = {result.cost:.3g}, RSS = {result.rss:.6g}, {samples} samples",
+        f"V = {result.cost:.3g}, RSS = {result.rss:.6g}" + (f", {samples} samples" if samples else ""),
         f"A lumped model of {odes}"
         if grid.method == "lumped"
         else f"{grid.description}: {odes}, e2 = {grid.error_estimate:.2g}, {state}",
     ]
     if not result.parameters:
         return ["No parameter is estimated.", "\n".join(footer)]
-    return ["\n".join([_table(result), *_caveats(result)]), "\n".join([*_correlations(result), *footer])]
+    return ["\n".join([_table(result), *caveats(result)]), "\n".join([*_correlations(result), *footer])]
 
 
 def paragraphs(sentences: Iterable[str], indent: str = "") -> str:
@@ -63,12 +63,12 @@ def _magnitude(value: float, digits: int) -> int:
 
 
 def _table(result: FitResult) -> str:
-    rows = [{"parameter": name} | _cells(estimate, result) for name, estimate in result.parameters.items()]
+    rows = [{"parameter": name} | estimate_cells(estimate, result) for name, estimate in result.parameters.items()]
     header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
     return text_table(header, [[row[column] for column in header] for row in rows])
 
 
-def _cells(p: Estimate, result: FitResult) -> dict[str, str | None]:
+def estimate_cells(p: Estimate, result: FitResult) -> dict[str, str | None]:
     grid, bias, note = result.discretization, p.discretization_bias, _note(p, result)
     stderr = p.stderr if result.converged and not p.on_bound else None
     trusted = grid.resolved and result.converged and p.interval is not None
@@ -102,7 +102,7 @@ def _note(p: Estimate, result: FitResult) -> str:
     return "" if p.interval_method == "linear" else f"{p.interval_method} interval"
 
 
-def _caveats(result: FitResult) -> list[str]:
+def caveats(result: FitResult) -> list[str]:
     if not result.converged:
         return ["The fit did NOT CONVERGE: the values in brackets are only where it stopped."]
     if not result.discretization.resolved:

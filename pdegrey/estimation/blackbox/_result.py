@@ -72,7 +72,7 @@ class IdentifyResult:
         self.model.save(path)
 
     def plot(self) -> "Figure":
-        figure: Figure = view("identify_plots.overview")(self)
+        figure: Figure = view("figures.shown")(view("identify_plots.overview")(self))
         return figure
 
     def to_dict(self) -> dict[str, Any]:

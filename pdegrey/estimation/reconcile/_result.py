@@ -111,5 +111,5 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
 
     def plot(self) -> "Figure":
         """Readings and estimates over time, and each field over time and space."""
-        figure: Figure = view("reconcile_plots.figure")(self)
+        figure: Figure = view("figures.shown")(view("reconcile_plots.figure")(self))
         return figure

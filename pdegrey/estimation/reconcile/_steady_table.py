@@ -49,7 +49,7 @@ class SteadyResult:
         return columns | {"all": self.all}
 
     def plot(self) -> "Figure":
-        figure: Figure = view("steady_views.figure")(self)
+        figure: Figure = view("figures.shown")(view("steady_views.figure")(self))
         return figure
 
     def __str__(self) -> str:

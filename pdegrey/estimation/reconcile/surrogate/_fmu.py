@@ -155,7 +155,7 @@ def _import_fmpy(name: str) -> Any:
     try:
         import fmpy
     except ImportError:
-        raise InputError(f"{name} is an FMU, which needs FMPy. Install it with: pip install 'pdegrey[fmi]'") from None
+        raise InputError(f"{name} is an FMU, which needs FMPy. Install it with: pip install fmpy") from None
     return fmpy
 
 
