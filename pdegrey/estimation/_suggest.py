@@ -23,6 +23,8 @@ from pdegrey.model._toml import write_toml
 # A term that is not wanted tends to a limit that no grid resolves. Its fit is given up after this many times the
 # model's own, or these seconds, which also have to cover its compilation.
 _PATIENCE, _LEAST_SECONDS = 40, 45.0
+# In BIC.
+_STRONG_LEAD = 6.0
 
 
 def try_terms(subject: Solution, tolerance: float, seconds: float) -> list[Suggestion]:
@@ -51,7 +53,22 @@ def try_terms(subject: Solution, tolerance: float, seconds: float) -> list[Sugge
             replace(_described(subject, term, judgement), delta_bic=score.bic - own.bic, p_value=chance, helps=helps)
         )
     found.sort(key=lambda suggestion: (not suggestion.helps, suggestion.delta_bic))
-    return found + [_described(subject, term, None) for name, term in failed.items() if name not in best]
+    return _simplest_first(found) + [
+        _described(subject, term, None) for name, term in failed.items() if name not in best
+    ]
+
+
+def _simplest_first(ranked: list[Suggestion]) -> list[Suggestion]:
+    """A term with more parameters can mimic one with fewer, so it leads only on strong evidence."""
+    peers = [
+        term
+        for term in ranked
+        if term.helps
+        and term.verdict == ranked[0].verdict
+        and (term.delta_bic or 0.0) < (ranked[0].delta_bic or 0.0) + _STRONG_LEAD
+    ]
+    first = min(peers, key=lambda term: len(term.parameters), default=None)
+    return sorted(ranked, key=lambda term: term is not first)
 
 
 def _gain(old: Solution, new: Judgement) -> float:

@@ -175,7 +175,7 @@ def _suggestion_sentences(suggestions: list[Suggestion]) -> list[str]:
         return ["None of the terms tried improves the fit by more than chance would."]
     best = helpful[0]
     found = [
-        f"Of the terms tried, {best.description} helps most: "
+        f"Of the terms tried, {best.description} ranks first: "
         f"V falls to {best.cost:.2g}, and the verdict is then {best.verdict}."
     ]
     if len(helpful) > 1 and (helpful[1].delta_bic or 0.0) - (best.delta_bic or 0.0) < _CLEAR_LEAD:
