@@ -118,7 +118,7 @@ def _relation(text: str, what: str) -> tuple[str, float, float]:
 
 
 def _inherited_bounds(model: Model, formula: str) -> tuple[float, float] | None:
-    """The bounds of a field, for an output that is just its value somewhere. A state's own bounds are kept anyway."""
-    match = re.fullmatch(r"\s*(\w+)\s*\([^()]*\)\s*", formula)
+    """The bounds of a state or a field, for an output that is just its value."""
+    match = re.fullmatch(r"\s*(\w+)\s*(\([^()]*\))?\s*", formula)
     bounds = model._bounds.get(match[1]) if match else None
     return bounds if bounds and any(map(math.isfinite, bounds)) else None
