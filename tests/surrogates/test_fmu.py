@@ -139,6 +139,14 @@ def test_the_command_keeps_its_rows_when_an_fmu_fails_and_then_hangs(build, data
     assert np.flatnonzero(np.isnan(rows["T"])).tolist() == [11, *range(31, 40)]
 
 
+def test_the_command_streams_with_the_states_that_the_fmu_lists(build, data, command):
+    options = "--solver surrogate-fd --sigma T=0.05 --sigma flux=0.05 --sigma power=0.05 --set loss=0.4"
+    run = command("reconcile", build(3), "-", *options.split(), stdin=csv_text(data))
+    rows = np.genfromtxt(io.StringIO(run.stdout), delimiter=",", names=True)
+    expected = pg.reconcile(pg.FMUSimulator(build(2), values={"loss": 0.4}), data, solver="surrogate-fd", sigma=SIGMA)
+    assert rows["T"] == pytest.approx(expected["T"])
+
+
 def test_an_unusable_fmu_is_refused(build, tmp_path, monkeypatch):
     (tmp_path / "text.fmu").write_text("no archive")
     here = Path.cwd()
@@ -155,5 +163,5 @@ def test_an_unusable_fmu_is_refused(build, tmp_path, monkeypatch):
             pg.FMUSimulator(path, **options)
     assert Path.cwd() == here
     monkeypatch.setitem(sys.modules, "fmpy", None)
-    with pytest.raises(pg.InputError, match=r"pip install 'pdegrey\[fmi\]'"):
+    with pytest.raises(pg.InputError, match="pip install fmpy"):
         pg.FMUSimulator(build())

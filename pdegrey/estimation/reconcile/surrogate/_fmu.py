@@ -111,7 +111,7 @@ class FMUSimulator:
         starts = {}
         for name in names:
             self._find(name)
-            starts[_plain(name)] = self._with_start(given[name] if isinstance(given, Mapping) else name)
+            starts[_plain(name)] = self._with_start(given.get(name, name) if isinstance(given, Mapping) else name)
         if missing := [name for name in listed if name not in starts]:
             raise InputError(
                 f"{self.name} also has the state '{missing[0]}', which every call would reset. Name it too."
