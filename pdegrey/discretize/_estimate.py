@@ -64,7 +64,9 @@ def _check_collocation(element: Element, instant: Indices, left: Array, size: Ar
 
 def _check_differences(element: Element, instant: Indices, left: Array, size: Array, u: Array, u_t: Array) -> _Checks:
     """Fourth-order derivatives at the nodes make the residual the scheme's truncation error, which accumulates."""
-    at = element.node_at[2:-2]
+    # A ghost node only carries the boundary's slope, which can be huge, so it is left out unless the grid is tiny.
+    kept = slice(1, -1) if element.nodes > 6 else slice(None)
+    at, u, u_t = element.node_at[kept][2:-2], u[..., kept], u_t[..., kept]
     h = size[:, None] * (element.node_at[1] - element.node_at[0])
     a, b, c, d, e = (u[..., k : k + len(at)] for k in range(5))
     x = left[:, None] + size[:, None] * at
