@@ -76,8 +76,8 @@ def test_bad_options_are_refused(table_2, options, words):
         pg.select_order(*table_2, **options)
 
 
-def test_the_command_gives_each_method_its_own_sizes(command):
-    command("example", "convection-diffusion", ".")
+def test_the_command_gives_each_method_its_own_sizes(command, tmp_path):
+    find_case("convection-diffusion").write(tmp_path)
     sizes = ["--method", "upwind,ocfe", "--nodes", "10", "--degree", "4", "--levels", "3", "--json"]
     done = command("order", "model.toml", "data.csv", *sizes)
     assert done.returncode == 0, done.stderr

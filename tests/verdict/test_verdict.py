@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pdegrey as pg
+from pdegrey._cases import find_case
 from pdegrey.estimation._least_squares import Ending
 from pdegrey.estimation._summary import summarize
 from pdegrey.estimation._verdict import judge
@@ -45,7 +46,7 @@ def test_the_three_errors_show_the_trap(table_1):
 
 @pytest.mark.parametrize(
     "grid",
-    [pg.Upwind(2000), pg.Central(100), pg.Central(200), pg.OCFE(5, 6), pg.OCFE(8, 6), pg.OCFE(20, 3)],
+    [pg.Upwind(1000), pg.Central(100), pg.Central(200), pg.OCFE(5, 6), pg.OCFE(8, 6), pg.OCFE(20, 3)],
     ids=str,
 )
 def test_the_bias_is_within_a_factor_of_two_on_a_sharp_front(table_2, grid):
@@ -140,7 +141,7 @@ def test_the_heater_has_three_combinations_of_four(stored, measured):
 
 
 def test_the_command_exits_with_one_and_writes_strict_json_and_a_report(command, tmp_path):
-    command("example", "convection-diffusion", ".")
+    find_case("convection-diffusion").write(tmp_path)
     done = command("validate", "model_b.toml", "data.csv", "--against", "model.toml", "--json", "--report", "r.html")
     assert done.returncode == 1, done.stderr
     result = json.loads(done.stdout, parse_constant=pytest.fail)
