@@ -51,7 +51,7 @@ app.command()(steady)
 app.command()(inspect)
 
 
-def main() -> None:
+def run() -> None:
     try:
         with showing_progress():
             app(prog_name="pdegrey")

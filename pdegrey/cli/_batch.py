@@ -22,7 +22,7 @@ def batch(
     model: shared.ModelFile,
     data: Annotated[
         list[Path] | None,
-        Argument(metavar="[DATA]...", help="Data files, each fitted on its own. Default: the model's [[experiments]]."),
+        Argument(metavar="DATA", help="Data files, each fitted on its own. Default: the model's [[experiments]]."),
     ] = None,
     method: shared.Method = "auto",
     nodes: shared.Nodes = None,

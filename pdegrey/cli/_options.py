@@ -11,7 +11,7 @@ from pdegrey._errors import InputError
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="The model file (TOML).")]
 DataFiles = Annotated[
     list[Path] | None,
-    Argument(metavar="[DATA]...", help="Data files, fitted together. Default: the model's [[experiments]]."),
+    Argument(metavar="DATA", help="Data files, fitted together. Default: the model's [[experiments]]."),
 ]
 Method = Annotated[str, Option(metavar="NAME", help="auto, upwind, central, ocfe or ocmfe.")]
 Nodes = Annotated[int | None, Option(metavar="N", help="Nodes of upwind or central. Default: refined as needed.")]
