@@ -14,6 +14,7 @@ from pdegrey._engine.workspace import (
     BOUNDARY,
     COLLOCATED,
     CONDITION,
+    CONVECTIVE_FLUX,
     DIFFERENTIAL,
     END_TERMS,
     FLUX_JUMP,
@@ -187,9 +188,9 @@ def _lean_into_flow(w: Workspace, f: int) -> None:
             transport(w, f, e * nodes + k, e * points + k, 0.0)
             speed = _orientation(w, f) * w.speeds[f]
             w.node_leans[f][e * nodes + k] = _lean(speed, default)
-            # The flux's dependence on the field is then largely its diffusivity's, which is no flow.
-            centred = w.forms[f][NONLINEAR_DIFFUSION]
-            w.point_leans[f][e * points + k - 1] = CENTRED if centred else _lean(before + speed, default)
+            # A diffusivity that depends on the field looks like a speed, but is no flow.
+            carries = w.forms[f][CONVECTIVE_FLUX]
+            w.point_leans[f][e * points + k - 1] = _lean(before + speed, default) if carries else CENTRED
             before = speed
 
 

@@ -33,8 +33,10 @@ def tail(w: Workspace, values: Vector) -> float:
 
 @compiled
 def significance(size: float, reference: float) -> float:
-    """The weight of an error in an element of this size: the mass that it misplaces, against that of a front as wide
-    as `reference`. Diffusion soon erases errors in thinner elements, and a long one carries a front's foot far ahead."""
+    """The weight of an error in an element of this size: the mass it misplaces, against a front `reference` wide.
+
+    Diffusion soon erases the errors of thin elements, and a long one carries a front's foot far ahead.
+    """
     return min(size / reference, 100.0)
 
 

@@ -22,7 +22,7 @@ from pdegrey._structs import (
 from pdegrey.model._program import PARTS, Program
 
 # Columns of `forms`.
-ORDER, DIFFERENTIAL, HAS_FLUX, NONLINEAR_DIFFUSION, CONDITION = 0, 1, 2, 3, 4
+ORDER, DIFFERENTIAL, HAS_FLUX, NONLINEAR_DIFFUSION, CONVECTIVE_FLUX, CONDITION = 0, 1, 2, 3, 4, 5
 
 # Columns of `ends`. An end node's row is a sum of the first six terms with these coefficients.
 BOUNDARY = 0  # the boundary condition
@@ -122,7 +122,7 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
     part_rows += [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
     entries = np.cumsum([0] + [len(pattern) for pattern in program.patterns])
     assert len(part_rows) == PARTS
-    forms = [(f.order, f.differential, f.has_flux, f.nonlinear_diffusion, *f.conditions) for f in program.fields]
+    forms = [(f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux, *f.conditions) for f in program.fields]
     differential = np.zeros(size, np.int64)
     differential[: len(program.states)] = program.differential_states
     return Workspace(

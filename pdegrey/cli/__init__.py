@@ -1,5 +1,6 @@
 """The `pdegrey` command: argument handling only. Private."""
 
+import gc
 import os
 import sys
 
@@ -11,6 +12,9 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 def main() -> None:
     """Run the command, and end quietly on Ctrl-C or when the reader of its output has gone."""
+    # Start-up is mostly imports, whose objects all live on: collecting garbage among them takes a fifth of the time.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         # Imported here, so that Ctrl-C is caught while it loads too.
         from pdegrey.cli._app import run
@@ -18,6 +22,7 @@ def main() -> None:
         try:
             run()
         finally:
+            gc.freeze()
             if sys.stdout is not None:
                 sys.stdout.flush()
     except KeyboardInterrupt:

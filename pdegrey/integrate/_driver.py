@@ -3,7 +3,7 @@
 import math
 
 from pdegrey._engine.mesh_errors import add_drift, measure_errors, measure_motion
-from pdegrey._engine.pointwise import copy, stored, unknowns
+from pdegrey._engine.pointwise import copy, fill, stored, unknowns
 from pdegrey._engine.remesh import coarsen, redeploy, refine
 from pdegrey._engine.residual import edge, place
 from pdegrey._engine.state import observe, select
@@ -104,6 +104,9 @@ def _plan_step(run: Run, end: float) -> None:
         place(w, 0.0)
         measure_motion(s, run.adapter.control)
         dt = steer(run.adapter.control, w.elements, w.edges, w.pinned, dt, w.velocities)
+        if dt < 1e-9 * (step.t - run.last_jump):
+            # On a coarse mesh the motion can feed on its own error. A step at rest ends that.
+            fill(w.velocities, w.elements + 1, 0.0)
     step.dt = dt
 
 
@@ -165,7 +168,8 @@ def _attempt(run: Run, end: float) -> None:
         0.25 * (run.stop_times[run.stops - 1] - run.stop_times[0]) if run.stops > 2 or run.samples > 1 else math.inf
     )
     run.proposed_dt = min(max(step.dt * growth, run.proposed_dt if arrived and growth >= 1.0 else 0.0), longest)
-    adapter.control.rate = GAIN / run.proposed_dt
+    # A gain that followed ever shorter steps would make them shorter still.
+    adapter.control.rate = GAIN / max(run.proposed_dt, 0.02 * (step.t - run.last_jump))
 
 
 @compiled
@@ -191,7 +195,7 @@ def advance(run: Run) -> int:
         if stop == 0 or run.jumps[stop]:
             if not cross(run, stop):
                 return INCONSISTENT
-            run.stale = run.stale or not run.explicit
+            run.stale, run.last_jump = run.stale or not run.explicit, end
             step.factored_dt = 0.0
             run.most_elements = max(run.most_elements if stop else 0, s.w.elements)
         else:

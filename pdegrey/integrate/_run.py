@@ -56,6 +56,7 @@ class Run(Struct):
     next_sample: int
     next_snapshot: int
     proposed_dt: float
+    last_jump: float
     stale: bool
     attempts: int
     pause_at: int

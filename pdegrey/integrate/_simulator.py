@@ -46,10 +46,10 @@ class Simulator:
         program = self.system.model._program
         if isinstance(self._path, Stepper):
             analytic = np.array([program.parameters[k] not in program.geometric for k in varied], bool)
-            if program.impulses and len(varied) and self.system._mesh_tolerance is not None:
-                # The derivative by an impulse's time is too singular for the thin elements that take the impulse in.
+            if (program.switches or program.impulses) and len(varied) and self.system._mesh_tolerance is not None:
+                # The derivative by the time of a jump is far sharper than the solution, which the mesh is made for.
                 events = program.events(values, self.system.t0, self.samples.times[-1])
-                analytic &= ~events.shifts[events.impulses.any(axis=1)][:, varied].any(axis=0)
+                analytic &= ~events.shifts[:, varied].any(axis=0)
             trajectory = self._path.simulate(values, varied[analytic], profile_times)
         else:
             analytic = np.zeros(len(varied), bool)

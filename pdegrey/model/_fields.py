@@ -39,7 +39,8 @@ class Field:
             1 + holds(self.conditions[side].residual, {self.slope}) if side in self.conditions else 0 for side in (0, 1)
         )
         nonlinear = holds(partial(self.flux, self.slope), scope.local)
-        return FieldForm(self.name, self.order, self.differential, self.flux is not ZERO, nonlinear, (left, right))
+        has_flux, convective = self.flux is not ZERO, self.flux.xreplace({self.slope: ZERO}) != 0
+        return FieldForm(self.name, self.order, self.differential, has_flux, nonlinear, convective, (left, right))
 
 
 def read_fields(scope: Scope, ends: tuple[Expr, ...]) -> tuple[list[Field], dict[Expr, Expr]]:

@@ -56,6 +56,8 @@ class FieldForm:
     has_flux: bool
     # The flux's dependence on the field's own slope involves a field, as in dx(D(u) * u_x).
     nonlinear_diffusion: bool
+    # The flux is not zero where the field's slope is, so it carries a flow.
+    convective_flux: bool
     # For (left, right): 0 no condition, 1 a condition without the field's own slope, 2 one with it.
     conditions: tuple[int, int]
 

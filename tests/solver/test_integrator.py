@@ -84,8 +84,11 @@ def assert_close(problem, found, expected, limit):
         assert np.linalg.norm(mine - theirs) < limit * np.linalg.norm(theirs), name
 
 
-@pytest.mark.parametrize("method", ["upwind", "ocfe"])
-@pytest.mark.parametrize("name", PROBLEMS)
+# Upwinding turns round between time steps, so where the flow reverses its differences are not a smooth reference.
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [(name, "central" if name == "reversing-flow" else "upwind") for name in PROBLEMS] + [(name, "ocfe") for name in PROBLEMS],
+)
 def test_sensitivities_match_differences(name, method):
     problem = PROBLEMS[name]
     system, samples = discretized(problem, SMALL[method])
