@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -75,20 +75,29 @@ def _engine_hash() -> str:
     return digest.hexdigest()
 
 
-def entry_point(function: Callable[[int], int]) -> Callable[[int], int]:
-    """A function that Python calls with the address of a struct. It returns a status."""
+class EntryPoint:
+    """A function that Python calls with the address of a struct, and that returns a status. Compiled on first use.
 
-    @cache
-    def load() -> Any:
-        own_source = Path(function.__code__.co_filename).read_bytes()
-        key = hashlib.sha256(_engine_hash().encode() + own_source).hexdigest()[:16]
+    `sources` are the files outside the engine whose compiled code or structs it uses.
+    """
+
+    def __init__(self, function: Callable[[int], int], *sources: str) -> None:
+        self._function, self._sources = function, sources
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        paths = [Path(self._function.__code__.co_filename), *(Path(__file__).parent / name for name in self._sources)]
+        key = hashlib.sha256(b"".join([_engine_hash().encode(), *map(Path.read_bytes, paths)])).hexdigest()[:16]
         notice = "compiling the solver; this happens once and can take a minute"
         options = {**_OPTIONS, "no_cfunc_wrapper": True}
         with not_counted():
-            return cached_function(function, "int64(int64)", key, options, lambda: report(notice))
+            return cached_function(self._function, "int64(int64)", key, options, lambda: report(notice))
 
-    @wraps(function)
-    def call(address: int) -> int:
-        return load()(address)
+    @property
+    def machine_address(self) -> int:
+        """For compiled code that calls this without linking it in again."""
+        (result,) = self._dispatcher.overloads.values()
+        return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
-    return call
+    def __call__(self, address: int) -> int:
+        return self._dispatcher(address)

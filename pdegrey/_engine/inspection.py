@@ -6,7 +6,7 @@ from pdegrey._engine.pointwise import VALUES, copy, evaluate, fill, unknowns
 from pdegrey._engine.remesh import Adapter
 from pdegrey._engine.residual import read_probe
 from pdegrey._engine.state import State, observe, select, set_initial, settle, sweep
-from pdegrey._jit import compiled, entry_point
+from pdegrey._jit import EntryPoint, compiled
 from pdegrey._structs import IntVector, Matrix, Struct, Vector, after
 from pdegrey.meshcontrol._law import glide
 from pdegrey.model._program import OUTPUT
@@ -84,7 +84,7 @@ def _export_residuals(job: Inspection) -> None:
             job.reading_values[case][k] = read_probe(w, job.reading_probes[k], job.reading_positions[k])
 
 
-@entry_point
+@EntryPoint
 def inspect(address: int) -> int:
     job = _view(address)
     s, w = job.state, job.state.w

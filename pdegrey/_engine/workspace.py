@@ -122,7 +122,10 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
     part_rows += [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
     entries = np.cumsum([0] + [len(pattern) for pattern in program.patterns])
     assert len(part_rows) == PARTS
-    forms = [(f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux, *f.conditions) for f in program.fields]
+    forms = [
+        (f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux, *f.conditions)
+        for f in program.fields
+    ]
     differential = np.zeros(size, np.int64)
     differential[: len(program.states)] = program.differential_states
     return Workspace(

@@ -7,7 +7,7 @@ from pdegrey._engine.pointwise import copy, fill, stored, unknowns
 from pdegrey._engine.remesh import coarsen, redeploy, refine
 from pdegrey._engine.residual import edge, place
 from pdegrey._engine.state import observe, select
-from pdegrey._jit import compiled, entry_point
+from pdegrey._jit import EntryPoint, compiled
 from pdegrey._structs import Vector
 from pdegrey.integrate._jumps import cross, load_inputs
 from pdegrey.integrate._radau import (
@@ -205,6 +205,6 @@ def advance(run: Run) -> int:
     return FINISHED
 
 
-@entry_point
+@EntryPoint
 def integrate(address: int) -> int:
     return advance(_view(address))

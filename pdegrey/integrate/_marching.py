@@ -5,7 +5,7 @@ even points of a step cost nine dot products, and their eighth difference says w
 """
 
 from pdegrey._engine.pointwise import add_scaled, copy, fill
-from pdegrey._jit import compiled, entry_point
+from pdegrey._jit import EntryPoint, compiled
 from pdegrey._structs import Cube, IntVector, Matrix, Struct, Vector
 
 POINTS = 9
@@ -126,7 +126,7 @@ def _interpolate(m: March, start: float, length: float, until: float) -> None:
         m.next_sample += 1
 
 
-@entry_point
+@EntryPoint
 def march(address: int) -> int:
     m = _view(address)
     m.next_sample, level = 0, SUBLEVELS

@@ -11,7 +11,7 @@ import math
 
 from pdegrey._engine.inspection import Inspection
 from pdegrey._engine.pointwise import add_scaled, copy, fill, unknowns
-from pdegrey._jit import compiled, entry_point
+from pdegrey._jit import EntryPoint, compiled
 from pdegrey._structs import Cube, IntVector, Matrix, Struct, Vector
 from pdegrey.integrate._dense import Dense, balanced_norm, multiply, solve_rows
 from pdegrey.integrate._marching import SUBLEVELS, March
@@ -143,7 +143,7 @@ def _tabulate(r: Reduction) -> None:
         multiply(r.dense, half, half, False, size, size, size, 0.0, m.table[level][0])
 
 
-@entry_point
+@EntryPoint
 def reduce(address: int) -> int:
     r = _view(address)
     m, n = r.march, r.march.differential

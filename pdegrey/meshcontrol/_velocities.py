@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdegrey._errors import InputError
-from pdegrey._jit import entry_point
+from pdegrey._jit import EntryPoint
 from pdegrey._structs import IntVector, Struct, Vector
 from pdegrey._types import Array
 from pdegrey.meshcontrol._law import Controller, controller, feed_back
@@ -21,7 +21,7 @@ class _Request(Struct):
 _view = _Request.viewer()
 
 
-@entry_point
+@EntryPoint
 def _answer(address: int) -> int:
     request = _view(address)
     feed_back(request.control, request.elements, request.edges, request.pinned, 1.0, request.velocities)

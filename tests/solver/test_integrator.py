@@ -87,7 +87,8 @@ def assert_close(problem, found, expected, limit):
 # Upwinding turns round between time steps, so where the flow reverses its differences are not a smooth reference.
 @pytest.mark.parametrize(
     ("name", "method"),
-    [(name, "central" if name == "reversing-flow" else "upwind") for name in PROBLEMS] + [(name, "ocfe") for name in PROBLEMS],
+    [(name, "central" if name == "reversing-flow" else "upwind") for name in PROBLEMS]
+    + [(name, "ocfe") for name in PROBLEMS],
 )
 def test_sensitivities_match_differences(name, method):
     problem = PROBLEMS[name]

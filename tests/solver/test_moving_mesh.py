@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from benchmarks.mesh_sweep import linear, outcome, problem_for
 
 import pdegrey as pg
+from benchmarks.mesh_sweep import linear, outcome, problem_for
 from pdegrey.meshcontrol import mesh_velocities
 
 

@@ -1,10 +1,7 @@
 """Compiling the reconciler's entry points, and calling the engine from them without linking it in again."""
 
-import hashlib
-import inspect
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
@@ -12,32 +9,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pdegrey._cache import cached_function
-from pdegrey._jit import _OPTIONS
-from pdegrey._progress import report
+from pdegrey._jit import EntryPoint
 
 Entry = Callable[[int], int]
-
-_PACKAGE = Path(__file__).parents[2]
-_SHARED = ("_structs.py", "_jit.py", "estimation/reconcile/_native.py", "estimation/reconcile/_window.py")
 
 
 @cache
 def load(function: Entry, *sources: str) -> Entry:
-    """`function` compiled, or from the disk cache. `sources` are the other files whose code or structs it uses."""
-    paths = [Path(function.__code__.co_filename), *(_PACKAGE / name for name in (*_SHARED, *sources))]
-    key = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
-    notice = "compiling the reconciler; this happens once"
-    # The options are part of the cache's key, and a set would be spelled in another order by each process.
-    flags: Any = _OPTIONS["fastmath"]
-    options = {**_OPTIONS, "fastmath": dict.fromkeys(sorted(flags), True), "no_cfunc_wrapper": True}
-    return cached_function(function, "int64(int64)", key, options, lambda: report(notice))
-
-
-def address_of(entry_point: Entry) -> int:
-    """The machine code of one of the engine's entry points, for `call_entry`."""
-    (result,) = inspect.getclosurevars(entry_point).nonlocals["load"]().overloads.values()
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+    """`sources` are the other files whose code or structs the function uses."""
+    return EntryPoint(function, "estimation/reconcile/_native.py", "estimation/reconcile/_window.py", *sources)
 
 
 def _call_entry(_: Any, address: Any, argument: Any) -> Any:

@@ -140,7 +140,7 @@ class Plant:
         return _sweep.Sweep(
             run=run,
             run_address=run.address,
-            integrate=_native.address_of(integrate),
+            integrate=integrate.machine_address,
             unknowns=self._unknowns,
             state_rows=self._rows,
             consistent=consistent.copy(),
