@@ -199,7 +199,8 @@ class Struct:
             offset, dimensions, dtype = access[name]
             if dimensions:
                 # Kept in the instance, which both keeps the memory alive and serves reads from Python.
-                kept[name] = array = np.ascontiguousarray(value, dtype)
+                array: Any = np.ascontiguousarray(value, dtype)
+                kept[name] = array
                 if array.ndim != dimensions:
                     raise TypeError(f"{name} has {array.ndim} dimensions")
                 quick = array.size and array.flags.writeable
