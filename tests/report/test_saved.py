@@ -45,6 +45,7 @@ def test_what_json_printed_loads_without_curves(fitted, tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(fitted.to_dict()), encoding="utf-16")
     loaded = pg.load_result(tmp_path / "fit.json")
     assert loaded.parameters == fitted.parameters
+    assert "samples" in str(fitted) and "samples" not in str(loaded)
     loaded.report(tmp_path / "fit.html")
     assert "No verdict" in Parsed(tmp_path / "fit.html").headings
     with pytest.raises(pg.InputError, match="no curves"):
