@@ -19,6 +19,8 @@ from pdegrey.estimation._weights import Weighting
 BIAS_LIMIT = 0.1
 # and the curve by no more than this share of the noise or the misfit.
 CURVE_LIMIT = 0.3
+# Data that are better than the noise floor are also content with this relative bias.
+_EXACT_ENOUGH = 1e-4
 # While refining costs next to nothing, it goes on until the limits hold for this share of the noise.
 _AMPLE, _CHEAP_ODES = 0.15, 60
 # The grid is looked at again whenever a parameter has changed by a factor of about four. Otherwise a grid that cannot
@@ -108,6 +110,12 @@ def _largest_rms(weighting: Weighting, values: Array) -> float:
     return max(float(np.sqrt(np.mean(values[group] ** 2))) for group in weighting.groups)
 
 
+def _excess(weighting: Weighting, minimum: Minimum, sigmas: Array) -> float:
+    """A misfit far above a given sigma is not made clearer by resolving the curve down to that sigma."""
+    misfit = (weighting.problem.observed - minimum.predicted) / sigmas
+    return max(_largest_rms(weighting, misfit), 1.0) if weighting.all_known else 1.0
+
+
 def check_grid(
     coarse: Predictor, finer: Predictor, weighting: Weighting, scaling: Scaling, minimum: Minimum
 ) -> GridCheck:
@@ -131,12 +139,13 @@ def check_grid(
         pull += (residual / sigmas**2) @ (finer.jacobian(minimum.anchor) - minimum.jacobian)[:, free] / (1 - ratio)
     bias = np.zeros(len(estimate))
     bias[free] = -inverse @ pull
-    # A misfit far above a given sigma is not made clearer by resolving the curve down to that sigma.
-    excess = max(_largest_rms(weighting, residual / sigmas), 1.0) if weighting.all_known else 1.0
+    excess = _excess(weighting, minimum, sigmas)
 
     def ratios(share: float) -> tuple[float, float]:
         noise = weighting.floored(share * excess * sigmas)
         errors = np.sqrt(np.diag(inverse) * np.mean((noise / sigmas) ** 2))
+        if np.all(noise > share * excess * sigmas):
+            errors = np.maximum(errors, _EXACT_ENOUGH / BIAS_LIMIT * np.abs(estimate[free]))
         in_errors = np.abs(bias[free]) / np.where(errors > 0, errors, np.inf)
         return float(in_errors.max(initial=0.0)), _largest_rms(weighting, error / noise)
 
@@ -199,7 +208,8 @@ def resolve(
     predictor = predictor or Predictor(problem, ladder.first(), estimate)
     if ladder.is_fixed:
         return solve_on_level(predictor, ladder, weighting, scaling, estimate)
-    best: tuple[Predictor, Minimum, GridCheck] | None = None
+    best: tuple[Predictor, Predictor, Minimum] | None = None
+    check: GridCheck | None = None
     failure: ComputationError | None = None
     finer: Predictor | None = None
     # Whether the last level was close enough for this one to be fitted without a look at the next first.
@@ -219,16 +229,15 @@ def resolve(
                 if minimum.ending is Ending.LEASH and not (lost and leash > 2 * _LEASH):
                     predictor, trusted, leash = predictor.moved_to(estimate), ladder.lumped, 1.1 * leash
                     continue
-                check = check_grid(predictor, finer, weighting, scaling, minimum)
-                best = predictor, minimum, check
-                if (
-                    lost
-                    or check.ample
-                    or (check.resolved and (predictor.odes > _CHEAP_ODES or predictor.method == "ocmfe"))
-                ):
+                difference = _difference(predictor, finer, estimate)
+                best, check, error = (predictor, finer, minimum), None, _relative(weighting, difference)
+                # The full check costs as much as a small simulation, and is lost on a curve that is plainly off.
+                if _largest_rms(weighting, difference / _noise_or_misfit(weighting, minimum)) <= CURVE_LIMIT:
+                    check = check_grid(predictor, finer, weighting, scaling, minimum)
+                if lost or (check and _is_enough(predictor, check)):
                     break
-                error = _relative(weighting, check.curve_error)
-                if error < 1e-3:
+                # Against a small misfit, a slight error in the Jacobian does not move the estimate.
+                if max(error, _relative(weighting, problem.observed - minimum.predicted)) < _SLIGHT:
                     finer.borrow(estimate, minimum.jacobian)
             level = ladder.after(predictor.level, finer_level, far_off=error > 0.03)
             trusted = error < 0.03 or level is not finer_level
@@ -243,7 +252,18 @@ def resolve(
             predictor, finer, trusted = Predictor(problem, fallback, estimate), None, False
     if best is None:
         return solve_on_level(predictor, ladder, weighting, scaling, estimate)
-    return _solution(best[0], ladder, weighting, scaling, best[1], best[2])
+    predictor, finer, minimum = best
+    check = check or check_grid(predictor, finer, weighting, scaling, minimum)
+    return _solution(predictor, ladder, weighting, scaling, minimum, check)
+
+
+def _is_enough(predictor: Predictor, check: GridCheck) -> bool:
+    return check.ample or (check.resolved and (predictor.odes > _CHEAP_ODES or predictor.method == "ocmfe"))
+
+
+def _noise_or_misfit(weighting: Weighting, minimum: Minimum) -> Array:
+    sigmas = weighting.sigmas(minimum.predicted)
+    return weighting.floored(sigmas * _excess(weighting, minimum, sigmas))
 
 
 def _usable_error(weighting: Weighting, predicted: Array) -> float:

@@ -1,6 +1,7 @@
 """`simulate`: a model's outputs at given times, on a grid that is given or refined until it no longer matters."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -55,7 +56,7 @@ class Simulation(Mapping[str, Array]):
 
 
 def simulate(
-    model: Model,
+    model: Model | str | os.PathLike[str],
     t: ArrayLike,
     *,
     values: Mapping[str, float] | None = None,
@@ -132,6 +133,27 @@ def _spreads(trajectory: Trajectory) -> Array:
     return np.maximum(spread, 1e-6 * max(size.max(), 1e-300))
 
 
+def _front_beside_a_sample(simulator: Simulator, outputs: Array) -> bool:
+    """Whether a nonlinear front passes closer to a sample than its timing is known.
+
+    Two levels can then agree only because both have put it on the same side.
+    """
+    system, times, positions = simulator.system, simulator.samples.times, simulator.samples.positions
+    tolerance = system._mesh_tolerance or 0.0
+    if system.model._program.affine or tolerance < 1e-6:
+        return False
+    # A front that thin shows as a jump between two samples.
+    steps = np.abs(np.diff(outputs, axis=0)) > 0.9 * np.ptp(outputs, axis=0)
+    if not steps.any():
+        return False
+    doubt = 4 * tolerance * (times[-1] - system.t0)
+    before = np.flatnonzero(steps.any(axis=1))
+    inner = np.column_stack([times[before] + doubt, times[before + 1] - doubt]).clip(system.t0, times[-1]).ravel()
+    beside, order = np.column_stack([before, before + 1]).ravel(), np.argsort(inner)
+    closer = Simulator(system, Samples(inner[order], positions[beside][order]), tolerance).simulate(system._values)
+    return bool(np.any(np.abs(closer.outputs - outputs[beside][order]) > 0.3 * np.ptp(outputs, axis=0)))
+
+
 def _refine(
     ladder: Ladder, run: Callable[[Level], tuple[Simulator, Trajectory]], tolerance: float
 ) -> tuple[Simulator, Trajectory, float]:
@@ -163,7 +185,7 @@ def _refine(
         change *= share / (1 - share)
         # A small fixed grid is refined well beyond the tolerance, as that costs next to nothing.
         cheap = simulator.system.method == "ocfe" and fine.odes < 60
-        if change <= tolerance * (0.01 if cheap else 1):
+        if change <= tolerance * (0.01 if cheap else 1) and not _front_beside_a_sample(simulator, fine.outputs):
             return simulator, fine, change
         level = finer if change <= tolerance else ladder.after(level, finer, far_off=change > 100 * tolerance)
         known = (simulator, fine) if level is finer else None

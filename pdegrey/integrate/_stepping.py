@@ -139,6 +139,10 @@ class Stepper:
             # Often enough to notice a time limit or Ctrl-C within a fraction of a second.
             run.pause_at = min(run.attempts + max(20, 200_000 // (len(w.solution) * run.state.columns)), limit)
             status = integrate(run.address)
+        if self.system._mesh_tolerance and run.most_elements == w.capacity:
+            raise ComputationError(
+                f"The mesh needs more than {w.capacity} elements. Use a higher degree, or a looser tolerance."
+            )
         if status == FINISHED:
             # A trial value that needs far more work than the last good one is as good as broken.
             self._attempt_limit = max(min(self._attempt_limit, 2_000), 10 * run.attempts)

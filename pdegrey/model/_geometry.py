@@ -30,8 +30,16 @@ class GeometryFinder:
         rows = [*(equations.ends or (ZERO, sympy.S.One)), *(reading.position for _, reading in self.fixed)]
         rows += [-argument.xreplace({X: ZERO}) / partial(argument, X) for argument in lines]
         self.evaluate = numpy_function(rows, "values", indexed("values", parameters))
+        self._last: tuple[bytes, Geometry] | None = None
 
     def __call__(self, values: Array) -> Geometry:
+        # Setting up one grid asks several times for the same values.
+        key, last = np.asarray(values, float).tobytes(), self._last
+        if last is None or last[0] != key:
+            last = self._last = key, self._find(values)
+        return last[1]
+
+    def _find(self, values: Array) -> Geometry:
         with np.errstate(all="ignore"):
             left, right, *points = map(float, self.evaluate(values))
             if not -math.inf < left < right:
