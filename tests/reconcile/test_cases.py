@@ -107,6 +107,38 @@ def test_a_columns_profile_and_dispersion_come_from_three_sensors():
     assert scores["Bo"] == pytest.approx(50, rel=0.1)
 
 
+@pytest.mark.parametrize(
+    ("solver", "guess", "seed"), [("nddr", 20, 0), ("nddr", 20, 3), ("nddr", 100, 0), ("surrogate-ts", 20, 0)]
+)
+def test_a_window_that_forgets_leaves_the_guess_and_states_its_error(solver, guess, seed):
+    case = find_case("column-sensors").module
+    keys = pg.Model.load(case.MODEL).to_dict()
+    keys["parameters"]["Bo"]["guess"] = guess
+    result = pg.reconcile(pg.Model(**keys), case.data(seed), solver=solver)
+    assert result["Bo"][-1] == pytest.approx(case.BO, rel=0.2)
+    assert (np.abs(result["Bo"] - case.BO) < 3 * result["Bo_sd"])[50:].all()
+    assert result["Bo_sd"][-1] < 0.25 * case.BO
+
+
+def test_incremental_says_that_its_parameters_have_no_deviation_of_their_own():
+    case = find_case("logistic").module
+    assert "no covariance" in " ".join(pg.reconcile(case.MODEL, case.data(), solver="incremental").warnings)
+    assert not pg.reconcile(case.MODEL, case.data(), solver="incremental", values={"a": 1}).warnings
+
+
+def test_a_parameter_that_takes_up_the_misfit_is_named():
+    model = pg.Model(
+        parameters={"gain": {"guess": 1}},
+        states={"A": {"equation": "A_t = 0", "initial": 1}},
+        outputs={"level": {"value": "A", "sigma": 0.01}, "y": {"value": "gain * A", "sigma": 0.01}},
+    )
+    t, noise = np.arange(300.0), np.random.default_rng(0).normal(0, 0.01, (2, 300))
+    steady = {"t": t, "level": 1 + noise[0], "y": 2 + noise[1]}
+    assert not pg.reconcile(model, steady).warnings
+    (warning,) = pg.reconcile(model, steady | {"y": steady["y"] + np.sin(t / 40)}).warnings
+    assert "letting gain change" in warning and "`pdegrey fit`" in warning
+
+
 def test_hidden_samples_of_a_heater_are_predicted_better_than_by_the_fitted_model(measured):
     model, table = (
         pg.Model.load(Path(__file__).parents[1] / "models/heater.toml"),

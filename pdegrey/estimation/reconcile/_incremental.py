@@ -103,6 +103,7 @@ class Incremental(NDDR):
         self._job.task = SOLVE
         if self._perform(self._job.address) == BROKEN:
             raise WindowError
+        self._widen_parameters()
         w.point[:], w.status[:] = point, status
 
     def _report(self, estimate: Array, node: int) -> Array:

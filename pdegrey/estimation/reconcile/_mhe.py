@@ -31,7 +31,7 @@ class MHE(NDDR):
 
     def __init__(self, problem: Problem, dynamics: Dynamics, settings: Settings) -> None:
         super().__init__(problem, dynamics, settings)
-        self._job.remembers = True
+        self._job.remembers, self._damped = True, False
         self._process_noise = self._by_unknown("process_noise", settings.process_noise)
         self._initial_sd = self._by_unknown("initial_sd", settings.initial_sd)
         h = self._hypotheses.set(challengers=self._challengers(), **_PRICES)
@@ -70,7 +70,10 @@ class MHE(NDDR):
             h.ceilings[:] = np.inf
         if (h.levels[:, 0] != self._levels).any() or self._samples < self._changed_at:
             self._levels, self._changed_at = h.levels[:, 0].copy(), self._samples
-        self.model_doubted |= bool((h.levels[self._channel_of[: self.problem.states], 0] > _DOUBTFUL_LEVEL).any())
+        problem, doubtful = self.problem, h.levels[self._channel_of, 0] > _DOUBTFUL_LEVEL
+        self.model_doubted |= bool(doubtful[: problem.states].any())
+        first = problem.first_parameter
+        self.wandered.update(problem.names[k] for k in problem.variable_of[first:][doubtful[first:]])
         quiet = min(self._samples - self._changed_at, _LONGEST_QUIET)
         h.rise_price = _PRICES["rise_price"] + 2 * math.log1p(quiet / _QUIET)
         # The prior needs the scales, so it is revised for as long as the first node is in the window.

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdegrey._types import Array
 from pdegrey.estimation.reconcile import _iteration, _native
+from pdegrey.estimation.reconcile._damping import Damping
 from pdegrey.estimation.reconcile._filter import Belief, Filter
 from pdegrey.estimation.reconcile._hypotheses import Hypotheses
 from pdegrey.estimation.reconcile._iteration import ADMIT, BROKEN, CONVERGED, DROP, MOST_PINS, SOLVE, Job
@@ -45,6 +46,7 @@ class NDDR:
         self.problem, self.dynamics, self.settings = problem, dynamics, settings
         self.window = problem.window(max(settings.window, 2))
         self._scales = Scales(problem)
+        self._damping = Damping(problem.size - problem.first_parameter, self.window.capacity)
         self._perform = _native.load(_iteration.perform, *_iteration.SOURCES)
         first = np.unique(problem.variable_of[: problem.states]).size
         merged = first - 1 if first > _MOST_STATE_CHANNELS else 0
@@ -65,8 +67,11 @@ class NDDR:
         self._samples = self._pending = self._next_rescale = 0
         self._start, self._origin = problem.start, problem.origin
         self._restarted = False
+        self._damped = problem.size > problem.first_parameter
         # Whether the states have had to be moved against the model.
         self.model_doubted = False
+        # The parameters that have had to keep moving.
+        self.wandered: set[str] = set()
 
     def step(self, row: Sequence[float]) -> Array | None:
         """Take a sample, laid out as in `Window.rows`. Returns the estimate for `lag` samples ago, once there is one.
@@ -120,12 +125,21 @@ class NDDR:
                 w.incoming[:] = row
                 w.incoming[0], w.incoming[1 : 1 + w.sensors] = min(self._origin, row[0]), math.nan
                 self._perform(job.address)
+        elif self._damped and w.count == w.capacity:
+            self._damp()
         w.incoming[:] = row
         self._perform(job.address)
         self._linearize()
         self._samples += 1
         if self._samples >= self._next_rescale:
             self._rescale()
+
+    def _damp(self) -> None:
+        h, first = self._hypotheses, self.problem.first_parameter
+        # After a jump, a parameter's covariance is not that of the value which the next window starts from.
+        if not h.jumps[:, self._channel_of[first:]].any():
+            self._damping.learn(h.bank.now.covariance[first:, first:, 0])
+            h.bank.start.covariance[first:, first:, 0] = np.diag(self._damping.variances)
 
     def _rescale(self) -> None:
         w, scales, count = self.window, self._scales, self._samples
@@ -157,7 +171,8 @@ class NDDR:
         nodal = np.bincount(problem.variable_of)[problem.variable_of] > 1
         deviations[nodal] = scales.units[nodal]
         first, passed = problem.first_parameter, max(self._samples - w.capacity, 0)
-        deviations[first:] = np.maximum(0.5 * scales.units, scales.sizes * (8 / (8 + passed)) ** 2)[first:]
+        self._damping.rescale(scales.units[first:], scales.sizes[first:], passed)
+        deviations[first:] = np.sqrt(self._damping.variances)
         start = self._hypotheses.bank.start
         start.covariance[:, :, 0] = self._covariance(deviations)
         if self._samples == 1:
@@ -169,10 +184,20 @@ class NDDR:
         for _ in range(_MOST_ITERATIONS):
             outcome = self._perform(job.address)
             if outcome == CONVERGED:
-                return
+                break
             if outcome == BROKEN:
                 raise WindowError
             self._linearize()
+        self._widen_parameters()
+
+    def _widen_parameters(self) -> None:
+        """The window's own deviation of a parameter is little more than the damping. Report its error if larger."""
+        w, first = self.window, self.problem.first_parameter
+        if not self._damped or self._samples <= w.capacity:
+            return
+        gradient, deviations = w.gradient[w.count - 1], self._job.estimate[w.readings : 2 * w.readings]
+        slopes = gradient[:, first:] * ~gradient[:, :first].any(axis=1, keepdims=True)
+        np.maximum(deviations, np.sqrt(np.abs((slopes @ self._damping.error * slopes).sum(axis=1))), out=deviations)
 
     def _linearize(self) -> None:
         w = self.window

@@ -142,11 +142,8 @@ class Reconciler:
             notes.append(
                 f"No estimate for the first {self._unused} row(s): before the start, or an input had no value."
             )
-        if self._solver is not None and self._solver.model_doubted and self._augmented.parameters:
-            notes.append(
-                "The model alone did not follow the data, so the parameters may be further off than their sd says. "
-                "Check the model, or start from the values that `pdegrey fit` finds."
-            )
+        if self._solver is not None and self._augmented.parameters:
+            notes += self._parameter_warnings(self._solver)
         if self.failures:
             notes.append(
                 f"The window failed for {self.failures} row(s), first at t = {self._first_failure:.10g}: the model "
@@ -173,6 +170,27 @@ class Reconciler:
     def finish(self) -> list[dict[str, float]]:
         """The last `lag` rows, which no later sample will improve."""
         return [self._named(outcome) for outcome in self._drain()]
+
+    def _parameter_warnings(self, solver: NDDR) -> list[str]:
+        remedy = "start from the values that `pdegrey fit` finds."
+        if solver.model_doubted:
+            return [
+                "The model alone did not follow the data, so the parameters may be further off than their sd says. "
+                f"Check the model, or {remedy}"
+            ]
+        # A drift is there to wander, and is no parameter of the user's model.
+        own = [name for name in self._augmented.parameters if name in self.model._parameters]
+        if wandered := [name for name in own if name in solver.wandered]:
+            return [
+                f"The data were followed only by letting {', '.join(wandered)} change over time. Unless that is real, "
+                f"the parameters may be further off than their sd says. Check the model, or {remedy}"
+            ]
+        if own and self.solver == "incremental" and self._settings.moving:
+            return [
+                "The solver incremental has no covariance, and its parameters may be further off than their sd says. "
+                f"Compare with the solver mhe, or {remedy}"
+            ]
+        return []
 
     def _name_columns(self, measured: Collection[str]) -> None:
         """Only what is `measured` gets a flag."""
