@@ -126,7 +126,9 @@ def _compare(
         elif pick is not winner:
             conclusion.append(f"For {pick.step.method}, {pick.step.odes} ODEs are enough: {pick.step.description}.")
     if winner.step.decision == "enough":
-        conclusion.append(f"The smallest order that is enough is {winner.step.odes} ODEs: {winner.step.description}.")
+        conclusion.append(
+            f"Of the levels tried, the smallest that is enough is {winner.step.odes} ODEs: {winner.step.description}."
+        )
     else:
         conclusion.append("No order tried is enough. Try --method ocfe,ocmfe, or more levels.")
     return winner.solution, steps, choices, conclusion

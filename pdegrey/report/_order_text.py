@@ -1,4 +1,4 @@
-"""An order study for the terminal: a row for each level, the fit that was chosen, and the conclusion."""
+"""An order study for the terminal: a row and a reason for each level, the fit that was chosen, and the conclusion."""
 
 from pdegrey.estimation._order_result import OrderResult, Step
 from pdegrey.report._fit_text import details, figure, paragraphs, to_precision
@@ -10,7 +10,12 @@ def summary(result: OrderResult) -> str:
     header = [name for name, _ in rows[0]]
     table = text_table(header, [[cell for _, cell in row] for row in rows])
     title = f"{printable(result.model.name)}: order study, strategy {result.strategy}"
-    return "\n\n".join([title, table, *details(result), paragraphs(result.conclusion)])
+    reasons = paragraphs((f"{_level(step)}: {step.reason}" for step in result.steps if step.reason), "- ")
+    return "\n\n".join(filter(None, [title, table, reasons, *details(result), paragraphs(result.conclusion)]))
+
+
+def _level(step: Step) -> str:
+    return step.description if step.odes is None else f"{step.description} ({step.odes} ODE{'s' * (step.odes != 1)})"
 
 
 def _cells(step: Step, names: list[str], strategy: str) -> list[tuple[str, object]]:
@@ -24,7 +29,7 @@ def _cells(step: Step, names: list[str], strategy: str) -> list[tuple[str, objec
         cells.append(("V fine", _small(step.cost_fine)))
     if step.method != "lumped":
         cells += [("e2(N)", _small(step.error_estimate)), ("e2(N+)", _small(step.error_estimate_finer))]
-    return [*cells, ("seconds", f"{step.seconds:.3f}"), ("decision", f"{step.decision}: {step.reason}")]
+    return [*cells, ("seconds", f"{step.seconds:.3f}"), ("decision", step.decision)]
 
 
 def _small(value: float | None) -> str | None:

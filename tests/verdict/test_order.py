@@ -61,6 +61,14 @@ def test_a_hopeless_method_is_given_up_and_a_true_model_has_no_false_minimum(tab
     assert "would need" in result.conclusion[0]
 
 
+def test_the_text_is_narrow_and_claims_only_the_levels_tried(table_2):
+    result = pg.select_order(*table_2)
+    text = str(result)
+    assert max(map(len, text.splitlines())) <= 120
+    assert all(step["reason"] in " ".join(text.split()) for step in result.to_dict()["steps"])
+    assert result.conclusion[-1].startswith("Of the levels tried")
+
+
 def test_a_lumped_model_has_no_order_to_choose(decay):
     t = np.linspace(0.1, 3, 30)
     result = pg.select_order(decay(), {"t": t, "y": 2 * np.exp(-t)}, strategy="descending")
