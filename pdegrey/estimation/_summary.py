@@ -91,7 +91,8 @@ def _fit_warnings(solution: Solution, parameters: dict[str, Estimate]) -> list[s
 
 def _uncertainty_warnings(solution: Solution, spread: Uncertainty, noise_is_known: bool) -> list[str]:
     found = []
-    if directions := open_directions(solution, spread.classical):
+    # A coarse grid can hide a parameter's effect, as numerical dispersion hides the physical one.
+    if solution.resolved and (directions := open_directions(solution, spread.classical)):
         sentences = [count_sentence(len(spread.matrix), directions), *(direction.sentence for direction in directions)]
         found.append(f"{' '.join(sentences)} Fix what is not identifiable with --set, or measure more.")
     if not noise_is_known:

@@ -129,7 +129,10 @@ def evidence(judgement: Judgement, fit: FitResult) -> list[str]:
     if judgement.verdict != "unresolved":
         found += _misfit_sentences(judgement)
     count = len(solution.problem.unknowns)
-    if judgement.directions:
+    if judgement.directions and not judgement.resolved:
+        names = listed(judgement.identifiability.parameters)
+        found.append(f"This grid leaves {names} open. Only a resolved one can show whether the data do.")
+    elif judgement.directions:
         sentences = [count_sentence(count, judgement.directions), *(d.sentence for d in judgement.directions)]
         found.append(" ".join(sentences))
     elif count and judgement.verdict != "unresolved":

@@ -32,6 +32,13 @@ def test_table_1(table_1, noise):
         assert accepted.parameters[name].value == pytest.approx(truth, abs=1e-5 + noise / 2)
 
 
+def test_an_unresolved_grid_is_not_blamed_on_the_data(table_2):
+    result = pg.validate(*table_2, discretization=pg.Upwind(100))
+    text = " ".join([*result.evidence, *result.advice, *result.warnings])
+    assert result.verdict == "unresolved" and "This grid leaves Bo open" in text
+    assert "--set" not in text and "do not determine" not in text
+
+
 def test_the_three_errors_show_the_trap(table_1):
     _, b, record = table_1
     trap = pg.validate(b, record, discretization=pg.Upwind(5))
