@@ -70,11 +70,6 @@ class Table:
         """What was skipped or assumed, each as a sentence that starts with the source."""
         return tuple(f"{self.source}: {note}" for note in self._notes)
 
-    @property
-    def numeric_names(self) -> tuple[str, ...]:
-        """The columns that hold numbers, time among them."""
-        return tuple(name for index, name in enumerate(self.names) if self.content(index) == "numbers")
-
     def column(self, key: ColumnKey) -> Array:
         return self.numbers_at(self.header.index(key)).copy()
 

@@ -71,7 +71,7 @@ def identify(
     warnings = [*table.notes, *record.notes, *_twins(signals, standard)]
     validation, prediction = held_out, None
     if other is not None:
-        checked, prediction = model.predict_table(other, time)
+        checked, prediction = model._predict_table(other, time)
         truths = {name: values[checked.rows] for name, values in truths.items()}
         validation = {name: score(prediction[name], truths.get(name)) for name in models}
         warnings += prediction.warnings

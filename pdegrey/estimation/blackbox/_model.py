@@ -106,14 +106,14 @@ class BlackBoxModel:
 
     def predict(self, data: Any, *, time: ColumnKey | None = None) -> Prediction:
         """Predict at every row of `data`, which needs the inputs' columns and may have the outputs'."""
-        return self.predict_table(read_table(data), time)[1]
+        return self._predict_table(read_table(data), time)[1]
 
-    def predict_table(self, table: Table, time: ColumnKey | None) -> tuple[Record, Prediction]:
+    def _predict_table(self, table: Table, time: ColumnKey | None) -> tuple[Record, Prediction]:
         inputs = [table.header.index(signal.name) for signal in self.inputs]
         # Exact names only: an absent output T must not be read from the time column t.
         outputs = {name: table.names.index(name) for name in self.outputs if name in table.names}
         record = read_record(table, inputs, list(outputs.values()), time, self.clock)
-        standard = self.standard(record.inputs)
+        standard = self._standard(record.inputs)
         predictions = {}
         for name, output in self.outputs.items():
             measured = table.numbers_at(outputs[name]) if name in outputs else np.full(len(table), np.nan)
@@ -130,13 +130,13 @@ class BlackBoxModel:
             levels = np.broadcast_arrays(*(np.asarray(given.get(s.name, s.mean), dtype=float) for s in self.inputs))
         except (TypeError, ValueError):
             raise InputError("Give each input as a number, or as arrays of numbers that have one length.") from None
-        standard = self.standard(np.array([level.ravel() for level in levels]))
+        standard = self._standard(np.array([level.ravel() for level in levels]))
         return {
             name: output.signal.physical(output.wiener.at_rest(standard)).reshape(levels[0].shape)
             for name, output in self.outputs.items()
         }
 
-    def standard(self, inputs: Array) -> Array:
+    def _standard(self, inputs: Array) -> Array:
         return np.array([signal.standard(row) for signal, row in zip(self.inputs, inputs, strict=True)])
 
     def _extrapolations(self, record: Record) -> list[str]:
