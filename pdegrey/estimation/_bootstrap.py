@@ -22,7 +22,7 @@ from pdegrey.estimation._result import FitResult
 from pdegrey.estimation._serial import tracks
 from pdegrey.estimation._sieve import Sieve
 from pdegrey.estimation._uncertainty import covariance
-from pdegrey.estimation._weights import Weighting, runs
+from pdegrey.estimation._weights import Weighting
 from pdegrey.estimation._workers import Workers
 
 # The resamples of a task share a predictor, which remembers its past; so their number is fixed, whatever the workers.
@@ -87,7 +87,7 @@ def _refit(task: tuple[Fitted, range]) -> list[Array]:
     """The studentized error of the estimate in each of these resamples that can be fitted."""
     fitted, numbers = task
     problem, options, estimate = fitted.problem, fitted.options, fitted.estimate
-    predictor, outputs = Predictor(problem, fitted.level, estimate), [runs(track) for track in tracks(problem)]
+    predictor, outputs = Predictor(problem, fitted.level, estimate), [track.runs() for track in tracks(problem)]
     predicted, weighting = predictor.predict(estimate, expect_jacobian=True), options.weighting(problem)
     noise = weighting.noise(predicted)
     jacobian = predictor.jacobian(estimate) / noise[:, None]

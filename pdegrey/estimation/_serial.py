@@ -30,6 +30,10 @@ class Track:
     place: Indices
     clock: Array
 
+    def runs(self) -> list[Indices]:
+        """The rows of each curve over time, or of each profile."""
+        return np.split(self.rows, np.flatnonzero(self.place == 0)[1:])
+
     def lagged(self, first: Array, second: Array, lag: int) -> float:
         """The sum of the products of `first` with `second`, `lag` samples earlier in the same run."""
         later, earlier = first[lag:], second[: len(second) - lag]
@@ -45,12 +49,12 @@ def tracks(problem: Problem) -> list[Track]:
         members.setdefault((block.name, block.series.sigmas is not None), []).append(block)
     found = []
     for (name, given), blocks in members.items():
-        runs = [_runs(block.series, block.rows.start) for block in blocks]
+        runs = [_in_runs(block.series, block.rows.start) for block in blocks]
         found.append(Track(name, given, *map(np.concatenate, zip(*runs, strict=True))))
     return found
 
 
-def _runs(series: Series, first_row: int) -> tuple[Indices, Indices, Array]:
+def _in_runs(series: Series, first_row: int) -> tuple[Indices, Indices, Array]:
     index = np.arange(len(series.times))
     if series.positions is not None:
         sensors, instants = len(np.unique(series.positions)), len(np.unique(series.times))

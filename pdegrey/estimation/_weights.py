@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdegrey._types import Array, Indices
+from pdegrey._types import Array
 from pdegrey.estimation._noise import (
     OUTLIER,
     proportional_sigmas,
@@ -12,7 +12,7 @@ from pdegrey.estimation._noise import (
     without_spikes,
 )
 from pdegrey.estimation._problem import Problem
-from pdegrey.estimation._serial import Track, tracks
+from pdegrey.estimation._serial import tracks
 
 # No measurement is taken to be better than this share of its signal's spread, so that exact data do not ask for an
 # exact grid. It is meant for a record of `_USUAL_SAMPLES`: longer ones of exact data gain nothing over that.
@@ -108,15 +108,10 @@ class Weighting:
         return float(total / len(predicted))
 
 
-def runs(track: Track) -> list[Indices]:
-    """The rows of each curve over time, or of each profile."""
-    return np.split(track.rows, np.flatnonzero(track.place == 0)[1:])
-
-
 def despiked(problem: Problem) -> Array:
     """The observations without the spikes that would swamp every sum of squares."""
     cleaned = problem.observed.copy()
     for track in tracks(problem):
-        for rows in runs(track):
+        for rows in track.runs():
             cleaned[rows] = without_spikes(cleaned[rows])
     return cleaned
