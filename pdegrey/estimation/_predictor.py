@@ -32,7 +32,6 @@ class Predictor:
             level.simulator(problem.model, problem.values(estimate, k), problem.settings[k], problem.samples[k])
             for k in range(len(problem.experiments))
         ]
-        self.simulations = 0
         self._last: _Evaluation | None = None
 
     @property
@@ -121,7 +120,6 @@ class Predictor:
             except InputError as error:
                 # The guess was checked with the model, so it is a trial value that has moved a probe out of the domain.
                 raise ComputationError(str(error)) from None
-        self.simulations += 1
         predicted = np.concatenate([trajectories[b.experiment].outputs[b.samples, b.output] for b in problem.blocks])
         self._last = _Evaluation(estimate.copy(), trajectories, predicted)
         return self._last

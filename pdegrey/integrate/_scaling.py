@@ -28,6 +28,7 @@ def update_scales(run: Run, y: Vector, record: bool) -> None:
     thinnest = run.adapter.reference / (w.edges[w.elements] - w.edges[0]) if run.adapter.reference else 0.02
     for v in range(w.globals + w.fields):
         low = high = mean = y[v]
+        deviation = 0.0
         if v >= w.globals:
             values, mean = after(y, v), 0.0
             for e in range(w.elements):
@@ -36,9 +37,11 @@ def update_scales(run: Run, y: Vector, record: bool) -> None:
                     low, high = min(low, value), max(high, value)
                     mean += value * w.element.quadrature[k] * (w.edges[e + 1] - w.edges[e])
             mean /= w.edges[w.elements] - w.edges[0]
+            deviation = _mean_deviation(w, values, mean)
             # A fresh impulse is as high as its element is thin, and would make everything else look negligible.
-            high = min(high, low + max(_mean_deviation(w, values, mean), run.floors[v]) / thinnest)
-        lowest, highest = min(run.lowest[v], mean), max(run.highest[v], mean)
+            high = min(high, low + max(deviation, run.floors[v]) / thinnest)
+        # The deviation counts too, since a standing wave's mean never moves.
+        lowest, highest = min(run.lowest[v], mean - 0.25 * deviation), max(run.highest[v], mean + 0.25 * deviation)
         if record:
             run.lowest[v], run.highest[v] = lowest, highest
         w.scales[v] = max(high - low, highest - lowest, run.floors[v], _OF_SIZE * abs(mean))

@@ -159,5 +159,5 @@ def test_a_missing_scheduler_or_dask_is_named(monkeypatch):
         with pytest.raises(pg.InputError, match="no Dask scheduler answers"), connected(address):
             pass
         monkeypatch.setitem(sys.modules, "distributed", None)
-        with pytest.raises(pg.InputError, match=r"pdegrey\[cluster\]"), connected(address):
+        with pytest.raises(pg.InputError, match=r"pip install distributed"), connected(address):
             pass
