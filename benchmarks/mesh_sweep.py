@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
 import pdegrey as pg
+from benchmarks._measure import measure
+from pdegrey.report._text import text_table
 
 Array = NDArray[np.float64]
 
@@ -157,7 +159,23 @@ def outcome(problem: Problem, degree: int) -> tuple[str, str]:
     return endings[0], endings[1]
 
 
+def sharpening() -> None:
+    """How the cost of a simulation, and a fit's size and error, grow as the front sharpens."""
+    rows = []
+    for bo, pulse in ((1e3, 0), (1e4, 0), (1e5, 0), (1e6, 0), (3e4, 0.005)):
+        problem = linear(bo, pulse, backwards=False)
+        simulate = partial(pg.simulate, problem.model(bo), problem.times)
+        seconds = [measure(partial(simulate, discretization=method)).seconds for method in ("ocmfe", None)]
+        fitted = pg.fit(problem.model(bo / 3), {"t": problem.times, "y": problem.exact})
+        error = 100 * abs(fitted.parameters["Bo"].value / bo - 1)
+        rows.append(
+            [problem.kind, bo, *(f"{1e3 * s:.1f}" for s in seconds), fitted.discretization.odes, f"{error:.3f}"]
+        )
+    print(text_table(["", "Bo", "ms with ocmfe", "ms with auto", "ODEs of the fit", "% error of Bo"], rows), end="\n\n")
+
+
 def main(count: int = 200) -> None:
+    sharpening()
     tallies: dict[str, list[tuple[str, str]]] = {}
     slowest = 0.0
     for seed in range(count):

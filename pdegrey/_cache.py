@@ -83,8 +83,10 @@ class _Entry:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
 
-        context.refresh()
+        # Only the runtime is needed to load code. Numba's own cache also imports all that compiling would need.
+        rtsys.initialize(context)
         with contextlib.suppress(Exception):
             path = self._path(signature, context.codegen())
             if path is not None and _is_private(path):

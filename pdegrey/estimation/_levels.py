@@ -85,7 +85,7 @@ class Ladder:
         # where a measured input keeps the time steps short anyway.
         self._most_fixed = 400 if knots > 300 else 60 if program.linear else 30
         # High degree pays as long as the solution is smooth, which nonlinear fronts are not.
-        self._smallest = OCFE(2, 12 if program.linear else 10)
+        self._smallest = OCFE(3 if self._fields == 1 else 2, 12) if program.linear else OCFE(2, 10)
         self._may_move = given is None and not self.lumped
         self._last_fixed: Level | None = None
 

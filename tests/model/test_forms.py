@@ -81,7 +81,7 @@ def test_richards_equation_with_its_closures_as_fields(column):
         fields__K={"equation": "K = D * theta^3"},
         fields__theta={"equation": "theta = (1 + abs(v * c)^1.5)^(-1/3)"},
     )
-    assert forms(model) == {"c": parts.FieldForm("c", 2, True, True, True, (1, 2))}
+    assert forms(model) == {"c": parts.FieldForm("c", 2, True, True, True, True, (1, 2))}
 
 
 def test_local_fields_take_no_conditions(column):

@@ -56,8 +56,8 @@ def point(model):
 def test_structure(model):
     program = model._program
     assert program.fields == (
-        parts.FieldForm("c", 2, True, True, True, (2, 2)),
-        parts.FieldForm("w", 1, True, True, False, (0, 1)),
+        parts.FieldForm("c", 2, True, True, True, False, (2, 2)),
+        parts.FieldForm("w", 1, True, True, False, True, (0, 1)),
     )
     assert (program.storages, program.lumped_storages, program.switches, program.impulses) == (3, 1, 1, 1)
     assert program.differential_states == (True, False)
