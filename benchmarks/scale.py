@@ -155,7 +155,9 @@ def batch_speedup(folder: Path) -> str:
         outlet = pg.simulate(model, t, values=values, discretization=pg.OCFE(8, 8))["outlet"]
         files.append(_write(folder / f"{number}.csv", {"t": t, "outlet": generator.normal(outlet, 0.01)}))
     _command(folder, "batch", path, files[0])
-    one, two = (_command(folder, "batch", path, *files, "--fresh", "--jobs", jobs) for jobs in (1, 2))
+    # In turns and the fastest of three, as a shared machine's speed drifts.
+    runs = [_command(folder, "batch", path, *files, "--fresh", "--jobs", jobs) for jobs in (1, 2) * 3]
+    one, two = (min(runs[first::2], key=lambda run: run[1]) for first in (0, 1))
     table = [[f"--jobs {jobs}", *np.round(run[1:3], 1)] for jobs, run in enumerate((one, two), 1)]
     good = sum(row["status"] == "ok" for row in one[0]["rows"])
     return (
