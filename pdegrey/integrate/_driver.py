@@ -5,7 +5,7 @@ import math
 from pdegrey._engine.mesh_errors import add_drift, measure_errors, measure_motion
 from pdegrey._engine.pointwise import copy, fill, stored, unknowns
 from pdegrey._engine.remesh import coarsen, redeploy, refine
-from pdegrey._engine.residual import edge, place
+from pdegrey._engine.residual import edge, place, storages
 from pdegrey._engine.state import observe, select
 from pdegrey._jit import EntryPoint, compiled
 from pdegrey._structs import Vector
@@ -111,6 +111,18 @@ def _plan_step(run: Run, end: float) -> None:
 
 
 @compiled
+def _reconcile_storages(run: Run) -> None:
+    """A change of mesh carries storages and values over separately. Under a steep isotherm they can end up too far
+    apart for Newton's method at any step, and then the storages give way, at the cost of a local error in mass."""
+    s = run.state
+    place(s.w, 0.0)
+    for column in range(s.columns):
+        select(s, column, run.step.t, 0, True)
+        storages(s.w, s.y[column], s.m[column])
+        fill(s.slope[column], unknowns(s.w), 0.0)
+
+
+@compiled
 def _attempt(run: Run, end: float) -> None:
     """Try one step towards `end`, and propose the length of the next."""
     s, step, w, adapter = run.state, run.step, run.state.w, run.adapter
@@ -131,7 +143,10 @@ def _attempt(run: Run, end: float) -> None:
         update_scales(run, step.y[0][last] if converged else s.y[0], False)
     error = estimate_error(step) if converged else math.nan
     run.stale = not step.constant and not (error <= 1.0 and step.contraction < 1e-3)
-    if not math.isfinite(error):
+    run.failures = 0 if math.isfinite(error) else run.failures + 1
+    if run.failures:
+        if w.moving and run.failures % 4 == 0:
+            _reconcile_storages(run)
         run.proposed_dt = step.dt * (0.3 if fresh or step.constant else 1.0)
         return
     growth = (0.65 if w.moving else 0.8) * math.pow(error + 1e-10, -1.0 / (last + 2))
@@ -177,7 +192,7 @@ def advance(run: Run) -> int:
     s, step = run.state, run.step
     if run.next_stop == 0:
         step.t, step.factored_dt, step.contraction = run.stop_times[0], 0.0, 0.0
-        run.next_sample = run.next_snapshot = run.attempts = run.accepted = 0
+        run.next_sample = run.next_snapshot = run.attempts = run.accepted = run.failures = 0
         run.stale, run.worst_error = True, 0.0
         for v in range(s.w.globals + s.w.fields):
             run.lowest[v], run.highest[v] = math.inf, -math.inf

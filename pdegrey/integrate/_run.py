@@ -61,6 +61,7 @@ class Run(Struct):
     attempts: int
     pause_at: int
     accepted: int
+    failures: int  # of Newton's method, in a row
     most_elements: int
     worst_error: float
 

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pdegrey._errors import ComputationError
+from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
 from pdegrey.integrate import _exponential
 from pdegrey.integrate._schedule import Samples, Trajectory
@@ -33,6 +34,7 @@ class Simulator:
 
     def __init__(self, system: ODESystem, samples: Samples, tolerance: float) -> None:
         self.system, self.samples, self._tolerance = system, samples, tolerance
+        self._tangents_work = True
         linear = _exponential.suits(system, samples)
         self._path = _exponential.Exponential(system, samples) if linear else Stepper(system, samples, tolerance)
 
@@ -50,7 +52,16 @@ class Simulator:
                 # The derivative by the time of a jump is far sharper than the solution, which the mesh is made for.
                 events = program.events(values, self.system.t0, self.samples.times[-1])
                 analytic &= ~events.shifts[:, varied].any(axis=0)
-            trajectory = self._path.simulate(values, varied[analytic], profile_times)
+            analytic &= self._tangents_work
+            try:
+                trajectory = self._path.simulate(values, varied[analytic], profile_times)
+            except ComputationError:
+                if not analytic.any():
+                    raise
+                # Where a slope is infinite, as Freundlich's is at zero, the solution exists but its tangent does not.
+                check_time()
+                trajectory = self._path.simulate(values, NOTHING, profile_times)
+                self._tangents_work = analytic[:] = False
         else:
             analytic = np.zeros(len(varied), bool)
             trajectory = self._path.simulate(values, profile_times)
