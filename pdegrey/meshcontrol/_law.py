@@ -12,8 +12,8 @@ from pdegrey._structs import IntVector, Matrix, Struct, Vector
 LEFT_LEFT, LEFT_RIGHT, RIGHT_RIGHT, LEFT, RIGHT = 0, 1, 2, 3, 4
 MOTION_TERMS = 5
 
-# These constants come from a search for the least work at equal accuracy, over linear and Langmuir fronts. None is
-# critical: a factor of two in any of them changes the work by a few per cent.
+# These constants come from a search for the least work at equal accuracy, over linear and Langmuir fronts.
+#
 # The share of its size that an element may gain or lose in one step. Edges therefore never cross, and the Jacobian
 # changes little enough within a step for Newton's method.
 _GROW, _USE_UP, _SHRINK, _HOLD = 1.1, 0.48, 0.28, 0.02
