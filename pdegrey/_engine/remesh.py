@@ -18,7 +18,6 @@ class Adapter(Struct):
     # See `significance`.
     reference: float
     smallest: float
-    remeshes: int
     # `reference` in diffusion lengths.
     reach: float
     # `smallest` as a share of `reference`.
@@ -119,7 +118,6 @@ def _replace(s: State, a: Adapter, e: int, old: int, new: int) -> None:
         j = e + old + (following - i if new > old else i)
         w.pinned[j + new - old] = w.pinned[j]
     w.elements += new - old
-    a.remeshes += 1
 
 
 @compiled

@@ -88,10 +88,9 @@ def simulate(
     with limited_to(time_limit), one_thread():
         if ladder.is_fixed or ladder.lumped:
             # Time steps fine enough that what is seen is the grid.
-            (simulator, trajectory), error = (
-                run(Level.of(ladder.first().discretizer, min(tolerance, 1e-7 if ladder.is_fixed else 1e-8))),
-                None,
-            )
+            in_time = min(tolerance, 1e-7 if ladder.is_fixed else 1e-8)
+            simulator, trajectory = run(Level.of(ladder.first().discretizer, in_time))
+            error = None
         else:
             simulator, trajectory, error = _refine(ladder, run, tolerance)
     notes = list(ladder.notes)

@@ -159,7 +159,6 @@ def _attempt(run: Run, end: float) -> None:
         if adapter.tolerance and worst > _REPEAT_ABOVE * adapter.tolerance and refine(s, adapter, adapter.tolerance):
             run.proposed_dt = 0.7 * step.dt
             return
-        run.worst_error = max(run.worst_error, worst)
         adapter.control.floor = max(adapter.tolerance * 0.15, 1e-4 * worst, 1e-12)
         adapter.control.target = adapter.tolerance if adapter.tolerance else worst
     if s.columns > 1:
@@ -193,7 +192,7 @@ def advance(run: Run) -> int:
     if run.next_stop == 0:
         step.t, step.factored_dt, step.contraction = run.stop_times[0], 0.0, 0.0
         run.next_sample = run.next_snapshot = run.attempts = run.accepted = run.failures = 0
-        run.stale, run.worst_error = True, 0.0
+        run.stale = True
         for v in range(s.w.globals + s.w.fields):
             run.lowest[v], run.highest[v] = math.inf, -math.inf
             s.w.scales[v] = max(run.floors[v], 1e-100)

@@ -68,7 +68,6 @@ class Step(Struct):
     constant: bool
     factored_dt: float
     contraction: float
-    iterations: int
 
 
 def allocate_step(state: State, method: Tableau, constant: bool) -> Step:
@@ -191,7 +190,6 @@ def solve_stages(step: Step, column: int, accuracy: float) -> bool:
         evaluate_residuals(step, column, False)
         change = _correct(step, column)
         evaluate_storages(step, column, False)
-        step.iterations += 1
         if not math.isfinite(change):
             return False
         if iteration:

@@ -63,7 +63,6 @@ class Run(Struct):
     accepted: int
     failures: int  # of Newton's method, in a row
     most_elements: int
-    worst_error: float
 
     saved_y: Matrix
     saved_m: Matrix

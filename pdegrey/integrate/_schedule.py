@@ -25,9 +25,6 @@ class Trajectory:
     sensitivities: Array  # [parameter, sample, output]
     odes: int
     profiles: Profiles | None = None
-    # The time steps and the changes of mesh that it took.
-    steps: int = 0
-    remeshes: int = 0
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ class Stepper:
                 run.snapshot_times, run.snapshot_y, run.snapshot_slope, run.snapshot_edges, run.snapshot_elements
             )
         outputs = run.outputs[: 1 + len(varied)]
-        return Trajectory(outputs[0], outputs[1:], odes, profiles, run.attempts, run.adapter.remeshes)
+        return Trajectory(outputs[0], outputs[1:], odes, profiles)
 
     def _prepare(self, values: Array, varied: Indices) -> Run:
         system, program, columns = self.system, self.system.model._program, 1 + len(varied)
@@ -125,7 +125,6 @@ class Stepper:
         run.set(switches=events.switches, impulses=events.impulses, shifts=shifts)
         run.outputs = np.empty((columns, run.samples, len(program.outputs)))
         run.set(next_stop=0, attempts=0, proposed_dt=1e-4 * (stops.times[-1] - stops.times[0]))
-        run.adapter.remeshes = 0
         run.adapter.control.set(rate=0.0, target=self.system._mesh_tolerance or 0.0, floor=1e-12)
         return run
 
