@@ -15,7 +15,7 @@ from scipy.integrate import solve_ivp
 
 import pdegrey as pg
 from pdegrey._types import Array
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 TIMES = np.arange(1, 121) / 40
 SIGMA = 0.01

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import pdegrey as pg
-from pdegrey.report._figures import COLOURS, INK, draw_line, draw_points, label
-from pdegrey.report._solution_plots import draw_solution
+from pdegrey.estimation.results import detail_of
+from pdegrey.report.plots import COLOURS, INK, draw_line, draw_points, draw_solution, label
 
 TRUE_BO, NOISE = 10_000, 0.01
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "fit.png"
@@ -33,7 +33,7 @@ def main() -> None:
     result = pg.fit(COLUMN, {"t": t, "outlet": measured}, discretization="ocmfe")
     print(result)
 
-    (trace,), (history,), bo = result._detail.traces, result._detail.histories, result.parameters["Bo"]
+    (trace,), (history,), bo = detail_of(result).traces, detail_of(result).histories, result.parameters["Bo"]
     assert trace is not None and history is not None and bo.interval is not None
     figure = Figure(figsize=(8.4, 3.1), layout="constrained")
     figure.get_layout_engine().set(wspace=0.06)

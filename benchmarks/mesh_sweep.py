@@ -16,7 +16,7 @@ from scipy.special import log_ndtr
 
 import pdegrey as pg
 from benchmarks._measure import measure
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 Array = NDArray[np.float64]
 

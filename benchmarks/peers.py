@@ -12,7 +12,7 @@ from benchmarks._measure import Work, measure_alone
 from benchmarks._solvers import Cadet, Casadi, Scipy, Values, fit_with, installed
 from pdegrey._cases import find_case
 from pdegrey._types import Array
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 ACCURACY = 1e-3
 # Bo: the guess, and the peers' cheapest settings that reach the accuracy.

@@ -14,7 +14,7 @@ from benchmarks._measure import measure
 from benchmarks._solvers import Cadet, Casadi, Scipy, Values, installed
 from pdegrey._cases import find_case
 from pdegrey._types import Array
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "work-precision.png"
 # A series ends with its first run that is slower than this.

@@ -15,7 +15,7 @@ import numpy as np
 import pdegrey as pg
 from pdegrey._cases import find_case
 from pdegrey._types import Array
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 SEEDS = 20
 CSTR = find_case("cstr").module

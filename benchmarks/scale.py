@@ -22,7 +22,7 @@ from scipy.signal import lfilter
 import pdegrey as pg
 from pdegrey._cases import find_case
 from pdegrey._types import Array
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 ROWS, FILES = 1_000_000, 200
 _BO, _LAG, _GAIN = 1039.5, 20.0, 2.0

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks._measure import megabytes
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 REPEATS = 3
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdegrey._cases import find_case
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 SEEDS = 20
 # Estimating all 32 states of the column is slow.

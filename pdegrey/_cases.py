@@ -19,7 +19,7 @@ from types import ModuleType
 
 from pdegrey._errors import InputError, suggest
 from pdegrey._files import check_target, write_atomic
-from pdegrey.report._text import csv_text
+from pdegrey.report.text import csv_text
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,23 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 from pdegrey._errors import ComputationError, InputError
 
-_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+@dataclass(frozen=True)
+class Progress:
+    message: str
+    # Machine code is about to be compiled.
+    compiling: bool = False
+    # Nothing more will be reported for long enough that a user should be told at once.
+    lengthy: bool = False
+
+
+Listener = Callable[[Progress], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
@@ -16,15 +29,15 @@ class TimeLimitError(ComputationError):
     """The time limit ran out."""
 
 
-def report(message: str) -> None:
+def report(message: str, *, compiling: bool = False, lengthy: bool = False) -> None:
     """Tell whoever listens what is being done. The library alone prints nothing."""
     listener = _listener.get()
     if listener is not None:
-        listener(message)
+        listener(Progress(message, compiling, lengthy))
 
 
 @contextmanager
-def listening(listener: Callable[[str], None] | None) -> Iterator[None]:
+def listening(listener: Listener | None) -> Iterator[None]:
     token = _listener.set(listener)
     try:
         yield

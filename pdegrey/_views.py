@@ -1,16 +1,17 @@
-"""Late binding from results to the code that draws them.
+"""Late binding from results to the code that draws and stores them.
 
-`result.plot()` is what users expect, but `report` lies above `estimation` and may not be imported from it. Looking the
-function up at call time keeps the layers one-way, and keeps Matplotlib unloaded until a figure is asked for.
+`result.plot()` and `result.save()` are what users expect, but `report` and `storage` lie above `estimation` and may not
+be imported from it. Looking the function up at call time keeps the layers one-way, and keeps Matplotlib unloaded until
+a figure is asked for.
 """
 
 from collections.abc import Callable
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 
 def view(name: str) -> Callable[..., Any]:
-    """`view("module.function")` is `pdegrey.report._module.function`."""
-    module, _, function = name.partition(".")
-    found: Callable[..., Any] = getattr(import_module(f"pdegrey.report._{module}"), function)
+    """`view("report.plots.shown")` is the function `shown` that `pdegrey.report.plots` exports."""
+    package, _, function = name.rpartition(".")
+    found: Callable[..., Any] = resolve_name(f"pdegrey.{package}:{function}")
     return found

@@ -13,7 +13,7 @@ from scipy.integrate import odeint
 import pdegrey as pg
 from pdegrey._cases import find_case
 from pdegrey._types import Array
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 NEXT = "pdegrey reconcile model.toml data.csv --solver surrogate-fd --window 5"
 

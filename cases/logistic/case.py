@@ -10,7 +10,7 @@ import numpy as np
 
 import pdegrey as pg
 from pdegrey._types import Array
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 NEXT = "pdegrey reconcile model.toml data.csv"
 

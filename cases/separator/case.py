@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 
 import pdegrey as pg
 from pdegrey._types import Array
-from pdegrey.report._text import text_table
+from pdegrey.report.text import text_table
 
 NEXT = "pdegrey reconcile model.toml data.csv --solver hybrid"
 

@@ -1,1 +1,0 @@
-"""The compiled residual, Jacobian and linear algebra behind every ODE system."""

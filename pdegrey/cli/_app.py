@@ -20,7 +20,7 @@ from pdegrey.cli._simulate import simulate
 from pdegrey.cli._steady import steady
 from pdegrey.cli._study import order, validate
 from pdegrey.cli._terminal import showing_progress
-from pdegrey.report._text import printable
+from pdegrey.report.text import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 

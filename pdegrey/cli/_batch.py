@@ -8,11 +8,11 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from pdegrey._files import check_target, strict_json
-from pdegrey.cli import _fit_options as fitting
-from pdegrey.cli import _options as shared
+from pdegrey._options import INTERVALS, LOSS, NOISE, RESAMPLES, SEED, STARTS
+from pdegrey.cli import _fit_options as fitting, _options as shared
 from pdegrey.cli._cluster import connected
 from pdegrey.cli._terminal import deliver, warn
-from pdegrey.report._text import csv_text
+from pdegrey.report.text import csv_text
 
 _MOST_WARNINGS = 10
 _INTERRUPTED = 130
@@ -29,12 +29,12 @@ def batch(
     elements: shared.Elements = None,
     degree: shared.Degree = None,
     settings: shared.Settings = None,
-    noise: fitting.Noise = "constant",
-    loss: fitting.Loss = "squares",
-    intervals: fitting.Intervals = "linear",
-    resamples: fitting.Resamples = 400,
-    starts: fitting.Starts = 1,
-    seed: fitting.Seed = 0,
+    noise: fitting.Noise = NOISE.default,
+    loss: fitting.Loss = LOSS.default,
+    intervals: fitting.Intervals = INTERVALS.default,
+    resamples: fitting.Resamples = RESAMPLES.default,
+    starts: fitting.Starts = STARTS.default,
+    seed: fitting.Seed = SEED.default,
     jobs: fitting.Jobs = 1,
     scheduler: fitting.Scheduler = None,
     fresh: Annotated[bool, Option("--fresh", help="Do not resume an interrupted run.")] = False,
@@ -48,16 +48,15 @@ def batch(
     A terminal gets a table; a file or a pipe gets CSV. The exit status is 2 if any file was bad input, else 3 if any
     fit failed or timed out; the other rows are complete. Run an interrupted batch again to resume it.
     """
-    from pdegrey.model._model import Model
+    from pdegrey.model import Model, as_checked
 
     loaded, values = Model.load(model), shared.parse_settings(settings)
-    inputs = [model, *(data or []), *(entry.data for entry in loaded._experiments)]
+    inputs = [model, *(data or []), *(entry.data for entry in as_checked(loaded).experiments)]
     if out is not None:
         check_target(out, inputs)
 
-    from pdegrey.estimation._batch import batch as run
-    from pdegrey.estimation._batch_result import BAD_INPUT
-    from pdegrey.estimation._levels import choose_discretizer
+    from pdegrey.discretize import choose_discretizer
+    from pdegrey.estimation.batches import BAD_INPUT, batch as run
 
     discretizer = choose_discretizer(method, nodes, elements, degree)
     try:

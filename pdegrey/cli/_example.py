@@ -17,7 +17,7 @@ def example(
 ) -> None:
     """List the simulated reference cases, or write one's files."""
     from pdegrey._cases import all_cases, find_case
-    from pdegrey.report._text import printable, text_table
+    from pdegrey.report.text import printable, text_table
 
     if name is None:
         if run:

@@ -8,11 +8,11 @@ from typer import Option
 
 from pdegrey._errors import InputError
 from pdegrey._files import check_target, strict_json, write_atomic
-from pdegrey.cli import _fit_options as fitting
-from pdegrey.cli import _options as shared
+from pdegrey._options import INTERVALS, LOSS, NOISE, RESAMPLES, SEED, STARTS
+from pdegrey.cli import _fit_options as fitting, _options as shared
 from pdegrey.cli._cluster import connected
 from pdegrey.cli._terminal import deliver, warn
-from pdegrey.report._text import csv_text
+from pdegrey.report.text import csv_text
 
 
 def fit(
@@ -23,12 +23,12 @@ def fit(
     elements: shared.Elements = None,
     degree: shared.Degree = None,
     settings: shared.Settings = None,
-    noise: fitting.Noise = "constant",
-    loss: fitting.Loss = "squares",
-    intervals: fitting.Intervals = "linear",
-    resamples: fitting.Resamples = 400,
-    starts: fitting.Starts = 1,
-    seed: fitting.Seed = 0,
+    noise: fitting.Noise = NOISE.default,
+    loss: fitting.Loss = LOSS.default,
+    intervals: fitting.Intervals = INTERVALS.default,
+    resamples: fitting.Resamples = RESAMPLES.default,
+    starts: fitting.Starts = STARTS.default,
+    seed: fitting.Seed = SEED.default,
     jobs: fitting.Jobs = 1,
     scheduler: fitting.Scheduler = None,
     as_json: shared.AsJson = False,
@@ -38,19 +38,19 @@ def fit(
     time_limit: shared.TimeLimit = None,
 ) -> None:
     """Estimate a model's parameters from data."""
-    from pdegrey.model._model import Model
+    from pdegrey.model import Model, as_checked
 
     loaded, values = Model.load(model), shared.parse_settings(settings)
-    inputs = [model, *(data or []), *(entry.data for entry in loaded._experiments)]
+    inputs = [model, *(data or []), *(entry.data for entry in as_checked(loaded).experiments)]
     targets = [target for target in (out, bands, report) if target is not None]
     for target in targets:
         check_target(target, inputs)
     if len({os.path.realpath(target) for target in targets}) < len(targets):
         raise InputError("Two of --out, --bands and --report name the same file. Give each its own.")
 
-    from pdegrey.estimation._bands import band_columns
-    from pdegrey.estimation._fit import fit as run
-    from pdegrey.estimation._levels import choose_discretizer
+    from pdegrey.discretize import choose_discretizer
+    from pdegrey.estimation.fitting import fit as run
+    from pdegrey.estimation.uncertainty import band_columns
 
     discretizer = choose_discretizer(method, nodes, elements, degree)
     with connected(scheduler) as executor:
@@ -74,6 +74,6 @@ def fit(
     if bands is not None:
         write_atomic(bands, csv_text(band_columns(result)), inputs=inputs)
     if report is not None:
-        from pdegrey.report._html import write_report
+        from pdegrey.report.html import write_report
 
         write_report(result, report, inputs)

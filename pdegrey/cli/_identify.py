@@ -11,7 +11,7 @@ from pdegrey._errors import InputError
 from pdegrey._files import check_target, strict_json, write_atomic
 from pdegrey.cli._options import Report
 from pdegrey.cli._reporting import check_targets, report_to
-from pdegrey.report._text import csv_text, printable
+from pdegrey.report.text import csv_text, printable
 
 Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column, if it is not called t or time.")]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result here, not to standard output.")]
@@ -34,7 +34,7 @@ def identify(
 ) -> None:
     """Identify a black-box model from multi-rate data. The outputs may be slow or irregular."""
     from pdegrey import _progress
-    from pdegrey.estimation.blackbox._identify import identify as identify_model
+    from pdegrey.estimation.blackbox import identify as identify_model
 
     check_targets({"--save": save, "--out": out, "--report": report}, [data, validate])
     pairs = [entry.partition("=") for entry in truth or []]
@@ -58,7 +58,7 @@ def predict(
     out: Out = None,
 ) -> None:
     """Predict with a saved black-box model, as CSV."""
-    from pdegrey.estimation.blackbox._model import BlackBoxModel
+    from pdegrey.estimation.blackbox import BlackBoxModel
 
     if out:
         check_target(out, [model, data])

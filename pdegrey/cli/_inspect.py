@@ -13,9 +13,8 @@ def inspect(
 ) -> None:
     """Show how a data file is read. Lists its columns, their ranges, and what was skipped."""
     from pdegrey._files import strict_json, write_atomic
-    from pdegrey.data._summary import summarize
-    from pdegrey.data._table import read_table
-    from pdegrey.report._text import printable
+    from pdegrey.data import read_table, summarize
+    from pdegrey.report.text import printable
 
     summary = summarize(read_table(file))
     text = strict_json(summary) if as_json else _as_text(summary)
@@ -30,7 +29,7 @@ def inspect(
 
 
 def _as_text(summary: dict[str, Any]) -> str:
-    from pdegrey.report._text import printable, text_table
+    from pdegrey.report.text import printable, text_table
 
     columns = summary["columns"]
     keys = ["number", "name", "unit", "content", "axis", "count", "first", "last", "min", "max"]

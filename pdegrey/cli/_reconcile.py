@@ -34,7 +34,7 @@ from pdegrey.cli._simulator import (
     surrogate_options,
 )
 from pdegrey.cli._terminal import deliver, warn
-from pdegrey.report._text import csv_row, csv_text
+from pdegrey.report.text import csv_row, csv_text
 
 Entries = list[str] | None
 
@@ -67,9 +67,9 @@ def reconcile(
 ) -> None:
     """Make measurements consistent with a model, as CSV. They may be noisy, gappy or faulty."""
     from pdegrey import _progress
-    from pdegrey.estimation._levels import choose_discretizer
-    from pdegrey.estimation.reconcile._batch import reconcile as reconcile_record
-    from pdegrey.report._reconcile_text import summary
+    from pdegrey.discretize import choose_discretizer
+    from pdegrey.estimation.reconcile import reconcile as reconcile_record
+    from pdegrey.report.text import reconciliation_summary
 
     check_targets({"--out": out, "--report": report}, [model, data])
     if report and data == "-" and not as_json:
@@ -88,20 +88,21 @@ def reconcile(
     deliver(strict_json(result.to_dict()) if as_json else csv_text(result.columns), out, [model, data])
     warn(result.warnings)
     if not as_json:
-        print(summary(result, with_warnings=False), file=sys.stderr)
+        print(reconciliation_summary(result, with_warnings=False), file=sys.stderr)
     report_to(report, result, [model, data, loaded])
     check_simulator(result.simulator_use)
 
 
 def _stream(model: Path, loaded: Any, options: dict[str, Any], out: Path | None) -> None:
     from pdegrey._progress import check_time
-    from pdegrey.data._stream import read_rows
-    from pdegrey.estimation.reconcile._reconciler import Reconciler
+    from pdegrey.data import read_rows
+    from pdegrey.estimation.reconcile import Reconciler, name_columns
+    from pdegrey.model import as_checked
 
     reconciler = Reconciler(loaded, **options)
-    layout = reconciler.model._layout
+    layout = as_checked(reconciler.model).layout
     rows = read_rows(sys.stdin, layout)
-    reconciler._name_columns([*rows.outputs, *(entry.name for entry in layout.inputs)])
+    name_columns(reconciler, [*rows.outputs, *(entry.name for entry in layout.inputs)])
     varying = [output.name for output in layout.outputs if isinstance(output.sigma, str)]
     count = 0
     with ExitStack() as stack:

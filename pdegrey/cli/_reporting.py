@@ -20,6 +20,6 @@ def check_targets(targets: Mapping[str, Path | None], inputs: Sequence[object]) 
 
 def report_to(path: Path | None, result: object, inputs: Sequence[object]) -> None:
     if path is not None:
-        from pdegrey.report._html import write_report
+        from pdegrey.report.html import write_report
 
         write_report(result, path, inputs)

@@ -12,7 +12,7 @@ from pdegrey._files import strict_json
 from pdegrey.cli import _options as shared
 from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.cli._terminal import deliver, warn
-from pdegrey.report._text import csv_text
+from pdegrey.report.text import csv_text
 
 _MOST_TIMES = 10_000_000
 
@@ -46,7 +46,7 @@ def simulate(
     time_limit: shared.TimeLimit = None,
 ) -> None:
     """Simulate a model, and print its outputs as CSV."""
-    from pdegrey.model._model import Model
+    from pdegrey.model import Model, as_checked
 
     loaded, values, clock = Model.load(model), shared.parse_settings(settings), _parse_times(times)
     if not 0 <= noise < math.inf:
@@ -55,8 +55,8 @@ def simulate(
 
     import numpy as np
 
-    from pdegrey.estimation._levels import choose_discretizer
-    from pdegrey.estimation._simulate import simulate as run
+    from pdegrey.discretize import choose_discretizer
+    from pdegrey.refine import simulate as run
 
     t = np.repeat(np.linspace(*clock), len(position or [None]))
     places = np.tile(position, clock[2]) if position else None
@@ -66,7 +66,7 @@ def simulate(
             loaded, t, values=values, discretization=discretizer, inputs=inputs, positions=places, time_limit=time_limit
         )
     columns, generator = dict(result), np.random.default_rng(seed)
-    for output in loaded._layout.outputs:
+    for output in as_checked(loaded).layout.outputs:
         columns[output.name] = columns[output.name] + noise * generator.standard_normal(len(t))
         if isinstance(output.position, str) and places is not None:
             columns[output.position] = places

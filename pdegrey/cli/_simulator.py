@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from pdegrey._errors import ComputationError, InputError
-from pdegrey.estimation.reconcile.surrogate._options import SimulatorUse, Surrogate
+from pdegrey.estimation.reconcile import SimulatorUse, Surrogate
 
 if TYPE_CHECKING:
-    from pdegrey.estimation.reconcile.surrogate._simulator import Simulator
-    from pdegrey.model._model import Model
+    from pdegrey.estimation.reconcile import Simulator
+    from pdegrey.model import Model
 
 Sigmas = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="A sensor's noise. It also marks an FMU's input as noisy.")
@@ -36,8 +36,8 @@ def load_subject(
     path: Path, states: list[str] | None, values: dict[str, float]
 ) -> "tuple[Model | Simulator, dict[str, float]]":
     """The model or the FMU, and those of `values` that are left for the reconciler to set."""
-    from pdegrey.estimation.reconcile.surrogate._fmu import FMUSimulator
-    from pdegrey.model._model import Model
+    from pdegrey.estimation.reconcile import FMUSimulator
+    from pdegrey.model import Model
 
     if path.suffix.lower() == ".fmu":
         pairs = [entry.partition("=") for entry in states or []]

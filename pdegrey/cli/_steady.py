@@ -9,7 +9,7 @@ from pdegrey._errors import InputError
 from pdegrey.cli._identify import Out, Time, deliver, split_names
 from pdegrey.cli._options import Report
 from pdegrey.cli._reporting import check_targets, report_to
-from pdegrey.report._text import csv_text
+from pdegrey.report.text import csv_text
 
 T = TypeVar("T")
 Entries = list[str] | None
@@ -37,8 +37,7 @@ def steady(
 ) -> None:
     """Flag steady state in each column and in all, as CSV."""
     from pdegrey import _progress
-    from pdegrey.estimation.reconcile._steady import SlopeThreshold
-    from pdegrey.estimation.reconcile._steady_table import steady as detect
+    from pdegrey.estimation.steady_state import SlopeThreshold, steady as detect
 
     def coefficients(text: str) -> SlopeThreshold:
         return SlopeThreshold(*map(float, text.split(",")))

@@ -8,21 +8,22 @@ from typer import Exit, Option
 
 from pdegrey._errors import InputError
 from pdegrey._files import check_target, strict_json
+from pdegrey._options import LEVELS, STRATEGY, TOLERANCE
 from pdegrey.cli import _options as shared
 from pdegrey.cli._terminal import deliver, warn
 
 if TYPE_CHECKING:
-    from pdegrey.discretize._discretizer import Discretizer
-    from pdegrey.estimation._result import FitResult
-    from pdegrey.model._model import Model
+    from pdegrey.discretize import Discretizer
+    from pdegrey.estimation.results import FitResult
+    from pdegrey.model import Model
 
-Tolerance = Annotated[float, Option(metavar="V", help="The misfit that does not matter, over the output's variance.")]
+Tolerance = Annotated[float, Option(metavar="V", help=TOLERANCE.help)]
 
 
 def order(
     model: shared.ModelFile,
     data: shared.DataFiles = None,
-    strategy: Annotated[str, Option(metavar="NAME", help="estimate, ascending or descending.")] = "estimate",
+    strategy: Annotated[str, Option(metavar="NAME", help=STRATEGY.help)] = STRATEGY.default,
     method: Annotated[
         str, Option(metavar="NAMES", help="auto, upwind, central, ocfe, ocmfe, or several: a,b.")
     ] = "auto",
@@ -31,8 +32,8 @@ def order(
         int | None, Option(metavar="E", help="Kept, or with --degree the number to start with.")
     ] = None,
     degree: Annotated[int | None, Option(metavar="P", help="The elements' degree, which is kept.")] = None,
-    levels: Annotated[int, Option(metavar="COUNT", help="The most grids to try for each method.")] = 25,
-    tolerance: Tolerance = 1e-4,
+    levels: Annotated[int, Option(metavar="COUNT", help=LEVELS.help)] = LEVELS.default,
+    tolerance: Tolerance = TOLERANCE.default,
     settings: shared.Settings = None,
     as_json: shared.AsJson = False,
     out: shared.Out = None,
@@ -40,12 +41,12 @@ def order(
     time_limit: shared.TimeLimit = None,
 ) -> None:
     """Find the smallest discretization that is enough."""
-    from pdegrey.model._model import Model
+    from pdegrey.model import Model
 
     loaded, values = Model.load(model), shared.parse_settings(settings)
     inputs = _checked_inputs([loaded], data, out, report)
 
-    from pdegrey.estimation._order import select_order
+    from pdegrey.estimation.order import select_order
 
     result = select_order(
         loaded,
@@ -63,7 +64,7 @@ def order(
 def validate(
     model: shared.ModelFile,
     data: shared.DataFiles = None,
-    tolerance: Tolerance = 1e-4,
+    tolerance: Tolerance = TOLERANCE.default,
     against: Annotated[list[Path] | None, Option(metavar="OTHER.toml", help="A rival model. Repeatable.")] = None,
     suggest: Annotated[bool, Option("--suggest", help="Try a short list of missing physics.")] = False,
     method: shared.Method = "auto",
@@ -77,13 +78,13 @@ def validate(
     time_limit: shared.TimeLimit = None,
 ) -> None:
     """Give the verdict on a model. The exit status is 1 unless it is accepted."""
-    from pdegrey.model._model import Model
+    from pdegrey.model import Model
 
     loaded, *rivals = (Model.load(path) for path in [model, *(against or [])])
     values, inputs = shared.parse_settings(settings), _checked_inputs([loaded, *rivals], data, out, report)
 
-    from pdegrey.estimation._levels import choose_discretizer
-    from pdegrey.estimation._validate import validate as run
+    from pdegrey.discretize import choose_discretizer
+    from pdegrey.estimation.validation import validate as run
 
     result = run(
         loaded,
@@ -103,28 +104,21 @@ def validate(
 def _discretizers(
     methods: str, nodes: int | None, elements: int | None, degree: int | None
 ) -> list["Discretizer | str"]:
-    """Among several methods, each takes the sizes that are its own."""
-    from pdegrey.estimation._levels import choose_discretizer
+    from pdegrey.discretize import choose_discretizers
 
-    names = [name.strip().lower() for name in methods.split(",")]
-    differences, collocation = {"upwind", "central"} & set(names), {"ocfe", "ocmfe"} & set(names)
-    return [
-        choose_discretizer(
-            name,
-            nodes if name in differences or not differences else None,
-            *((elements, degree) if name in collocation or not collocation else (None, None)),
-        )
-        or "auto"
-        for name in names
-    ]
+    names = [name.strip() for name in methods.split(",")]
+    return [chosen or "auto" for chosen in choose_discretizers(names, nodes=nodes, elements=elements, degree=degree)]
 
 
 def _checked_inputs(
     models: list["Model"], data: list[Path] | None, out: Path | None, report: Path | None
 ) -> list[Path]:
     """The files that are read, none of which the targets may be."""
-    inputs = [*(data or []), *(Path(model._source) for model in models)]
-    inputs += [entry.data for model in models for entry in model._experiments]
+    from pdegrey.model import as_checked
+
+    checked = [as_checked(model) for model in models]
+    inputs = [*(data or []), *(Path(model.source) for model in checked)]
+    inputs += [entry.data for model in checked for entry in model.experiments]
     for target in filter(None, (out, report)):
         check_target(target, inputs)
     if out and report and os.path.realpath(out) == os.path.realpath(report):
@@ -136,6 +130,6 @@ def _deliver(result: "FitResult", as_json: bool, out: Path | None, report: Path 
     deliver(strict_json(result.to_dict()) if as_json else str(result), out, inputs)
     warn(result.warnings)
     if report is not None:
-        from pdegrey.report._html import write_report
+        from pdegrey.report.html import write_report
 
         write_report(result, report, inputs)

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pdegrey._files import write_atomic
-from pdegrey._progress import listening
-from pdegrey.report._text import printable
+from pdegrey._progress import Progress, listening
+from pdegrey.report.text import printable
 
 _QUIET_SECONDS, _LOG_SECONDS = 2.0, 5.0
 
@@ -18,9 +18,10 @@ def showing_progress() -> Iterator[None]:
     """Quick work stays quiet. Then a terminal gets one line that is rewritten, and a log a line now and then."""
     live, due, compiling, written = sys.stderr.isatty(), time.monotonic() + _QUIET_SECONDS, False, False
 
-    def show(message: str) -> None:
+    def show(progress: Progress) -> None:
         nonlocal due, compiling, written
-        if message.startswith("compiling"):
+        message = progress.message
+        if progress.lengthy:
             if not compiling:
                 print(message, file=sys.stderr, flush=True)
             compiling = True

@@ -1,1 +1,5 @@
-"""Equations -> ODE system, with an estimate of the grid's error. Private."""
+"""Model -> DAE, with an estimate of the grid's error."""
+
+from lazy_loader import attach_stub as _attach_stub
+
+__getattr__, __dir__, __all__ = _attach_stub(__name__, __file__)

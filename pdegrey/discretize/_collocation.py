@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from pdegrey._engine.stencils import Element, stencil
 from pdegrey._types import Array
+from pdegrey.engine import Element, stencil
 
 
 def _gauss(count: int) -> tuple[Array, Array]:

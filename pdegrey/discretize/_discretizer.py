@@ -1,47 +1,91 @@
-"""What all discretizers share. A new one supplies its reference element and says how it is refined."""
+"""What all discretizers share. A new one supplies its traits and its reference element, and says how it is refined.
+
+A subclass that names a `method` registers itself, and every file in `methods/` is loaded, so nothing else is edited.
+"""
 
 import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pdegrey._engine.stencils import Element
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.data._experiment import load_experiment
-from pdegrey.data._records import DataLayout, Experiment, Series
+from pdegrey.data import DataLayout, Experiment, Series, load_experiment
 from pdegrey.discretize._collocation import collocation_element
 from pdegrey.discretize._domain import Cut, MeshPlan, Setting, choose_cut, furthest_feature
-from pdegrey.model._model import Model
-from pdegrey.system import ODESystem
+from pdegrey.discretize._ode_system import ODESystem
+from pdegrey.engine import DAE, Element
+from pdegrey.model import CheckedModel, Model, as_checked
 
 MAX_ODES = 20_000
+
+_REGISTERED: dict[str, type["Discretizer"]] = {}
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the rest of pdegrey needs to know of a method. Nothing outside its file tests for its name or its class."""
+
+    # The options of the command that size it, which are also the first arguments of its class.
+    sizes: tuple[str, ...]
+    # The error falls as this power of the spacing. None for a spectral method, whose rate cannot be counted on.
+    order: int | None = None
+    # Whether its sizes, given without a method, mean this one.
+    implied: bool = False
+    # Its cells grow towards the cut of an endless domain, so that a longer cut costs next to nothing.
+    graded: bool = False
+    # The most ODEs to which it is refined unasked, and the most a field in the order study. Beyond these it is the
+    # wrong method for the problem.
+    most_odes: int = MAX_ODES
+    most_studied: int = MAX_ODES // 2
 
 
 class Discretizer(ABC):
     method: ClassVar[str]
+    _traits: ClassVar[Traits]
+
+    def __init_subclass__(cls) -> None:
+        if "method" in vars(cls):
+            _REGISTERED[cls.method] = cls
 
     def discretize(
         self, model: Model, values: Mapping[str, float] | None = None, *, inputs: Any = None, stop: float | None = None
     ) -> ODESystem:
-        """The model's ODE system. `inputs` holds its measured inputs; a semi-infinite domain needs the time `stop`."""
-        duration = math.nan if stop is None else stop - model._layout.start
-        setting = Setting(duration, inputs=load_inputs(model, inputs))
-        return self._sized()._build(model, model._values(values), setting)
+        """Turn a model into ODEs.
+
+        Args:
+            model: The model.
+            values: Parameter values by name, in place of guesses and constants.
+            inputs: The measured inputs, as a path or a mapping of arrays.
+            stop: The last time of the run, which a semi-infinite domain needs for its cut.
+
+        Returns:
+            The system. A size that is left open takes the value at which refinement would start.
+        """
+        checked = as_checked(model)
+        duration = math.nan if stop is None else stop - checked.layout.start
+        setting = Setting(duration, inputs=load_inputs(checked, inputs))
+        return ODESystem(self._sized()._build(checked, checked.values(values), setting))
 
     @abstractmethod
     def _sized(self, like: Self | None = None) -> Self:
         """With every open size filled in: from `like`, or else at the start of the refinement."""
+
+    def _coarsest(self) -> Self:
+        """With every open size filled in, where the order study starts."""
+        return self._sized()
 
     @abstractmethod
     def _scaled(self, factor: float, given: Self | None = None) -> Self:
         """With about `factor` times the resolution, through a size that `given` leaves open if it leaves one."""
 
     @abstractmethod
-    def _layout(self, model: Model, values: Array, cut: Cut | None) -> tuple[Element, MeshPlan]: ...
+    def _layout(self, model: CheckedModel, values: Array, cut: Cut | None) -> tuple[Element, MeshPlan]: ...
 
     @abstractmethod
     def _unknowns_per_field(self) -> int: ...
@@ -59,44 +103,50 @@ class Discretizer(ABC):
     def _mesh_tolerance(self) -> float | None:
         return None
 
-    def _build(self, model: Model, values: Array, setting: Setting) -> ODESystem:
-        if not model._program.fields:
+    def _build(self, model: CheckedModel, values: Array, setting: Setting) -> DAE:
+        if not model.program.fields:
             return lumped_system(model, values, setting)
-        odes = self._unknowns_per_field() * len(model._program.fields)
+        odes = self._unknowns_per_field() * len(model.program.fields)
         if odes > MAX_ODES:
             raise InputError(
                 f"{self} makes {odes} ODEs, and the limit is {MAX_ODES}. Use OCFE or OCMFE, or a coarser grid."
             )
         element, mesh = self._layout(model, values, _cut(model, values, setting))
-        return ODESystem(model, self.method, values, element, mesh, setting.inputs, self._mesh_tolerance)
+        return DAE(model, self.method, values, element, mesh, setting.inputs, self._mesh_tolerance)
 
 
-def lumped_system(model: Model, values: Array, setting: Setting) -> ODESystem:
+def methods() -> dict[str, type[Discretizer]]:
+    """Every discretizer, by the name of its method."""
+    import_module("pdegrey.discretize.methods")
+    return _REGISTERED
+
+
+def lumped_system(model: CheckedModel, values: Array, setting: Setting) -> DAE:
     no_mesh = np.zeros(1), np.ones(1)
-    return ODESystem(model, "lumped", values, collocation_element(2, False), lambda _: no_mesh, setting.inputs)
+    return DAE(model, "lumped", values, collocation_element(2, False), lambda _: no_mesh, setting.inputs)
 
 
-def _cut(model: Model, values: Array, setting: Setting) -> Cut | None:
-    left, right = model._program.geometry(values).ends
+def _cut(model: CheckedModel, values: Array, setting: Setting) -> Cut | None:
+    left, right = model.program.geometry(values).ends
     if math.isfinite(right):
         return None
     end = left + (1.5 * (furthest_feature(model, values, setting) - left) or 1.0)
     mesh = MeshPlan(model, values, 2, Cut(end, 1.0, end))
-    trial = ODESystem(model, "ocfe", values, collocation_element(3, True), mesh, setting.inputs)
-    return choose_cut(model, values, setting, trial._transport)
+    trial = DAE(model, "ocfe", values, collocation_element(3, True), mesh, setting.inputs)
+    return choose_cut(model, values, setting, trial.transport)
 
 
-def held_inputs(model: Model, experiment: Experiment) -> dict[str, tuple[Series, str]]:
-    return {column.name: (experiment.inputs[column.name], column.hold) for column in model._layout.inputs}
+def held_inputs(model: CheckedModel, experiment: Experiment) -> dict[str, tuple[Series, str]]:
+    return {column.name: (experiment.inputs[column.name], column.hold) for column in model.layout.inputs}
 
 
-def load_inputs(model: Model, source: Any) -> dict[str, tuple[Series, str]]:
-    layout = model._layout
+def load_inputs(model: CheckedModel, source: Any) -> dict[str, tuple[Series, str]]:
+    layout = model.layout
     if not layout.inputs:
         return {}
     if source is None:
         names = ", ".join(column.name for column in layout.inputs)
-        raise InputError(f"{model._source} has measured inputs ({names}). Give their data with --inputs, or inputs=.")
+        raise InputError(f"{model.source} has measured inputs ({names}). Give their data with --inputs, or inputs=.")
     return held_inputs(model, load_experiment(source, DataLayout((), layout.inputs, layout.time, layout.start)))
 
 

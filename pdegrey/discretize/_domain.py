@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdegrey._engine.snapshot import Mesh
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.data._records import Series
-from pdegrey.model._model import Model
+from pdegrey.data import Series
+from pdegrey.engine import Mesh
+from pdegrey.model import CheckedModel
 
 
 @dataclass(frozen=True)
@@ -40,17 +40,28 @@ class Cut:
         return np.minimum(s, self.near) + self.scale * np.expm1(np.maximum(s - self.near, 0) / self.scale)
 
 
-def furthest_feature(model: Model, values: Array, setting: Setting) -> float:
-    geometry = model._program.geometry(values)
+def check_positions(model: CheckedModel, values: Array, positions: Array, source: str) -> None:
+    left, right = model.program.geometry(values).ends
+    slack = 1e-9 * (abs(left) + (abs(right) if math.isfinite(right) else 0))
+    outside = positions[(positions < left - slack) | (positions > right + slack)]
+    if len(outside):
+        raise InputError(
+            f"{source}: the position {outside[0]:g} is outside the domain [{left:g}, {right:g}]. "
+            "Check its unit, or widen the domain."
+        )
+
+
+def furthest_feature(model: CheckedModel, values: Array, setting: Setting) -> float:
+    geometry = model.program.geometry(values)
     places = [geometry.ends[0], setting.furthest, *geometry.jumps, *geometry.initial_jumps, *geometry.probe_positions]
     return float(np.nanmax(places))
 
 
-def choose_cut(model: Model, values: Array, setting: Setting, transport: Array) -> Cut:
+def choose_cut(model: CheckedModel, values: Array, setting: Setting, transport: Array) -> Cut:
     """Far enough that the end cannot be felt at the last probe, within the run or against the flow."""
     if math.isnan(setting.duration):
-        raise InputError(f"{model._source}: a semi-infinite domain is cut to suit the run. Give `stop`, its last time.")
-    program = model._program
+        raise InputError(f"{model.source}: a semi-infinite domain is cut to suit the run. Give `stop`, its last time.")
+    program = model.program
     left, near = program.geometry(values).ends[0], furthest_feature(model, values, setting)
     speed, _, diffusion, _ = transport
     spread = math.sqrt(diffusion * setting.duration)
@@ -66,19 +77,19 @@ def choose_cut(model: Model, values: Array, setting: Setting, transport: Array) 
 class MeshPlan:
     """The mesh as a function of the parameters. Each layer keeps its number of elements, so it changes smoothly."""
 
-    def __init__(self, model: Model, values: Array, elements: int, cut: Cut | None) -> None:
+    def __init__(self, model: CheckedModel, values: Array, elements: int, cut: Cut | None) -> None:
         self._model, self._cut = model, cut
         self._elements = elements
         bounds, _ = self._bounds(values)
         self.layers = len(bounds) - 1
         self._counts = self._share(bounds)
-        self._fixed = None if model._program.geometric else self._build(values)
+        self._fixed = None if model.program.geometric else self._build(values)
 
     def __call__(self, values: Array) -> Mesh:
         return self._fixed or self._build(values)
 
     def _bounds(self, values: Array) -> tuple[Array, Array]:
-        geometry = self._model._program.geometry(values)
+        geometry = self._model.program.geometry(values)
         left, right = geometry.ends[0], self._cut.end if self._cut else geometry.ends[1]
         inner = geometry.jumps
         if len(geometry.initial_jumps):

@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from pdegrey._engine.snapshot import uniforms_at
-from pdegrey._engine.stencils import Element
 from pdegrey._types import Array, Indices
-from pdegrey.system import ODESystem, Profiles
+from pdegrey.engine import DAE, Element, Profiles, uniforms_at
 
 
 @dataclass(frozen=True)
@@ -78,12 +76,12 @@ def _check_differences(element: Element, instant: Indices, left: Array, size: Ar
     return _Checks(*cells, x.reshape(-1, 1), centre.reshape(-1, 1), *fields, neville, float(size.max()) / 3)  # type: ignore[call-arg]
 
 
-def estimate_error(system: ODESystem, values: Array, profiles: Profiles) -> ErrorEstimate:
-    program, element = system.model._program, system._element
+def estimate_error(system: DAE, values: Array, profiles: Profiles) -> ErrorEstimate:
+    program, element = system.model.program, system.element
     globals_ = len(program.states) + program.coupled_probes
     instant, left, size, u, u_t = profiles.by_element(system)
     checks = (_check_differences if element.staggered else _check_collocation)(element, instant, left, size, u, u_t)
-    uniform = uniforms_at(program, values, system._inputs, system.t0, profiles.times)
+    uniform = uniforms_at(program, values, system.inputs, system.t0, profiles.times)
     uniform[:, program.first_state : program.first_state + globals_] = profiles.y[:, :globals_]
     duration = max(profiles.times[-1] - system.t0, 1e-300)
     q, e2, count = checks.neville.copy(), 0.0, len(profiles.times)

@@ -1,1 +1,1 @@
-"""Least squares, uncertainty, order selection and validation. Private."""
+"""Experiments -> estimates, verdicts and reconciled states. Each package in here has its own exports."""

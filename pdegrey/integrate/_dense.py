@@ -8,8 +8,7 @@ from functools import cache
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from pdegrey._jit import compiled
-from pdegrey._structs import IntVector, Struct, Vector, after, call_by_reference
+from pdegrey._native import IntVector, Struct, Vector, after, call_by_reference, compiled
 
 _PLAIN, _TRANSPOSED, _SCALE = ord("N"), ord("T"), ord("S")
 

@@ -2,13 +2,24 @@
 
 import math
 
-from pdegrey._engine.mesh_errors import add_drift, measure_errors, measure_motion
-from pdegrey._engine.pointwise import copy, fill, stored, unknowns
-from pdegrey._engine.remesh import coarsen, redeploy, refine
-from pdegrey._engine.residual import edge, place, storages
-from pdegrey._engine.state import observe, select
-from pdegrey._jit import EntryPoint, compiled
-from pdegrey._structs import Vector
+from pdegrey._native import EntryPoint, Vector, compiled
+from pdegrey.engine import (
+    add_drift,
+    coarsen,
+    copy,
+    edge,
+    fill,
+    measure_errors,
+    measure_motion,
+    observe,
+    place,
+    redeploy,
+    refine,
+    select,
+    storages,
+    stored,
+    unknowns,
+)
 from pdegrey.integrate._jumps import cross, load_inputs
 from pdegrey.integrate._radau import (
     estimate_error,
@@ -22,7 +33,7 @@ from pdegrey.integrate._radau import (
 )
 from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, STALLED, Run
 from pdegrey.integrate._scaling import update_scales, update_weights
-from pdegrey.meshcontrol._law import GAIN, steer
+from pdegrey.meshcontrol import GAIN, steer
 
 _view = Run.viewer()
 

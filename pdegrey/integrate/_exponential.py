@@ -2,35 +2,43 @@
 
 import numpy as np
 
-from pdegrey._engine.inspection import MATRICES, OUTPUTS_OF_ROWS, SETTLE, START, Inspection, inspect
-from pdegrey._engine.snapshot import Snapshot, load_mesh, uniforms_at
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
+from pdegrey.engine import (
+    DAE,
+    MATRICES,
+    OUTPUTS_OF_ROWS,
+    SETTLE,
+    START,
+    Inspection,
+    Profiles,
+    Snapshot,
+    inspect,
+    load_mesh,
+    uniforms_at,
+)
 from pdegrey.integrate._dense import dense
 from pdegrey.integrate._marching import POINTS, March, march
 from pdegrey.integrate._reduction import MOST_LEVELS, SINGULAR, Reduction, reduce
 from pdegrey.integrate._schedule import Samples, StopPlanner, Stops, Trajectory
-from pdegrey.model._program import Events
-from pdegrey.system import ODESystem, Profiles
+from pdegrey.model import Events
 
 _MOST_POSITIONS, _MOST_EVENTS = 12, 40
 
 
-def suits(system: ODESystem, samples: Samples) -> bool:
+def suits(system: DAE, samples: Samples) -> bool:
     """Whether this path applies and is the faster one. Its matrices are dense, so their cost is cubic in the size."""
-    program = system.model._program
-    if not program.linear or system._mesh_tolerance is not None or samples.times[-1] <= system.t0:
+    program = system.model.program
+    if not program.linear or system.mesh_tolerance is not None or samples.times[-1] <= system.t0:
         return False
-    size = len(program.states) + (len(system._mesh(system._values)[0]) - 1) * system._element.nodes * len(
-        program.fields
-    )
-    knots = sum(len(series.times) for series, _ in system._inputs.values())
+    size = len(program.states) + (len(system.mesh(system.values)[0]) - 1) * system.element.nodes * len(program.fields)
+    knots = sum(len(series.times) for series, _ in system.inputs.values())
     if size > (170 if knots < 300 else 400):
         return False
     if any(probe.at_sample for probe in program.probes) and len(np.unique(samples.positions)) > _MOST_POSITIONS:
         return False
-    return len(program.events(system._values, system.t0, samples.times[-1]).times) <= _MOST_EVENTS
+    return len(program.events(system.values, system.t0, samples.times[-1]).times) <= _MOST_EVENTS
 
 
 class Exponential:
@@ -39,9 +47,9 @@ class Exponential:
     What the parameters cannot change is set up once, because for a small system that takes longer than the arithmetic.
     """
 
-    def __init__(self, system: ODESystem, samples: Samples) -> None:
+    def __init__(self, system: DAE, samples: Samples) -> None:
         self.system, self.samples = system, samples
-        self._program = program = system.model._program
+        self._program = program = system.model.program
         self._planner = StopPlanner(system, samples.times[-1])
         # The outputs' own probes are read by rows of the engine, once for each position that they are wanted at.
         places, self._place_of_sample = np.full(1, np.nan), np.zeros(1, np.int64)
@@ -93,9 +101,9 @@ class Exponential:
         return Trajectory(outputs, np.zeros((0, *outputs.shape)), m.differential, profiles)
 
     def _place(self, values: Array) -> None:
-        mesh, probe_at = self.system._mesh(values), self._program.geometry(values).probe_positions
+        mesh, probe_at = self.system.mesh(values), self._program.geometry(values).probe_positions
         if self._snapshot is None or self._snapshot.w.elements != len(mesh[0]) - 1:
-            self._snapshot, self._stops = Snapshot(self._program, self.system._element, len(mesh[0]) - 1), None
+            self._snapshot, self._stops = Snapshot(self._program, self.system.element, len(mesh[0]) - 1), None
             self._reduction.job, self._rows.state = self._snapshot.job, self._snapshot.state
         load_mesh(self._snapshot.w, mesh, probe_at)
         positions = [probe_at[k] if np.isnan(x) else x for k, x in self._wanted]
@@ -118,7 +126,7 @@ class Exponential:
         kept[np.searchsorted(stops.times, self._profile_times)] = np.arange(len(self._profile_times))
         m.set(stops=len(stops.times), stop_times=stops.times, events=stops.events, kept=kept)
         m.channels = np.hstack([stretch, stops.inputs, stops.slopes])
-        self._rows.uniforms = uniforms_at(program, values, self.system._inputs, self.system.t0, self.samples.times)
+        self._rows.uniforms = uniforms_at(program, values, self.system.inputs, self.system.t0, self.samples.times)
 
     def _cases(self, events: Events, stops: Stops) -> Array:
         """The uniform arguments of the cases that `_reduction` describes, without the parameters."""

@@ -2,13 +2,25 @@
 
 import math
 
-from pdegrey._engine.mesh_errors import measure_errors, measure_transport
-from pdegrey._engine.pointwise import add_scaled, copy, fill, stored, unknowns
-from pdegrey._engine.remesh import coarsen, redeploy, refine
-from pdegrey._engine.residual import place, storages
-from pdegrey._engine.state import select, set_initial, settle, sweep
-from pdegrey._jit import compiled
-from pdegrey._structs import after
+from pdegrey._native import after, compiled
+from pdegrey.engine import (
+    add_scaled,
+    coarsen,
+    copy,
+    fill,
+    measure_errors,
+    measure_transport,
+    place,
+    redeploy,
+    refine,
+    select,
+    set_initial,
+    settle,
+    storages,
+    stored,
+    sweep,
+    unknowns,
+)
 from pdegrey.integrate._run import Run
 from pdegrey.integrate._scaling import update_scales
 

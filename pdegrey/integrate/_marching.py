@@ -4,9 +4,8 @@ Any interval is a sum of such steps, so the clock may be uneven. Samples do not 
 even points of a step cost nine dot products, and their eighth difference says whether they can be interpolated.
 """
 
-from pdegrey._engine.pointwise import add_scaled, copy, fill
-from pdegrey._jit import EntryPoint, compiled
-from pdegrey._structs import Cube, IntVector, Matrix, Struct, Vector
+from pdegrey._native import Cube, EntryPoint, IntVector, Matrix, Struct, Vector, compiled
+from pdegrey.engine import add_scaled, copy, fill
 
 POINTS = 9
 SUBLEVELS = 3  # a step has 2 ** 3 parts

@@ -10,15 +10,25 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from pdegrey._engine.coupling import couple
-from pdegrey._engine.jacobian import assemble
-from pdegrey._engine.linear_solver import factor, solve
-from pdegrey._engine.mesh_errors import add_drift
-from pdegrey._engine.pointwise import add_scaled, copy, fill, stored, unknowns
-from pdegrey._engine.residual import place, residual, storages
-from pdegrey._engine.state import State, select, sweep
-from pdegrey._jit import compiled
-from pdegrey._structs import ComplexMatrix, ComplexVector, Cube, Matrix, Struct, Vector
+from pdegrey._native import ComplexMatrix, ComplexVector, Cube, Matrix, Struct, Vector, compiled
+from pdegrey.engine import (
+    State,
+    add_drift,
+    add_scaled,
+    assemble,
+    copy,
+    couple,
+    factor,
+    fill,
+    place,
+    residual,
+    select,
+    solve,
+    storages,
+    stored,
+    sweep,
+    unknowns,
+)
 
 
 class Tableau(Struct):

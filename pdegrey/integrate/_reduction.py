@@ -9,10 +9,8 @@ impulse; a unit of each measured input.
 
 import math
 
-from pdegrey._engine.inspection import Inspection
-from pdegrey._engine.pointwise import add_scaled, copy, fill, unknowns
-from pdegrey._jit import EntryPoint, compiled
-from pdegrey._structs import Cube, IntVector, Matrix, Struct, Vector
+from pdegrey._native import Cube, EntryPoint, IntVector, Matrix, Struct, Vector, compiled
+from pdegrey.engine import Inspection, add_scaled, copy, fill, unknowns
 from pdegrey.integrate._dense import Dense, balanced_norm, multiply, solve_rows
 from pdegrey.integrate._marching import SUBLEVELS, March
 

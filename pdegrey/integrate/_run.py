@@ -1,8 +1,7 @@
 """The memory of one integration: where it has to stop, what it has to record, and how far it has come."""
 
-from pdegrey._engine.remesh import Adapter
-from pdegrey._engine.state import State
-from pdegrey._structs import Cube, IntVector, Matrix, Struct, Vector
+from pdegrey._native import Cube, IntVector, Matrix, Struct, Vector
+from pdegrey.engine import Adapter, State
 from pdegrey.integrate._radau import Step
 
 # What `advance` returns.

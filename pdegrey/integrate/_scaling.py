@@ -1,9 +1,7 @@
 """Scales for the unknowns, taken from the solution itself, so that units and offsets need no care."""
 
-from pdegrey._engine.mesh_errors import significance
-from pdegrey._engine.workspace import Workspace
-from pdegrey._jit import compiled
-from pdegrey._structs import Vector, after
+from pdegrey._native import Vector, after, compiled
+from pdegrey.engine import Workspace, significance
 from pdegrey.integrate._run import Run
 
 # A variable that barely changes is still not resolved to better than this share of its size.

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pdegrey._engine.snapshot import input_at
 from pdegrey._types import Array, Indices
-from pdegrey.model._program import Events
-from pdegrey.system import ODESystem, Profiles
+from pdegrey.engine import DAE, Profiles, input_at
+from pdegrey.model import Events
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Stops:
 
 @dataclass
 class StopPlanner:
-    system: ODESystem
+    system: DAE
     end: float
     _knots: Array = field(init=False)
     _steps: Array = field(init=False)
@@ -48,7 +47,7 @@ class StopPlanner:
 
     def __post_init__(self) -> None:
         knots, steps = [np.array([self.end])], [np.zeros(0)]
-        for series, hold in self.system._inputs.values():
+        for series, hold in self.system.inputs.values():
             times, change = series.times, np.diff(series.values)
             if hold == "constant":
                 steps.append(times[1:][change != 0])
@@ -81,8 +80,8 @@ class StopPlanner:
         numbers[np.searchsorted(times, events.times)] = np.arange(len(events.times))
         jumps = numbers >= 0
         jumps[np.searchsorted(times, self._steps)] = True
-        measured = self.system.model._program.measured
+        measured = self.system.model.program.measured
         inputs, slopes = np.zeros((2, len(times), len(measured)))
         for k, name in enumerate(measured):
-            inputs[:, k], slopes[:, k] = input_at(*self.system._inputs[name], times)
+            inputs[:, k], slopes[:, k] = input_at(*self.system.inputs[name], times)
         return Stops(times, jumps, numbers, inputs, slopes)

@@ -12,10 +12,10 @@ from threadpoolctl import ThreadpoolController
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
+from pdegrey.engine import DAE
 from pdegrey.integrate import _exponential
 from pdegrey.integrate._schedule import Samples, Trajectory
 from pdegrey.integrate._stepping import Stepper
-from pdegrey.system import ODESystem
 
 NOTHING: Indices = np.zeros(0, np.int64)
 
@@ -32,8 +32,8 @@ def one_thread() -> Iterator[None]:
 class Simulator:
     """Simulates one system at one set of samples, again and again with other parameter values."""
 
-    def __init__(self, system: ODESystem, samples: Samples, tolerance: float) -> None:
-        self.system, self.samples, self._tolerance = system, samples, tolerance
+    def __init__(self, system: DAE, samples: Samples, tolerance: float) -> None:
+        self.system, self.samples, self.tolerance = system, samples, tolerance
         self._tangents_work = True
         linear = _exponential.suits(system, samples)
         self._path = _exponential.Exponential(system, samples) if linear else Stepper(system, samples, tolerance)
@@ -45,10 +45,10 @@ class Simulator:
 
     def simulate(self, values: Array, varied: Indices = NOTHING, profile_times: Array | None = None) -> Trajectory:
         """The outputs, with their derivatives by the parameters numbered `varied`."""
-        program = self.system.model._program
+        program = self.system.model.program
         if isinstance(self._path, Stepper):
             analytic = np.array([program.parameters[k] not in program.geometric for k in varied], bool)
-            if (program.switches or program.impulses) and len(varied) and self.system._mesh_tolerance is not None:
+            if (program.switches or program.impulses) and len(varied) and self.system.mesh_tolerance is not None:
                 # The derivative by the time of a jump is far sharper than the solution, which the mesh is made for.
                 events = program.events(values, self.system.t0, self.samples.times[-1])
                 analytic &= ~events.shifts[:, varied].any(axis=0)
@@ -76,10 +76,10 @@ class Simulator:
     def differentiate(self, values: Array, varied: Indices, outputs: Array) -> Array:
         """Sensitivities by differences. The exponential is smooth to rounding, and they cost half of its derivative."""
         if isinstance(self._path, Stepper):
-            step = min(math.sqrt(self._tolerance), 2e-3)
+            step = min(math.sqrt(self.tolerance), 2e-3)
         else:
             step = min(max(math.sqrt(2e-16 * self._path.stiffness), 1e-7), 1e-4)
-        guesses = [parameter.value for parameter in self.system.model._parameters.values()]
+        guesses = [parameter.value for parameter in self.system.model.parameters.values()]
         found = np.empty((len(varied), *outputs.shape))
         for row, k in enumerate(varied):
             moved = values.copy()
@@ -92,11 +92,11 @@ class Simulator:
         # An output that is read at a sample's position has no value where the sample has none.
         broken = ~np.isfinite(outputs)
         if broken.any():
-            for k, column in enumerate(self.system.model._layout.outputs):
+            for k, column in enumerate(self.system.model.layout.outputs):
                 broken[:, k] &= column.position is None or np.isfinite(self.samples.positions)
         if broken.any():
             sample, output = np.argwhere(broken)[0]
             raise ComputationError(
-                f"The output '{self.system.model._program.outputs[output]}' is not finite at t = "
+                f"The output '{self.system.model.program.outputs[output]}' is not finite at t = "
                 f"{self.samples.times[sample]:.6g}. Check its expression, and that the model is stable."
             )

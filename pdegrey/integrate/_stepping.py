@@ -4,20 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdegrey._engine.remesh import adapter
-from pdegrey._engine.snapshot import load_mesh
-from pdegrey._engine.state import allocate_state
-from pdegrey._engine.workspace import allocate
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
-from pdegrey.discretize._collocation import collocation_element
+from pdegrey.discretize import collocation_element
+from pdegrey.engine import DAE, Profiles, adapter, allocate, allocate_state, load_mesh
 from pdegrey.integrate._driver import integrate
 from pdegrey.integrate._radau import allocate_step, tableau
 from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, Run
 from pdegrey.integrate._schedule import Samples, StopPlanner, Trajectory
-from pdegrey.model._program import LUMPED_STORAGE
-from pdegrey.system import ODESystem, Profiles
+from pdegrey.model import LUMPED_STORAGE
 
 _STAGES = 4
 _MOST_ELEMENTS = 300
@@ -26,16 +22,16 @@ _MOST_ATTEMPTS = 20_000
 _NO_SAMPLES = Samples(np.zeros(0), np.zeros(0))
 
 
-def allocate_run(system: ODESystem, columns: int, tolerance: float, stages: int = _STAGES) -> Run:
+def allocate_run(system: DAE, columns: int, tolerance: float, stages: int = _STAGES) -> Run:
     """A run with its mesh loaded, and no stops, samples or snapshots yet."""
-    program, element = system.model._program, system._element
-    moving = system._mesh_tolerance is not None
-    mesh = system._mesh(system._values)
+    program, element = system.model.program, system.element
+    moving = system.mesh_tolerance is not None
+    mesh = system.mesh(system.values)
     elements = len(mesh[0]) - 1
     # A jump that a trial value moves into the domain adds an element.
-    capacity = max(elements, _MOST_ELEMENTS) if system._mesh_tolerance else elements + 4 * bool(program.geometric)
+    capacity = max(elements, _MOST_ELEMENTS) if system.mesh_tolerance else elements + 4 * bool(program.geometric)
     w = allocate(program, element, capacity, slots=stages, shifts=stages // 2).set(moving=moving)
-    load_mesh(w, mesh, program.geometry(system._values).probe_positions)
+    load_mesh(w, mesh, program.geometry(system.values).probe_positions)
     state = allocate_state(program, w, columns)
     variables = len(w.scales)
     run = Run(
@@ -52,15 +48,15 @@ def allocate_run(system: ODESystem, columns: int, tolerance: float, stages: int 
         transport=np.zeros(4),
     )
     width = max(w.fields, w.storages)
-    run.adapter = adapter(element.nodes if moving else 2, capacity, width, system._mesh_tolerance or 0.0)
+    run.adapter = adapter(element.nodes if moving else 2, capacity, width, system.mesh_tolerance or 0.0)
     if moving:
         run.set(saved_y=np.zeros(state.y.shape), saved_m=np.zeros(state.m.shape))
     return run
 
 
-def _stores_only_states(system: ODESystem) -> bool:
+def _stores_only_states(system: DAE) -> bool:
     """Whether no storage holds an input, so that no state jumps when an input does."""
-    program = system.model._program
+    program = system.model.program
     arguments = -1 - program.patterns[LUMPED_STORAGE].reshape(-1, 2)[:, 1]
     return len(arguments) == program.lumped_storages and bool(np.all(arguments >= program.first_state))
 
@@ -68,7 +64,7 @@ def _stores_only_states(system: ODESystem) -> bool:
 class Stepper:
     """Simulates one system at one set of samples, again and again with other parameter values."""
 
-    def __init__(self, system: ODESystem, samples: Samples, tolerance: float, end: float | None = None) -> None:
+    def __init__(self, system: DAE, samples: Samples, tolerance: float, end: float | None = None) -> None:
         self.system, self.samples, self.tolerance = system, samples, tolerance
         self._planner = StopPlanner(system, samples.times[-1] if end is None else end)
         self._run: Run | None = None
@@ -79,7 +75,7 @@ class Stepper:
         if self._floors is None:
             self._floors = explore_scales(self.system, values, self._planner.end)
         run = self._prepare(values, varied)
-        w, program = run.state.w, self.system.model._program
+        w, program = run.state.w, self.system.model.program
         run.floors[:] = self._floors
         count = 0 if profile_times is None else len(profile_times)
         run.snapshots = count
@@ -101,14 +97,14 @@ class Stepper:
         return Trajectory(outputs[0], outputs[1:], odes, profiles)
 
     def _prepare(self, values: Array, varied: Indices) -> Run:
-        system, program, columns = self.system, self.system.model._program, 1 + len(varied)
+        system, program, columns = self.system, self.system.model.program, 1 + len(varied)
         if self._run is None or len(self._run.state.y) < columns:
             self._run = allocate_run(system, columns, self.tolerance)
             samples = self.samples
             self._run.set(samples=len(samples.times), sample_times=samples.times, sample_positions=samples.positions)
         run = self._run
         state, w = run.state, run.state.w
-        mesh = system._mesh(values)
+        mesh = system.mesh(values)
         if len(mesh[0]) > len(w.edges):
             raise ComputationError("These parameter values move too many jumps into the domain.")
         load_mesh(w, mesh, program.geometry(values).probe_positions)
@@ -125,7 +121,7 @@ class Stepper:
         run.set(switches=events.switches, impulses=events.impulses, shifts=shifts)
         run.outputs = np.empty((columns, run.samples, len(program.outputs)))
         run.set(next_stop=0, attempts=0, proposed_dt=1e-4 * (stops.times[-1] - stops.times[0]))
-        run.adapter.control.set(rate=0.0, target=self.system._mesh_tolerance or 0.0, floor=1e-12)
+        run.adapter.control.set(rate=0.0, target=self.system.mesh_tolerance or 0.0, floor=1e-12)
         return run
 
     def _integrate(self, run: Run) -> None:
@@ -138,7 +134,7 @@ class Stepper:
             # Often enough to notice a time limit or Ctrl-C within a fraction of a second.
             run.pause_at = min(run.attempts + max(20, 200_000 // (len(w.solution) * run.state.columns)), limit)
             status = integrate(run.address)
-        if self.system._mesh_tolerance and run.most_elements == w.capacity:
+        if self.system.mesh_tolerance and run.most_elements == w.capacity:
             raise ComputationError(
                 f"The mesh needs more than {w.capacity} elements. Use a higher degree, or a looser tolerance."
             )
@@ -159,24 +155,24 @@ class Stepper:
         )
 
 
-def explore_scales(system: ODESystem, values: Array, end: float, retry: bool = True) -> Array:
+def explore_scales(system: DAE, values: Array, end: float, retry: bool = True) -> Array:
     """How far the mean of each variable will range, from a rough run on a coarse, upwinded mesh."""
-    program = system.model._program
-    rough = replace(system, _values=values, _mesh_tolerance=None)
+    program = system.model.program
+    rough = replace(system, values=values, mesh_tolerance=None)
     if program.fields:
-        edges, pinned = system._mesh(values)
+        edges, pinned = system.mesh(values)
         kept = (pinned != 0) | (np.arange(len(edges)) % max(len(edges) // 4, 1) == 0)
         places = np.arange(kept.sum())
         fine = np.arange(2 * places[-1] + 1) / 2
         mesh = np.interp(fine, places, edges[kept]), np.interp(fine, places, pinned[kept]) * (fine % 1 == 0)
-        rough = replace(rough, _element=collocation_element(2, True), _mesh=lambda _: mesh)
+        rough = replace(rough, element=collocation_element(2, True), mesh=lambda _: mesh)
     # A long record of a measured input is thinned: only its rough effect matters here.
     inputs = {}
-    for name, (series, hold) in system._inputs.items():
+    for name, (series, hold) in system.inputs.items():
         every = max(len(series.times) // 200, 1)
         chosen = np.union1d(np.arange(0, len(series.times), every), [series.values.argmin(), series.values.argmax()])
         inputs[name] = replace(series, times=series.times[chosen], values=series.values[chosen]), hold
-    stepper = Stepper(replace(rough, _inputs=inputs), _NO_SAMPLES, 1e-2, end)
+    stepper = Stepper(replace(rough, inputs=inputs), _NO_SAMPLES, 1e-2, end)
     stepper._attempt_limit = 1_000
     run = stepper._prepare(values, np.zeros(0, np.int64)).set(exploring=True, pause_at=0)
     integrate(run.address)

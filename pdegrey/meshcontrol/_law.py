@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from pdegrey._jit import compiled
-from pdegrey._structs import IntVector, Matrix, Struct, Vector
+from pdegrey._native import IntVector, Matrix, Struct, Vector, compiled
 
 # Columns of `motion`. For edge velocities (a, b), the change that an element's nodes see has the square
 # LEFT_LEFT a² + 2 LEFT_RIGHT a b + RIGHT_RIGHT b² + 2 (LEFT a + RIGHT b) + constant.

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdegrey._errors import InputError
-from pdegrey._jit import EntryPoint
-from pdegrey._structs import IntVector, Struct, Vector
+from pdegrey._native import EntryPoint, IntVector, Struct, Vector
 from pdegrey._types import Array
 from pdegrey.meshcontrol._law import Controller, controller, feed_back
 

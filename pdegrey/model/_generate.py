@@ -8,13 +8,27 @@ import numpy as np
 import sympy
 
 from pdegrey.model import _program as program
-from pdegrey.model._algebra import ONE, X_INSIDE, ZERO, Expr, T, X, derivative, holds, is_affine, partial, symbols_in
-from pdegrey.model._equations import DYNAMIC_PARTS, STORAGE_PARTS, Equations
-from pdegrey.model._evaluate import indexed, numpy_function
-from pdegrey.model._events import EventFinder
-from pdegrey.model._geometry import GeometryFinder
-from pdegrey.model._program import Probe, Program
-from pdegrey.model._source import Block
+from pdegrey.model.features import EventFinder, GeometryFinder
+from pdegrey.model.program import Probe, Program
+from pdegrey.model.symbolic import (
+    DYNAMIC_PARTS,
+    ONE,
+    STORAGE_PARTS,
+    X_INSIDE,
+    ZERO,
+    Block,
+    Equations,
+    Expr,
+    T,
+    X,
+    derivative,
+    holds,
+    indexed,
+    is_affine,
+    numpy_function,
+    partial,
+    symbols_in,
+)
 
 
 def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder) -> Program:

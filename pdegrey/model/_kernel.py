@@ -9,9 +9,9 @@ from typing import Any
 from numba import types
 from numba.extending import register_jitable
 
-from pdegrey._cache import cached_callback
+from pdegrey._native import cached_callback
 from pdegrey._progress import report
-from pdegrey.model._algebra import POWER_FLOOR
+from pdegrey.model.symbolic import POWER_FLOOR
 
 _POINTER = types.CPointer(types.float64)
 SIGNATURE = types.void(types.int64, _POINTER, _POINTER, _POINTER, types.int64, types.int64)
@@ -72,4 +72,6 @@ def compile_kernel(body: str) -> Any:
     namespace: dict[str, Any] = dict(_NAMES)
     exec(f"def {name}(which, local, uniform, out, stride, count):\n{body}", namespace)
     options = {"error_model": "numpy"}
-    return cached_callback(namespace[name], SIGNATURE, "models", options, lambda: report("Compiling the model"))
+    return cached_callback(
+        namespace[name], SIGNATURE, "models", options, lambda: report("Compiling the model", compiling=True)
+    )

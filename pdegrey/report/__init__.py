@@ -1,1 +1,1 @@
-"""Terminal tables, plots and HTML. Private."""
+"""Results -> text, plots and HTML. It computes nothing. Each package in here has its own exports."""

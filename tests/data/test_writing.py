@@ -8,7 +8,7 @@ import pytest
 
 from pdegrey import InputError
 from pdegrey._files import strict_json, write_atomic
-from pdegrey.report._text import csv_row, csv_text, printable, text_table
+from pdegrey.report.text._tables import csv_row, csv_text, printable, text_table
 
 
 def test_an_input_is_never_overwritten(saved, tmp_path):

@@ -12,7 +12,7 @@ from pdegrey import InputError
 def events(column):
     def find(feed, start=0.0, stop=10.0, **values):
         model = column(inputs__feed=feed, fields__c__left="c = feed")
-        return model._analysis.events(model._values(values), start, stop)
+        return model._checked.analysis.events(model._checked.values(values), start, stop)
 
     return find
 
@@ -80,7 +80,7 @@ def test_geometry(column):
         fields__c__initial="step(1 - 2 * x)",
         outputs={"a": "c(v / 2)", "b": "integral(c * step(x - D))", "d": {"value": "c", "position": 1}},
     )
-    found = model._analysis.geometry(model._values())
+    found = model._checked.analysis.geometry(model._checked.values())
     assert found.ends == (0, 2)
     assert found.jumps == pytest.approx([0.1, math.sqrt(2)], abs=1e-14)
     assert found.initial_jumps.tolist() == [0.5]

@@ -9,7 +9,7 @@ from pdegrey.model._generate import _linearity, _StrongForm, kernel_body
 
 
 def forms(model):
-    equations = model._analysis.equations
+    equations = model._checked.analysis.equations
     return {field.name: field.form(equations.scope) for field in equations.fields}
 
 
@@ -37,7 +37,7 @@ def orders(model):
 def test_rewriting_keeps_the_equation(column, equation, expected):
     model = column(fields__c__equation=equation)
     x, *local = np.random.default_rng(0).uniform(0.2, 1, (5, 3))
-    found = _StrongForm(model._analysis.equations)(x, x, *([row] for row in local), np.array([3, 0.1, 2, 0]))
+    found = _StrongForm(model._checked.analysis.equations)(x, x, *([row] for row in local), np.array([3, 0.1, 2, 0]))
     assert found[0][0] == pytest.approx(expected(x, *local))
 
 
@@ -51,7 +51,7 @@ def test_rewriting_keeps_the_equation(column, equation, expected):
     ],
 )
 def test_conserved_terms_stay_in_the_flux(column, equation, flux):
-    assert str(column(fields__c__equation=equation)._analysis.equations.parts[parts.FLUX][0]) == flux
+    assert str(column(fields__c__equation=equation)._checked.analysis.equations.parts[parts.FLUX][0]) == flux
 
 
 def test_counter_current_streams_take_a_condition_each(column):
@@ -72,7 +72,7 @@ def test_an_explicit_flux_is_inlined_with_its_conditions(column):
     balance = {"equation": "c_t = -J_x", "initial": 0, "left": "c = 1"}
     model = column(fields={"J": {"equation": "J = -D * c_x", "right": "J = 0"}, "c": balance}, outputs__out="J(0)")
     assert orders(model) == {"c": (2, (1, 2))}
-    assert str(model._analysis.equations.parts[parts.FLUX][0]) == "-p0*u1_x"
+    assert str(model._checked.analysis.equations.parts[parts.FLUX][0]) == "-p0*u1_x"
 
 
 def test_richards_equation_with_its_closures_as_fields(column):
@@ -91,18 +91,18 @@ def test_local_fields_take_no_conditions(column):
         fields__c__initial="x",
     )
     assert [(form.order, form.differential) for form in forms(model).values()] == [(2, True), (0, True), (0, False)]
-    assert list(map(str, model._analysis.equations.parts[parts.INITIAL])) == ["x", "p0*x", "0"]
+    assert list(map(str, model._checked.analysis.equations.parts[parts.INITIAL])) == ["x", "p0*x", "0"]
 
 
 def test_an_infinite_end_gets_a_zero_slope(column):
     model = column(domain={"x": [0, float("inf")]}, fields__c__right=None)
     assert orders(model) == {"c": (2, (1, 2))}
-    assert model._analysis.geometry(model._values()).ends == (0, np.inf)
+    assert model._checked.analysis.geometry(model._checked.values()).ends == (0, np.inf)
 
 
 def test_algebraic_states_that_need_each_other_still_load(column):
     model = column(states={"a": {"equation": "a = 1 / b"}, "b": {"equation": "b = 2 + a"}})
-    assert all(value.is_finite for value in map(sympy.S, model._analysis.equations.parts[parts.LUMPED_INITIAL]))
+    assert all(value.is_finite for value in map(sympy.S, model._checked.analysis.equations.parts[parts.LUMPED_INITIAL]))
 
 
 @pytest.mark.parametrize(
@@ -123,15 +123,15 @@ def test_algebraic_states_that_need_each_other_still_load(column):
 )
 def test_linearity(column, term, expected):
     model = column(inputs={"F": {}}, fields__c__equation=f"c_t = c_xx + {term}", outputs__other="exp(c(0) * t)")
-    assert _linearity(model._analysis.equations) == expected
+    assert _linearity(model._checked.analysis.equations) == expected
 
 
 def test_generated_code_holds_no_name_of_the_user(column):
     model = column(parameters__os=1, definitions__system="os * c", fields__c__equation="c_t = c_xx - system")
-    body, _ = kernel_body(model._analysis.equations)
+    body, _ = kernel_body(model._checked.analysis.equations)
     assert "uniform[3]" in body and "os" not in body and "system" not in body
 
 
 def test_a_derivative_that_works_out_to_zero_leaves_no_trace(column):
     model = column(outputs__outlet="c(1) + dx(dx(step(c)))")
-    assert model._analysis.equations.parts[parts.OUTPUT] == model._analysis.equations.probes
+    assert model._checked.analysis.equations.parts[parts.OUTPUT] == model._checked.analysis.equations.probes

@@ -46,15 +46,15 @@ def sizes(program):
 
 
 def point(model):
-    program, random = model._program, np.random.default_rng(1)
+    program, random = model._checked.program, np.random.default_rng(1)
     local = random.uniform(0.3, 1.9, (2 + 3 * len(program.fields) + program.storages, 5))
     uniform = random.uniform(0.3, 1.9, program.uniforms)
-    uniform[1 : 1 + len(program.parameters)] = model._values()
+    uniform[1 : 1 + len(program.parameters)] = model._checked.values()
     return local, uniform
 
 
 def test_structure(model):
-    program = model._program
+    program = model._checked.program
     assert program.fields == (
         parts.FieldForm("c", 2, True, True, True, False, (2, 2)),
         parts.FieldForm("w", 1, True, True, False, True, (0, 1)),
@@ -68,7 +68,7 @@ def test_structure(model):
 
 
 def test_values(model, call):
-    program = model._program
+    program = model._checked.program
     local, uniform = point(model)
     z, inside, c, w, c_z, _, *rates, flux_c, _ = local
     t, length, energy, gain, n, beta, _, switch, impulse, flow, tank = uniform[:11]
@@ -91,7 +91,7 @@ def test_values(model, call):
 
 @pytest.mark.parametrize("which", range(parts.PARTS))
 def test_partials_match_differences(model, call, which):
-    program = model._program
+    program = model._checked.program
     local, uniform = point(model)
     rows, pattern = sizes(program)[which], program.patterns[which]
     exact = dict(
@@ -122,21 +122,21 @@ def test_strong_form_expands_storages_and_fluxes(model):
     diffusivity = beta * (1 + (inside >= 0.5)) * np.exp(-energy / w)
     speed = flow - diffusivity * energy / w**2 * w_z
     residual = (1 + n * q / c) * c_t - q / (1 + w) * w_t - diffusivity * c_zz + speed * c_z + energy * c**n * tank
-    found = model._program.strong_form(z, inside, [c, w], [c_z, w_z], [c_zz, w_zz], [c_t, w_t], uniform)[0]
+    found = model._checked.program.strong_form(z, inside, [c, w], [c_z, w_z], [c_zz, w_zz], [c_t, w_t], uniform)[0]
     assert np.array(found[:4]) == pytest.approx(np.array([residual, 1 + n * q / c, speed, -diffusivity]))
 
 
 def test_powers_stay_finite_at_and_below_zero(column, call):
     model = column(parameters__n=0.5, fields__c__equation="c_t = c_xx - c^n - max(c, 0)^n - sqrt(c) - abs(c)^n")
-    program = model._program
+    program = model._checked.program
     local = np.zeros((6, 4))
     local[2] = [0, -1e-12, 1e-300, -0.5]
     for n in (0.5, 1.0, 2.5):
-        uniform = [0, *model._values({"n": n}), 0]
+        uniform = [0, *model._checked.values({"n": n}), 0]
         partials = call(program, parts.EQUATION + parts.PARTS, local, uniform, len(program.patterns[parts.EQUATION]))
         assert np.isfinite(partials).all()
         assert partials[-1, 0] == 0, "the derivative by n at c = 0"
-    uniform = [0, *model._values({"n": 2}), 0]
+    uniform = [0, *model._checked.values({"n": 2}), 0]
     residual = call(program, parts.EQUATION, local, uniform, 1)
     assert residual[0, 3] == 0.5, "a whole power of a negative number is the usual one"
     assert program.strong_form(0, 0, local[2:3], [0], [0], [0], np.array(uniform))[0][0] == pytest.approx(residual[0])
@@ -144,5 +144,6 @@ def test_powers_stay_finite_at_and_below_zero(column, call):
 
 def test_guesses_do_not_change_the_kernel(column):
     assert (
-        column(parameters__D={"guess": 5})._program.kernel is column(parameters__D=3, parameters__v=1)._program.kernel
+        column(parameters__D={"guess": 5})._checked.program.kernel
+        is column(parameters__D=3, parameters__v=1)._checked.program.kernel
     )

@@ -3,20 +3,19 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from pdegrey import InputError, Model
 from pdegrey.model import _program as parts
-from pdegrey.model._evaluate import indexed, numpy_function
 from pdegrey.model._generate import kernel_body
+from pdegrey.model.symbolic._evaluate import indexed, numpy_function
 
 
 def value(text, **parameters):
     model = Model(parameters=parameters, states={"y": {"equation": "y_t = 0", "initial": text}})
-    equations = model._analysis.equations
+    equations = model._checked.analysis.equations
     function = numpy_function(equations.parts[parts.LUMPED_INITIAL], "u", indexed("u", equations.uniform))
-    return function(np.array([0, *model._values()]))[0]
+    return function(np.array([0, *model._checked.values()]))[0]
 
 
 @pytest.mark.parametrize(
@@ -87,6 +86,6 @@ def test_any_text_gives_code_or_a_refusal(column, place, text):
     changes = {"states": {"s": {"equation": "s_t = 1", "initial": 0}}, "inputs__F": {}, "definitions__q": "x * c"}
     with contextlib.suppress(InputError):
         model = column(**changes, **{place: {"equation": text} if place == "fields__g" else text})
-        body, _ = kernel_body(model._analysis.equations)
+        body, _ = kernel_body(model._checked.analysis.equations)
         assert not any(word in body for word in ("Dx", "Dt", "Step", "Impulse", "nan"))
-        model._latex()
+        model._checked.latex()

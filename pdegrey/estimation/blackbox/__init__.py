@@ -1,1 +1,5 @@
-"""Models identified from data or from a simulator, without equations. Private."""
+"""Models identified from data alone, without equations."""
+
+from lazy_loader import attach_stub as _attach_stub
+
+__getattr__, __dir__, __all__ = _attach_stub(__name__, __file__)

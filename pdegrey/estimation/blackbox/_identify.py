@@ -14,8 +14,7 @@ import numpy as np
 from pdegrey._errors import InputError, suggest
 from pdegrey._progress import report
 from pdegrey._types import Array
-from pdegrey.data._records import ColumnKey
-from pdegrey.data._table import Table, read_table
+from pdegrey.data import ColumnKey, Table, read_table
 from pdegrey.estimation.blackbox._basis import FASTEST_RATE, Basis
 from pdegrey.estimation.blackbox._disturbance import fit_disturbance
 from pdegrey.estimation.blackbox._model import (

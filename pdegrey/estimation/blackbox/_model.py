@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pdegrey._errors import InputError, suggest
 from pdegrey._files import FilePath, strict_json, write_atomic
 from pdegrey._types import Array
-from pdegrey.data._records import ColumnKey
-from pdegrey.data._table import Table, read_table
+from pdegrey._views import view
+from pdegrey.data import ColumnKey, Table, read_table
 from pdegrey.estimation.blackbox._disturbance import Disturbance
 from pdegrey.estimation.blackbox._record import Clock, Record, read_record
 from pdegrey.estimation.blackbox._regression import PAST_SPREAD, solve
@@ -92,17 +92,14 @@ class BlackBoxModel:
 
     @classmethod
     def load(cls, path: FilePath) -> "BlackBoxModel":
-        from pdegrey.estimation.blackbox._storage import read_model
-
-        return read_model(path)
+        model: BlackBoxModel = view("storage.load_black_box")(path)
+        return model
 
     def save(self, path: FilePath) -> None:
         write_atomic(path, strict_json(self.to_dict()) + "\n")
 
     def to_dict(self) -> dict[str, Any]:
-        from pdegrey.estimation.blackbox._storage import model_document
-
-        return model_document(self)
+        return dict(view("storage.black_box_document")(self))
 
     def predict(self, data: Any, *, time: ColumnKey | None = None) -> Prediction:
         """Predict at every row of `data`, which needs the inputs' columns and may have the outputs'."""

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
-from pdegrey.data._records import ColumnKey
-from pdegrey.data._table import Table
-from pdegrey.estimation._time_column import find_time
+from pdegrey.data import ColumnKey, Table, find_time
 
 _MOST_STEPS = 2_000_000
 # An uneven clock is replaced by an even one that is this much finer.

@@ -9,7 +9,7 @@ import numpy as np
 from pdegrey._files import FilePath
 from pdegrey._types import Array
 from pdegrey._views import view
-from pdegrey.data._records import ColumnKey
+from pdegrey.data import ColumnKey
 from pdegrey.estimation.blackbox._disturbance import whiteness
 from pdegrey.estimation.blackbox._model import BlackBoxModel, OutputPrediction, Prediction
 
@@ -72,7 +72,7 @@ class IdentifyResult:
         self.model.save(path)
 
     def plot(self) -> "Figure":
-        figure: Figure = view("figures.shown")(view("identify_plots.overview")(self))
+        figure: Figure = view("report.plots.shown")(view("report.plots.identify_figure")(self))
         return figure
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,7 +94,7 @@ class IdentifyResult:
         }
 
     def __str__(self) -> str:
-        return str(view("identify_text.summary")(self))
+        return str(view("report.text.identify_summary")(self))
 
 
 def score(prediction: OutputPrediction, truth: Array | None = None) -> Score:

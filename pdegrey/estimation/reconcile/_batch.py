@@ -12,8 +12,8 @@ from pdegrey._types import Array
 from pdegrey.estimation.reconcile._reconciler import Reconciler
 from pdegrey.estimation.reconcile._record import Record, read_record
 from pdegrey.estimation.reconcile._result import Profile, Reconciliation, SensorSummary
-from pdegrey.estimation.reconcile.surrogate._simulator import Simulator
-from pdegrey.model._model import Model
+from pdegrey.estimation.reconcile.simulators import Simulator
+from pdegrey.model import Model
 
 # Readings that stay this many sigmas from their estimates, or this share flagged, are worth a warning.
 _MISFIT, _MANY_FLAGS = 2.0, 0.2
@@ -27,7 +27,7 @@ def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **op
     to `lag` after it, as it would on line.
     """
     reconciler = Reconciler(model, **options)
-    record = read_record(data, reconciler.model._layout)
+    record = read_record(data, reconciler._model.layout)
     reconciler._name_columns(record.measured)
     # A file, unlike a stream, can look ahead for an input's first value and for the deepest sample.
     reconciler._inputs = {name: float(_present(record.measured[name])[0]) for name in reconciler._inputs}
@@ -43,17 +43,17 @@ def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **op
     measured = {name: record.measured[name] for name in reconciler._sensors if name in record.measured}
     sensors = {name: _summarize(name, reconciler, record, estimates) for name in measured}
     means, deviations = (estimates[:, k * problem.readings :][:, plant.outputs : problem.readings] for k in (0, 1))
-    program, bounds = plant.system.model._program, reconciler.model._bounds
+    program, bounds = plant.system.model.program, reconciler._model.bounds
     profiles = {}
     for f, form in enumerate(program.fields):
         nodes = slice(plant.first_node + f, None, len(program.fields))
         # Neighbouring elements share an end, and finite differences have ghosts outside the domain.
-        inside = slice(1, -1) if plant.system._element.staggered else slice(None)
+        inside = slice(1, -1) if plant.system.element.staggered else slice(None)
         x, kept = np.unique(plant.places[inside], return_index=True)
         values = np.clip(means[:, nodes][:, inside][:, kept], *bounds[form.name])
         profiles[form.name] = Profile(x, values, deviations[:, nodes][:, inside][:, kept])
     return Reconciliation(
-        name=reconciler.model.name,
+        name=reconciler._model.name,
         solver=reconciler.solver,
         window=reconciler.window,
         lag=reconciler.lag,
@@ -101,7 +101,7 @@ def _run(reconciler: Reconciler, record: Record) -> tuple[Array, Any, Any]:
         raise ComputationError(f"No sample could be reconciled. {use.first_failure}")
     if not len(estimates):
         raise ComputationError(
-            f"{reconciler.model._source} could not be solved at any sample. Check that its initial values and inputs "
+            f"{reconciler._model.source} could not be solved at any sample. Check that its initial values and inputs "
             "are in its range, and that [data] start is just before the first sample."
         )
     return estimates, failed, steady

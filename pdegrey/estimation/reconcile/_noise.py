@@ -2,7 +2,7 @@
 
 import math
 
-from pdegrey.estimation.reconcile._sliding import NoiseGauge
+from pdegrey.estimation.steady_state import NoiseGauge
 
 _WINDOW = 29  # the gauge then compares nearest neighbours, over the last 116 samples
 _FEW = 6

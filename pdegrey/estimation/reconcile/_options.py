@@ -6,8 +6,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from pdegrey._errors import InputError, suggest
-from pdegrey.estimation.reconcile._problem import Settings
-from pdegrey.estimation.reconcile.surrogate._options import Surrogate
+from pdegrey.estimation.reconcile.simulators import Surrogate
+from pdegrey.estimation.reconcile.window import Settings
 
 _LONGEST_WINDOW = 5_000
 # The options that only one solver reads, with their defaults.

@@ -10,18 +10,15 @@ import numpy as np
 
 from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
-from pdegrey.discretize._discretizer import Discretizer
-from pdegrey.estimation._levels import as_discretizer
-from pdegrey.estimation.reconcile._augment import augment
-from pdegrey.estimation.reconcile._nddr import NDDR, WindowError
+from pdegrey.discretize import Discretizer, as_discretizer
 from pdegrey.estimation.reconcile._noise import NoiseEstimator
 from pdegrey.estimation.reconcile._options import as_list, by_name, make_settings
 from pdegrey.estimation.reconcile._order import GRID_TOLERANCE, choose_system
-from pdegrey.estimation.reconcile._plant import Plant
 from pdegrey.estimation.reconcile._solvers import find_solver
-from pdegrey.estimation.reconcile.surrogate._options import SimulatorUse, Surrogate
-from pdegrey.estimation.reconcile.surrogate._simulator import Simulator, as_subject
-from pdegrey.model._model import Model
+from pdegrey.estimation.reconcile.simulators import Simulator, SimulatorUse, Surrogate, as_subject
+from pdegrey.estimation.reconcile.solvers import NDDR, WindowError
+from pdegrey.estimation.reconcile.window import Plant, augment
+from pdegrey.model import Model, as_public
 
 # Taylor's limit is 3 sigma, which would flag one good reading in 370. This one flags one in 2,000.
 _GATE = 3.5**2
@@ -84,22 +81,24 @@ class Reconciler:
     ) -> None:
         self.solver, self._kind = solver, find_solver(solver)
         needing_equations = {"values": values, "discretization": discretization, "constraints": constraints}
-        model, simulator = as_subject(model, solver, sigma, needing_equations | {"drift": drift})
-        self.model = model
+        checked, simulator = as_subject(model, solver, sigma, needing_equations | {"drift": drift})
+        self._model, self.model = checked, as_public(checked)
         options: dict[str, Any] = {"process_noise": process_noise, "initial_sd": initial_sd, "moving": moving}
         options |= {"penalty": penalty, "cooling": cooling, "linear": linear, "gross_errors": bool(gross_errors)}
         options |= {"surrogate": surrogate, "simulator": simulator}
         self._settings = make_settings(solver, self._kind.default_window, window, lag, **options)
         if static and solver != "hybrid":
             raise InputError(f"static is an option of the solver hybrid. For {solver}, give constraints.")
-        model._values(values)
+        checked.values(values)
         self._fixed, self._given_mesh = dict(values or {}), as_discretizer(discretization)
-        self._augmented = augmented = augment(model, self._fixed, as_list(drift), as_list(constraints), as_list(static))
+        self._augmented = augmented = augment(
+            checked, self._fixed, as_list(drift), as_list(constraints), as_list(static)
+        )
         if augmented.equalities and solver == "incremental":
             raise InputError("The solver incremental takes no equality constraints. Choose mhe or nddr.")
         self.window, self.lag = self._settings.window, self._settings.lag
         self._sensors = (*augmented.outputs, *augmented.noisy)
-        layout = model._layout
+        layout = checked.layout
         stated = {entry.name: entry.sigma for entry in (*layout.outputs, *layout.inputs)}  # type: ignore[attr-defined]
         self._sigmas = {name: float(level) for name in self._sensors if isinstance(level := stated[name], int | float)}
         self._sigmas |= by_name("sigma", sigma, self._sensors)
@@ -117,7 +116,7 @@ class Reconciler:
         self._time = -math.inf
         self._times: deque[float] = deque()
         self._ready: deque[Outcome] = deque()
-        self._notes: list[str] = list(model._warnings)
+        self._notes: list[str] = list(checked.warnings)
         self._unused = 0
         self.discretization: Discretizer | None = None
         self.grid_error = 0.0
@@ -179,7 +178,7 @@ class Reconciler:
                 f"Check the model, or {remedy}"
             ]
         # A drift is there to wander, and is no parameter of the user's model.
-        own = [name for name in self._augmented.parameters if name in self.model._parameters]
+        own = [name for name in self._augmented.parameters if name in self._model.parameters]
         if wandered := [name for name in own if name in solver.wandered]:
             return [
                 f"The data were followed only by letting {', '.join(wandered)} change over time. Unless that is real, "
@@ -198,7 +197,7 @@ class Reconciler:
         for name in self._augmented.reported:
             columns += [name, f"{name}_sd", *([f"{name}_flag"] if name in measured and name in self._sensors else [])]
         for name in {name for name in columns if columns.count(name) > 1}:
-            raise InputError(f"{self.model._source}: the result would have two columns '{name}'. Rename that one.")
+            raise InputError(f"{self._model.source}: the result would have two columns '{name}'. Rename that one.")
         self.columns = tuple(columns)
         self._flag_columns = [f"{name}_flag" for name in self._sensors if name in measured]
 
@@ -214,7 +213,7 @@ class Reconciler:
 
     def _open(self) -> NDDR:
         augmented = self._augmented
-        values = augmented.model._values(self._fixed)
+        values = augmented.model.values(self._fixed)
         chosen = choose_system(augmented, values, self._inputs, self._given_mesh, self._furthest)
         system, self.discretization, self.grid_error = chosen
         if self.grid_error > 10 * GRID_TOLERANCE:
@@ -253,7 +252,7 @@ class Reconciler:
             self._furthest = max([self._furthest, *(x for x in (positions or {}).values() if x == x)])
             first = dict(zip(self._sensors, row[1:], strict=False))
             self._inputs |= {name: first[name] for name in self._augmented.noisy if first[name] == first[name]}
-            if t < self.model._layout.start or any(map(math.isnan, self._inputs.values())):
+            if t < self._model.layout.start or any(map(math.isnan, self._inputs.values())):
                 self._unused += 1
                 self._ready.append(Outcome(t, None, False))
                 return self._ready.popleft() if len(self._ready) > self.lag else None
@@ -314,7 +313,7 @@ class Reconciler:
         except (TypeError, ValueError, AttributeError):
             raise InputError("step takes a time and numbers by name, as in step(2.5, {'T': 4.6}).") from None
         for name in strangers - {"t"} if strangers else ():
-            raise InputError(f"{self.model._source} measures no {name!r}. {suggest(str(name), sorted(self._known))}")
+            raise InputError(f"{self._model.source} measures no {name!r}. {suggest(str(name), sorted(self._known))}")
         if not self._time <= row[0] < math.inf or row[0] == -math.inf:
             raise InputError(f"Time goes from {self._time:.10g} to {row[0]:.10g}. Give the samples in order of time.")
         if latest:
@@ -327,7 +326,7 @@ class Reconciler:
     def _place(self, row: list[float], positions: Mapping[str, float] | None) -> list[float]:
         places, nodes = (
             [(positions or {}).get(name, _NAN) for name in self._positioned],
-            self._plant.system._snapshot.w.edges,
+            self._plant.system.snapshot.w.edges,
         )
         for name, place in zip(self._positioned, places, strict=True):
             if not nodes[0] <= place <= nodes[-1] and not math.isnan(row[1 + self._sensors.index(name)]):
@@ -351,3 +350,8 @@ class Reconciler:
             sigma, doubt = self._estimators[k].expect(row[1 + k])
             w.variances[k], w.gate[k] = sigma * sigma / self._weights[self._sensors[k]], self._gates[k] * doubt
         return learners
+
+
+def name_columns(reconciler: Reconciler, measured: Collection[str]) -> None:
+    """Tell it which sensors a stream has, before its header is written."""
+    reconciler._name_columns(measured)

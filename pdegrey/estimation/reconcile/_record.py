@@ -7,10 +7,7 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.data._experiment import load_experiment
-from pdegrey.data._records import DataLayout
-from pdegrey.data._selection import select_columns
-from pdegrey.data._table import read_table
+from pdegrey.data import DataLayout, load_experiment, read_table, select_columns
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
 from pdegrey._views import view
-from pdegrey.estimation.reconcile.surrogate._options import SimulatorUse
+from pdegrey.estimation.reconcile.simulators import SimulatorUse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +83,7 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
         return len(self.columns)
 
     def __repr__(self) -> str:
-        return str(view("reconcile_text.summary")(self))
+        return str(view("report.text.reconciliation_summary")(self))
 
     def final(self, name: str) -> tuple[float, float]:
         """The last estimate of a column that there is, and its standard deviation."""
@@ -111,5 +111,5 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
 
     def plot(self) -> "Figure":
         """Readings and estimates over time, and each field over time and space."""
-        figure: Figure = view("figures.shown")(view("reconcile_plots.figure")(self))
+        figure: Figure = view("report.plots.shown")(view("report.plots.reconciliation_figure")(self))
         return figure

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 from pdegrey._errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from pdegrey.estimation.reconcile._nddr import NDDR
+    from pdegrey.estimation.reconcile.solvers import NDDR
 
 SOLVERS = {
-    "mhe": "_mhe.MHE",
-    "nddr": "_nddr.NDDR",
-    "incremental": "_incremental.Incremental",
-    "hybrid": "_hybrid.Hybrid",
-    "surrogate-fd": "surrogate._solver.FiniteDifferenceSolver",
-    "surrogate-ts": "surrogate._solver.TimeSeriesSolver",
+    "mhe": "solvers.MHE",
+    "nddr": "solvers.NDDR",
+    "incremental": "solvers.Incremental",
+    "hybrid": "solvers.Hybrid",
+    "surrogate-fd": "surrogate.FiniteDifferenceSolver",
+    "surrogate-ts": "surrogate.TimeSeriesSolver",
 }
 
 

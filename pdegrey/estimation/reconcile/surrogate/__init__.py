@@ -1,1 +1,5 @@
-"""Reconciliation against small models that are identified from a black-box simulator."""
+"""The solvers that identify small local models from a black-box simulator."""
+
+from lazy_loader import attach_stub as _attach_stub
+
+__getattr__, __dir__, __all__ = _attach_stub(__name__, __file__)

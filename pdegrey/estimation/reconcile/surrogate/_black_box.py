@@ -7,10 +7,8 @@ import numpy as np
 
 from pdegrey._progress import check_time
 from pdegrey._types import Array
-from pdegrey.estimation.reconcile._plant import Plant
-from pdegrey.estimation.reconcile._problem import Problem
-from pdegrey.estimation.reconcile._window import CURRENT, STALE
-from pdegrey.estimation.reconcile.surrogate._options import SimulatorUse
+from pdegrey.estimation.reconcile.simulators import SimulatorUse
+from pdegrey.estimation.reconcile.window import CURRENT, STALE, Plant, Problem
 
 
 class SimulatorError(Exception):
@@ -74,7 +72,7 @@ class ModelBox(BlackBox):
     """A model with its equations hidden: the integrator runs it without sensitivities."""
 
     def __init__(self, plant: Plant) -> None:
-        super().__init__(plant.problem, plant.system.model._source)
+        super().__init__(plant.problem, plant.system.model.source)
         self.plant, self._window = plant, plant.problem.window(2)
 
     def _read(self, z: Array, row: Array) -> Array:

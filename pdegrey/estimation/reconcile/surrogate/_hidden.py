@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.reconcile._problem import Problem
-from pdegrey.estimation.reconcile._window import Window
+from pdegrey.estimation.reconcile.window import Problem, Window
 
 _MEMORY = 10  # readings
 # A residual counts as this many sigmas at most, or this many times the bias so far, so that a spike is soon forgotten.

@@ -9,8 +9,8 @@ from scipy.linalg import expm
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
+from pdegrey.estimation.reconcile.simulators import Surrogate
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, SimulatorError
-from pdegrey.estimation.reconcile.surrogate._options import Surrogate
 from pdegrey.estimation.reconcile.surrogate._regression import Fit, Learned, Polynomial, design, term_count
 
 _MOST_QUADRATIC_UNKNOWNS, _MOST_TERMS = 5, 1_000

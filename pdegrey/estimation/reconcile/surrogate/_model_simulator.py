@@ -9,13 +9,11 @@ import numpy as np
 
 from pdegrey._errors import ComputationError, InputError, suggest
 from pdegrey._types import Array
-from pdegrey.discretize._discretizer import Discretizer
-from pdegrey.estimation._levels import as_discretizer
-from pdegrey.estimation.reconcile._augment import augment
+from pdegrey.discretize import Discretizer, as_discretizer
 from pdegrey.estimation.reconcile._order import choose_system
-from pdegrey.estimation.reconcile._plant import Plant
 from pdegrey.estimation.reconcile.surrogate._black_box import ModelBox, SimulatorError
-from pdegrey.model._model import Model
+from pdegrey.estimation.reconcile.window import Plant, augment
+from pdegrey.model import Model, as_checked
 
 
 class ModelSimulator:
@@ -33,24 +31,26 @@ class ModelSimulator:
         inputs: Mapping[str, float] | None = None,
         discretization: Discretizer | str | None = None,
     ) -> None:
-        model = model if isinstance(model, Model) else Model.load(model)
-        for output in model._layout.outputs:
+        checked = as_checked(model)
+        for output in checked.layout.outputs:
             if output.position is not None:
-                raise InputError(f"{model._source}: a simulator has no positions. Read '{output.name}' at a fixed one.")
-        augmented = augment(model, model._parameters, (), (), ())
-        self.name, self._t = model._source, model._layout.start
+                raise InputError(
+                    f"{checked.source}: a simulator has no positions. Read '{output.name}' at a fixed one."
+                )
+        augmented = augment(checked, checked.parameters, (), (), ())
+        self.name, self._t = checked.source, checked.layout.start
         self.inputs: Sequence[str] = (*augmented.noisy, *augmented.exact)
         self.outputs: Sequence[str] = augmented.outputs
         first = dict.fromkeys(self.inputs, 0.0) | self._numbers(inputs or {}, self.inputs)
-        system = choose_system(augmented, model._values(values), first, as_discretizer(discretization), -math.inf)[0]
+        system = choose_system(augmented, checked.values(values), first, as_discretizer(discretization), -math.inf)[0]
         self._box = ModelBox(Plant(augmented, system, first, trends=False, differentiates=False))
         problem = self._box.problem
         labels = [problem.names[k] for k in problem.variable_of[: problem.states]]
         names = [
-            f"{label}_{labels[:k].count(label)}" if label in model._schema.fields else label
+            f"{label}_{labels[:k].count(label)}" if label in checked.schema.fields else label
             for k, label in enumerate(labels)
         ]
-        self.bounds = {name: model._bounds[name] for name in names if name in model._schema.states}
+        self.bounds = {name: checked.bounds[name] for name in names if name in checked.schema.states}
         self._variables = dict.fromkeys(names, 0.0) | first
         initial = self._solve(self._box.start, 0.0, 0.0)
         self.states: Mapping[str, float] = dict(zip(names, initial.tolist(), strict=True))

@@ -13,7 +13,7 @@ import numpy as np
 
 from pdegrey._errors import ComputationError
 from pdegrey._types import Array, Indices
-from pdegrey.estimation.reconcile.surrogate._options import Regressor
+from pdegrey.estimation.reconcile.simulators import Regressor
 
 # Wide enough for a piecewise constant regressor to show a slope.
 _DIFFERENCE = 0.3

@@ -5,16 +5,14 @@ from typing import ClassVar
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.reconcile._nddr import NDDR
-from pdegrey.estimation.reconcile._plant import Plant
-from pdegrey.estimation.reconcile._problem import PointwiseDynamics, Problem, Settings
-from pdegrey.estimation.reconcile._window import CURRENT, Window
+from pdegrey.estimation.reconcile.simulators import Surrogate
+from pdegrey.estimation.reconcile.solvers import NDDR
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, ModelBox, SimulatorError
 from pdegrey.estimation.reconcile.surrogate._external import ExternalBox
 from pdegrey.estimation.reconcile.surrogate._hidden import HiddenDoubt
 from pdegrey.estimation.reconcile.surrogate._local import FiniteDifference, Form, Readings, Site, TimeSeries
-from pdegrey.estimation.reconcile.surrogate._options import Surrogate
 from pdegrey.estimation.reconcile.surrogate._tracker import Tracker
+from pdegrey.estimation.reconcile.window import CURRENT, Plant, PointwiseDynamics, Problem, Settings, Window
 
 # Until the first sample has shown what the sensors resolve, a unit is this share of a variable's size.
 _FIRST_UNIT = 1e-3

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdegrey._types import Array
+from pdegrey.estimation.reconcile.simulators import Surrogate
 from pdegrey.estimation.reconcile.surrogate._black_box import SimulatorError
 from pdegrey.estimation.reconcile.surrogate._local import Form, LocalModel, Site
-from pdegrey.estimation.reconcile.surrogate._options import Surrogate
 
 _KEPT_MODELS = 8
 # At rest, a wrong slope leaves no trace in the anchors. So it is tested at least this often. That of a

@@ -1,0 +1,15 @@
+from ._decode import read_bytes as read_bytes, read_text as read_text
+from ._experiment import load_experiment as load_experiment
+from ._records import (
+    ColumnKey as ColumnKey,
+    DataLayout as DataLayout,
+    Experiment as Experiment,
+    InputColumn as InputColumn,
+    OutputColumn as OutputColumn,
+    Series as Series,
+)
+from ._selection import select_columns as select_columns
+from ._stream import read_rows as read_rows
+from ._summary import summarize as summarize
+from ._table import Table as Table, read_table as read_table
+from ._time_column import find_time as find_time

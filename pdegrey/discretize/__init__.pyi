@@ -1,0 +1,18 @@
+from ._choice import (
+    as_discretizer as as_discretizer,
+    choose_discretizer as choose_discretizer,
+    choose_discretizers as choose_discretizers,
+)
+from ._collocation import collocation_element as collocation_element
+from ._discretizer import (
+    MAX_ODES as MAX_ODES,
+    Discretizer as Discretizer,
+    held_inputs as held_inputs,
+    load_inputs as load_inputs,
+    lumped_system as lumped_system,
+)
+from ._domain import Setting as Setting, check_positions as check_positions, furthest_feature as furthest_feature
+from ._estimate import ErrorEstimate as ErrorEstimate, estimate_error as estimate_error
+from ._ode_system import ODESystem as ODESystem
+from ._resolution import Resolution as Resolution, is_fixed as is_fixed
+from .methods import OCFE as OCFE, OCMFE as OCMFE, Central as Central, Upwind as Upwind

@@ -1,0 +1,140 @@
+"""The public `ODESystem`: a DAE as explicit ODEs, for other people's integrators. pdegrey's own take the DAE."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdegrey._errors import ComputationError, InputError
+from pdegrey._types import Array
+from pdegrey.engine import DAE, OBSERVE, SETTLE, STEER, TRANSPORT, adapter
+from pdegrey.model import Model, as_public
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ODESystem:
+    """A model as explicit ODEs, `dy/dt = rhs(t, y)`. Make one with a discretizer's `discretize`.
+
+    ::
+
+        system = OCFE(elements=5, degree=6).discretize(model)
+        solution = solve_ivp(system.rhs, (system.t0, 2), system.y0, method="Radau")
+        system.outputs(solution.t, solution.y)["outlet"]
+
+    `y` holds the differential unknowns, then the edges of a moving mesh. Boundary values and other algebraic unknowns
+    are solved for in each call. `fit` and `simulate` do not go through `rhs`, and are much faster.
+    """
+
+    _dae: DAE
+
+    @property
+    def model(self) -> Model:
+        return as_public(self._dae.model)
+
+    @property
+    def method(self) -> str:
+        return self._dae.method
+
+    @property
+    def t0(self) -> float:
+        return self._dae.t0
+
+    @property
+    def odes(self) -> int:
+        return len(self.y0)
+
+    @property
+    def y0(self) -> Array:
+        """The values just after `t0`, so an impulse at the start is included. Later impulses are not in `rhs`."""
+        return self._start[0].copy()
+
+    def rhs(self, t: float, y: ArrayLike) -> Array:
+        snapshot, rows = self._dae.snapshot, self._start[1]
+        try:
+            now = self._settle(t, y)
+        except ComputationError:
+            # An implicit solver tries wild states, and takes a shorter step when it meets NaN.
+            return np.full(self.odes, np.nan)
+        # A second evaluation a moment later accounts for storages and constraints that depend on t itself.
+        moment = 1e-8 * abs(t) + 1e-300
+        later = self._dae.uniform(t + moment)
+        first_switch, last_switch = 1 + len(self._dae.values), self._dae.model.program.first_measured
+        later[first_switch:last_switch] = now[first_switch:last_switch]
+        snapshot.job.shift = 1 / moment
+        job = snapshot.matrices(np.array([now, later]), snapshot.y)
+        differential = snapshot.w.differential[:, None] != 0
+        change = np.where(differential[:, 0], job.residuals[1], (job.residuals[1] - job.residuals[0]) / moment)
+        rates = snapshot.state.slope[0]
+        rates[:] = -np.linalg.solve(np.where(differential, job.mass, job.jacobian), change)
+        if self._dae.mesh_tolerance is None:
+            return rates[rows]
+        snapshot.w.moving = True
+        snapshot.run(TRANSPORT | STEER, now)
+        snapshot.w.moving = False
+        return np.append(rates[rows], snapshot.w.velocities[self._free_edges])
+
+    def outputs(self, t: ArrayLike, y: ArrayLike, position: float = np.nan) -> dict[str, Array]:
+        """The outputs at one time and state, or at the `t` and `y` of a `solve_ivp` solution."""
+        times = np.asarray(t, float)
+        found = np.empty((times.size, len(self._dae.model.program.outputs)))
+        self._dae.snapshot.job.position = position
+        for k, (time, state) in enumerate(zip(times.flat, np.reshape(y, (-1, times.size)).T, strict=True)):
+            self._dae.snapshot.run(OBSERVE, self._settle(time, state))
+            found[k] = self._dae.snapshot.job.outputs
+        return {name: found[:, k].reshape(times.shape) for k, name in enumerate(self._dae.model.program.outputs)}
+
+    def __repr__(self) -> str:
+        return f"<ODESystem of {self.model.name!r}: {self.method}, {self.odes} ODEs>"
+
+    @cached_property
+    def _free_edges(self) -> Array:
+        return np.flatnonzero((self._dae.snapshot.w.pinned == 0) & (self._dae.mesh_tolerance is not None))
+
+    @cached_property
+    def _start(self) -> tuple[Array, Array]:
+        """`y0`, and where its entries stand among all the unknowns."""
+        program, snapshot, before = self._dae.model.program, self._dae.snapshot, self._dae.uniform(self.t0)
+        w = snapshot.w
+        if self._dae.mesh_tolerance is not None:
+            self._prepare_mesh_control()
+        rows, y = self._dae.initialize(), snapshot.y.copy()
+        if program.impulses:
+            struck = before.copy()
+            areas = program.events(self._dae.values, self.t0, self.t0).impulses[0]
+            struck[program.first_measured - program.impulses : program.first_measured] = areas
+            snapshot.job.shift = 0.0
+            job = snapshot.matrices(np.array([before, struck]), y)
+            # The residual's integral over the impulse: storages jump, and algebraic unknowns carry an area.
+            unknown_is_stored = w.differential != 0
+            y -= np.linalg.solve(np.where(unknown_is_stored, job.mass, job.jacobian), np.diff(job.residuals, axis=0)[0])
+        return np.append(y[rows], w.edges[self._free_edges]), rows
+
+    def _prepare_mesh_control(self) -> None:
+        """Continuous control cannot remesh, so an even start has its elements packed where the flow enters."""
+        w = self._dae.snapshot.w
+        right, left, diffusion, _ = self._dae.transport
+        length = w.edges[-1] - w.edges[0]
+        control = adapter(self._dae.element.nodes, w.elements, 1, 0.0).set(reference=1e-3 * length)
+        control.control.rate = 10 * (max(right, left) / length + diffusion / length**2) + 1e-300
+        self._dae.snapshot.job.adapter = control
+        inner = self._dae.snapshot.y[w.globals :].reshape(w.elements, -1, w.fields)[:, 1:-1]
+        even = not np.ptp(inner, axis=(0, 1)).any() and len(self._free_edges) == w.elements - 1 > 0
+        if even and max(right, left) * length > 100 * diffusion:
+            packed = np.append(np.linspace(0, 0.02 * length, w.elements), length)
+            w.edges[:] = w.edges[0] + (packed if right > left else length - packed[::-1])
+
+    def _settle(self, t: float, y: ArrayLike) -> Array:
+        snapshot, rows = self._dae.snapshot, self._start[1]
+        given = np.asarray(y, float)
+        if given.shape != (self.odes,):
+            raise InputError(f"The system has {self.odes} ODEs, but y has the shape {given.shape}.")
+        if not np.isfinite(snapshot.y).all():
+            snapshot.y[:] = 0.0
+        snapshot.y[rows] = given[: len(rows)]
+        snapshot.w.edges[self._free_edges] = given[len(rows) :]
+        if not (np.diff(snapshot.w.edges) > 0).all():
+            raise ComputationError("The mesh's edges in y are not in order.")
+        uniform = self._dae.uniform(t)
+        snapshot.run(SETTLE, uniform)
+        return uniform

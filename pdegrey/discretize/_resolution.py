@@ -1,0 +1,66 @@
+"""A discretizer as refinement handles it. The public classes keep these operations private."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from pdegrey._types import Array
+from pdegrey.discretize._discretizer import Discretizer, Traits
+from pdegrey.discretize._domain import Setting
+from pdegrey.engine import DAE
+from pdegrey.model import CheckedModel
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """A discretizer with every size filled in. The sizes that the user has `given` are the last to be changed."""
+
+    discretizer: Discretizer
+    given: Discretizer | None = field(default=None, compare=False)
+
+    @classmethod
+    def first(cls, given: Discretizer) -> Self:
+        """Where refinement starts."""
+        return cls(given._sized(), given)
+
+    @classmethod
+    def coarsest(cls, given: Discretizer) -> Self:
+        """Where the order study starts. It varies the degree only if the number of elements is given."""
+        return cls(given._coarsest(), given if getattr(given, "elements", None) else None)
+
+    def __str__(self) -> str:
+        return str(self.discretizer)
+
+    @property
+    def method(self) -> str:
+        return self.discretizer.method
+
+    @property
+    def traits(self) -> Traits:
+        return self.discretizer._traits
+
+    @property
+    def unknowns_per_field(self) -> int:
+        return self.discretizer._unknowns_per_field()
+
+    @property
+    def mesh_tolerance(self) -> float | None:
+        return self.discretizer._mesh_tolerance
+
+    @property
+    def moves(self) -> bool:
+        return self.mesh_tolerance is not None
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, discretizer=self.discretizer._scaled(factor, self.given))
+
+    def error_ratio(self, finer: "Resolution") -> float:
+        """The share of this one's error that `finer` still has, for Richardson extrapolation."""
+        return self.discretizer._error_ratio(finer.discretizer)
+
+    def build(self, model: CheckedModel, values: Array, setting: Setting) -> DAE:
+        return self.discretizer._build(model, values, setting)
+
+
+def is_fixed(given: Discretizer | None) -> bool:
+    """Whether the user has left no size to refine."""
+    return given is not None and given._is_fixed

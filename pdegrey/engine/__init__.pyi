@@ -1,0 +1,49 @@
+from ._coupling import couple as couple
+from ._dae import DAE as DAE, Profiles as Profiles
+from ._inspection import (
+    MATRICES as MATRICES,
+    OBSERVE as OBSERVE,
+    OUTPUTS_OF_ROWS as OUTPUTS_OF_ROWS,
+    SETTLE as SETTLE,
+    START as START,
+    STEER as STEER,
+    TRANSPORT as TRANSPORT,
+    Inspection as Inspection,
+    inspect as inspect,
+)
+from ._jacobian import assemble as assemble
+from ._linear_solver import factor as factor, solve as solve
+from ._mesh_errors import (
+    add_drift as add_drift,
+    measure_errors as measure_errors,
+    measure_motion as measure_motion,
+    measure_transport as measure_transport,
+    significance as significance,
+)
+from ._pointwise import add_scaled as add_scaled, copy as copy, fill as fill, stored as stored, unknowns as unknowns
+from ._remesh import Adapter as Adapter, adapter as adapter, coarsen as coarsen, redeploy as redeploy, refine as refine
+from ._residual import edge as edge, place as place, residual as residual, storages as storages
+from ._snapshot import (
+    Mesh as Mesh,
+    Snapshot as Snapshot,
+    input_at as input_at,
+    load_mesh as load_mesh,
+    uniforms_at as uniforms_at,
+)
+from ._state import (
+    State as State,
+    allocate_state as allocate_state,
+    observe as observe,
+    select as select,
+    set_initial as set_initial,
+    settle as settle,
+    sweep as sweep,
+)
+from ._stencils import (
+    CENTRED as CENTRED,
+    FROM_LEFT as FROM_LEFT,
+    FROM_RIGHT as FROM_RIGHT,
+    Element as Element,
+    stencil as stencil,
+)
+from ._workspace import Workspace as Workspace, allocate as allocate

@@ -1,0 +1,224 @@
+"""How elements are joined to each other and to the boundary, decided from the direction of the flow.
+
+Collocation joins second-order fields by continuous value and flux. Where the flow has to be respected (first-order
+fields, and all fields on a moving mesh) the flux at an end is corrected by `speed * gap` on its upstream side. As
+diffusion vanishes this becomes the upwind discontinuous Galerkin method on the same Gauss nodes, and where the solution
+is resolved the gap, and so the correction, is negligible. The same flux leaves one element and enters the next.
+"""
+
+import math
+
+from pdegrey._native import Vector, compiled
+from pdegrey.engine._pointwise import FIRST_FIELD, copy, fill
+from pdegrey.engine._stencils import CENTRED, FROM_LEFT, FROM_RIGHT
+from pdegrey.engine._workspace import (
+    BOUNDARY,
+    COLLOCATED,
+    CONDITION,
+    CONVECTIVE_FLUX,
+    DIFFERENTIAL,
+    END_TERMS,
+    FLUX_JUMP,
+    GAP,
+    HAS_FLUX,
+    NEIGHBOUR_GAP,
+    NONLINEAR_DIFFUSION,
+    ORDER,
+    PENALTY,
+    SLOPE_JUMP,
+    TIED,
+    VALUE_JUMP,
+    Workspace,
+)
+from pdegrey.model import EQUATION, FLUX, LEFT, STORAGE
+
+# After the fields' entries in `w.speeds`: the coefficients of u_t, of the flux's derivative, and of -u_xx.
+CAPACITY, FLUX_FACTOR, DIFFUSION = 0, 1, 2
+
+
+@compiled
+def partial(w: Workspace, part: int, row: int, argument: int, point: int) -> float:
+    for entry in range(w.first_entry[part], w.first_entry[part + 1]):
+        if w.pattern[entry][0] == row and w.pattern[entry][1] == argument:
+            return w.partials[w.slot][entry][point]
+    return 0.0
+
+
+@compiled
+def transport(w: Workspace, f: int, node: int, point: int, velocity: float) -> None:
+    """Set `w.speeds` to the coefficient of each field's slope in f's equation, seen from a node at `velocity`."""
+    fields, speeds, partials = w.fields, w.speeds, w.partials[w.slot]
+    fill(speeds, fields + 3, 0.0)
+    for entry in range(w.first_entry[EQUATION], w.first_entry[EQUATION + 1]):
+        argument = w.pattern[entry][1] - FIRST_FIELD - fields
+        if w.pattern[entry][0] != f or argument < 0:
+            continue
+        coefficient = partials[entry][node]
+        if argument < fields:
+            speeds[argument] += coefficient
+        elif argument >= fields + w.storages:
+            speeds[fields + FLUX_FACTOR] = coefficient
+        else:
+            for inner in range(w.first_entry[STORAGE], w.first_entry[STORAGE + 1]):
+                other = w.pattern[inner][1] - FIRST_FIELD
+                if w.pattern[inner][0] == argument - fields and other >= 0:
+                    speeds[other] -= velocity * coefficient * partials[inner][node]
+                    if other == f:
+                        speeds[fields + CAPACITY] += coefficient * partials[inner][node]
+    for entry in range(w.first_entry[FLUX], w.first_entry[FLUX + 1]):
+        argument = w.pattern[entry][1] - FIRST_FIELD
+        if w.pattern[entry][0] == f and argument >= 0:
+            coefficient = speeds[fields + FLUX_FACTOR] * partials[entry][point]
+            if argument < fields:
+                speeds[argument] += coefficient
+            elif argument == fields + f:
+                speeds[fields + DIFFUSION] = -coefficient
+
+
+@compiled
+def _orientation(w: Workspace, f: int) -> float:
+    """+1 or -1, so that the equation times it reads `u_t + speed u_x - diffusion u_xx` with diffusion >= 0."""
+    leading = w.speeds[w.fields + CAPACITY]
+    if not w.forms[f][DIFFERENTIAL]:
+        # Without a time derivative, information travels away from the boundary condition.
+        towards = 1.0 if w.forms[f][CONDITION] else -1.0
+        leading = w.speeds[w.fields + DIFFUSION] if w.forms[f][ORDER] == 2 else towards * w.speeds[f]
+    return -1.0 if leading < 0.0 else 1.0
+
+
+@compiled
+def _outflow(w: Workspace, f: int, end: int) -> float:
+    """The speed at which f leaves its element through this end, or 0; in the units and sign of its equation."""
+    e, side, nodes = end >> 1, end & 1, w.element.nodes
+    node = e * nodes + (nodes - 2 if side else 1)
+    velocity = w.velocities[e + side] if w.moving else 0.0
+    transport(w, f, node, node, velocity)
+    sign = _orientation(w, f)
+    speed = sign * w.speeds[f] * (2 * side - 1)
+    if w.forms[f][ORDER] == 2 and not w.element.upwind_traces:
+        return 0.0
+    if (end == 0 or end == 2 * w.elements - 1) and speed <= 0.0:
+        return 0.0
+    # Coupled fields have several speeds, which lie within the mean of the two couplings from the field's own.
+    fields, own = w.fields, w.row
+    copy(w.speeds, own, fields + 3)
+    for other in range(fields):
+        if other != f and own[other] != 0.0 and w.forms[other][DIFFERENTIAL]:
+            transport(w, other, node, node, velocity)
+            product = own[other] * w.speeds[f] * own[fields + CAPACITY]
+            if product != 0.0 and w.speeds[fields + CAPACITY] != 0.0:
+                speed += math.sqrt(abs(product / w.speeds[fields + CAPACITY]))
+    copy(own, w.speeds, fields + 3)
+    return sign * max(speed, 0.0)
+
+
+@compiled
+def _join_boundary(w: Workspace, f: int, end: int) -> None:
+    terms, side = w.ends[end][f], end & 1
+    condition = w.forms[f][CONDITION + side]
+    if not condition:
+        terms[GAP] = 1.0
+        return
+    terms[BOUNDARY] = 1.0
+    if w.element.staggered:
+        # A half cell needs the slope from the condition, and at r = 0 its coefficients are singular.
+        singular = side == 0 and w.element.singular_origin != 0
+        terms[TIED] = 1.0 if condition == 1 or w.forms[f][ORDER] == 1 or singular else 0.0
+        return
+    speed = _outflow(w, f, end)
+    outward = 2 * side - 1
+    terms[PENALTY] = -outward * speed
+    if speed != 0.0:
+        # A condition on the slope is imposed through the flux, so an unresolved outlet layer does no harm.
+        point = side * (w.elements * w.element.points - 1)
+        on_slope = partial(w, LEFT + side, f, FIRST_FIELD + w.fields + f, point)
+        diffusion = abs(w.speeds[w.fields + DIFFUSION]) + 1e-12 * abs(speed) / w.inverse_sizes[end >> 1]
+        terms[GAP] = outward * on_slope * abs(speed) / diffusion
+
+
+@compiled
+def _join_collocation(w: Workspace, f: int, index: int) -> None:
+    """The two rows at the edge `index`: a balance of flux on its left, a continuous value on its right."""
+    left, right = w.ends[2 * index - 1][f], w.ends[2 * index][f]
+    fields = w.fields
+    from_left = _outflow(w, f, 2 * index - 1)
+    left_factor, diffusion = w.speeds[fields + FLUX_FACTOR], w.speeds[fields + DIFFUSION]
+    from_right = _outflow(w, f, 2 * index)
+    right_factor = w.speeds[fields + FLUX_FACTOR]
+    diffusion = 0.5 * (diffusion + w.speeds[fields + DIFFUSION])
+    right[VALUE_JUMP] = 1.0
+    left[PENALTY], right[PENALTY] = -from_left, from_right
+    if from_left == 0.0 and from_right == 0.0 and diffusion == 0.0:
+        left[GAP] = left[NEIGHBOUR_GAP] = 1.0
+    elif left_factor * right_factor != 0.0 and (w.pinned[index] or not w.forms[f][NONLINEAR_DIFFUSION]):
+        left[FLUX_JUMP] = 1.0
+        left[GAP], left[NEIGHBOUR_GAP] = -from_left / left_factor, -from_right / right_factor
+    else:
+        # D(u) * [u_x] = 0 has false roots where D(u) = 0, and says no more than [u_x] = 0.
+        left[SLOPE_JUMP] = diffusion
+        left[GAP], left[NEIGHBOUR_GAP] = from_left, from_right
+
+
+@compiled
+def _join_differences(w: Workspace, f: int, index: int) -> None:
+    left, right = w.ends[2 * index - 1][f], w.ends[2 * index][f]
+    if w.forms[f][ORDER] == 2:
+        left[FLUX_JUMP] = right[VALUE_JUMP] = left[TIED] = right[TIED] = 1.0
+        return
+    upstream, downstream = (left, right) if w.forms[f][CONDITION] else (right, left)
+    upstream[GAP] = downstream[TIED] = 1.0
+    downstream[FLUX_JUMP if w.forms[f][HAS_FLUX] else VALUE_JUMP] = 1.0
+
+
+@compiled
+def _lean(speed: float, default: int) -> int:
+    return FROM_LEFT if speed > 0.0 else FROM_RIGHT if speed < 0.0 else default
+
+
+@compiled
+def _lean_into_flow(w: Workspace, f: int) -> None:
+    nodes, points = w.element.nodes, w.element.points
+    default = CENTRED
+    if w.forms[f][ORDER] == 1:
+        default = FROM_LEFT if w.forms[f][CONDITION] else FROM_RIGHT
+    for e in range(w.elements):
+        before = 0.0
+        for k in range(1, nodes - 1):
+            transport(w, f, e * nodes + k, e * points + k, 0.0)
+            speed = _orientation(w, f) * w.speeds[f]
+            w.node_leans[f][e * nodes + k] = _lean(speed, default)
+            # A diffusivity that depends on the field looks like a speed, but is no flow.
+            carries = w.forms[f][CONVECTIVE_FLUX]
+            w.point_leans[f][e * points + k - 1] = _lean(before + speed, default) if carries else CENTRED
+            before = speed
+
+
+@compiled
+def _leave_unjoined(w: Workspace, f: int, terms: Vector) -> None:
+    terms[GAP if w.forms[f][DIFFERENTIAL] or w.element.staggered else COLLOCATED] = 1.0
+
+
+@compiled
+def couple(w: Workspace) -> None:
+    """Decide the end rows and the leans from the partial derivatives in the current slot."""
+    nodes, fields, elements = w.element.nodes, w.fields, w.elements
+    fill(w.ends[0][0], 2 * elements * fields * END_TERMS, 0.0)
+    for f in range(fields):
+        order, differential = w.forms[f][ORDER], w.forms[f][DIFFERENTIAL]
+        for index in range(elements + 1):
+            if order == 0 and (w.pinned[index] or not differential or not w.element.upwind_traces):
+                # A field that stays in place is transported only as seen from an edge that can move.
+                for end in range(max(2 * index - 1, 0), min(2 * index + 1, 2 * elements)):
+                    _leave_unjoined(w, f, w.ends[end][f])
+            elif index == 0 or index == elements:
+                _join_boundary(w, f, max(2 * index - 1, 0))
+            elif w.element.staggered:
+                _join_differences(w, f, index)
+            else:
+                _join_collocation(w, f, index)
+        if w.element.leaning and order:
+            _lean_into_flow(w, f)
+        for e in range(elements):
+            for k in range(nodes):
+                inner = w.ends[2 * e][f][TIED] < k < nodes - 1 - w.ends[2 * e + 1][f][TIED]
+                w.differential[w.globals + (e * nodes + k) * fields + f] = differential if inner else 0

@@ -1,0 +1,80 @@
+"""The semi-discrete DAE: a model on a mesh. Every discretizer makes one, and every integrator takes one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pdegrey._types import Array, Indices
+from pdegrey.data import Series
+from pdegrey.engine._inspection import SETTLE, START, TRANSPORT
+from pdegrey.engine._snapshot import Mesh, Snapshot, load_mesh, uniforms_at
+from pdegrey.engine._stencils import Element
+from pdegrey.model import CheckedModel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DAE:
+    model: CheckedModel
+    method: str
+    values: Array
+    element: Element
+    # The mesh for given parameter values, which may move an end or a jump.
+    mesh: Callable[[Array], Mesh]
+    # Each measured input, with how it is held between samples.
+    inputs: Mapping[str, tuple[Series, str]] = field(default_factory=dict)
+    # None for a fixed mesh. Otherwise the error that an element may have, or 0 to keep the number of elements.
+    mesh_tolerance: float | None = None
+
+    @property
+    def t0(self) -> float:
+        return self.model.layout.start
+
+    def uniform(self, t: float) -> Array:
+        return uniforms_at(self.model.program, self.values, self.inputs, self.t0, np.array([t]))[0]
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        program, mesh = self.model.program, self.mesh(self.values)
+        snapshot = Snapshot(program, self.element, len(mesh[0]) - 1)
+        load_mesh(snapshot.w, mesh, program.geometry(self.values).probe_positions)
+        return snapshot
+
+    def initialize(self) -> Indices:
+        """Put consistent initial values into `snapshot`. Returns where the differential unknowns stand among them."""
+        snapshot, w = self.snapshot, self.snapshot.w
+        snapshot.run(START | SETTLE, self.uniform(self.t0))
+        for f in range(w.fields):
+            w.scales[w.globals + f] = np.ptp(snapshot.y[w.globals + f :: w.fields]) or 1.0
+        return np.flatnonzero(w.differential)
+
+    @cached_property
+    def transport(self) -> Array:
+        """At the start: the largest speeds to the right and the left, and the largest and smallest diffusivities."""
+        self.snapshot.run(START | SETTLE | TRANSPORT, self.uniform(self.t0))
+        return self.snapshot.job.transport.copy()
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """The whole solution at some times. Of each row, only the part for that time's `elements` is in use."""
+
+    times: Array
+    y: Array
+    slope: Array
+    edges: Array
+    elements: Indices
+
+    def by_element(self, system: DAE) -> tuple[Indices, Array, Array, Array, Array]:
+        """For each element at each time: the time's number, the left edge, the size, and u and u_t [field, ., node]."""
+        program, nodes = system.model.program, system.element.nodes
+        fields, first, most = len(program.fields), len(program.states) + program.coupled_probes, self.elements.max()
+        instant, e = np.nonzero(np.arange(most) < self.elements[:, None])
+        u, u_t = (
+            array[:, first : first + most * nodes * fields]
+            .reshape(-1, most, nodes, fields)[instant, e]
+            .transpose(2, 0, 1)
+            for array in (self.y, self.slope)
+        )
+        return instant, self.edges[instant, e], self.edges[instant, e + 1] - self.edges[instant, e], u, u_t

@@ -1,0 +1,115 @@
+"""The system at one instant, for callers in Python: consistent values, rates of change, outputs and dense matrices."""
+
+from pdegrey._native import EntryPoint, IntVector, Matrix, Struct, Vector, after, compiled
+from pdegrey.engine._jacobian import add_probe, assemble, band_row
+from pdegrey.engine._mesh_errors import add_drift, measure_errors, measure_motion, measure_transport
+from pdegrey.engine._pointwise import VALUES, copy, evaluate, fill, unknowns
+from pdegrey.engine._remesh import Adapter
+from pdegrey.engine._residual import read_probe
+from pdegrey.engine._state import State, observe, select, set_initial, settle, sweep
+from pdegrey.meshcontrol import glide
+from pdegrey.model import OUTPUT
+
+# Tasks, to be added up. They are done in this order.
+START, SETTLE, TRANSPORT, MATRICES, OBSERVE, STEER, OUTPUTS_OF_ROWS = 1, 2, 4, 8, 16, 32, 64
+
+
+class Inspection(Struct):
+    state: State
+    adapter: Adapter
+    tasks: int
+    t: float
+    transport: Vector
+    position: float
+    outputs: Vector
+
+    # MATRICES: the residual's derivatives by the unknowns and by their rates, then its value at `point` for each row of
+    # `uniforms`; and the same for each reading, which is a probe at a position.
+    jacobian: Matrix
+    mass: Matrix
+    point: Vector
+    shift: float
+    cases: int
+    uniforms: Matrix
+    residuals: Matrix
+    readings: int
+    reading_probes: IntVector
+    reading_positions: Vector
+    reading_rows: Matrix
+    reading_values: Matrix
+
+    # OUTPUTS_OF_ROWS: the outputs for `cases` rows of `uniforms`, whose probes have been filled in.
+    row_positions: Vector
+    row_outputs: Matrix
+
+
+_view = Inspection.viewer()
+
+
+@compiled
+def _export_matrices(job: Inspection) -> None:
+    s, w = job.state, job.state.w
+    size, globals_ = unknowns(w), w.globals
+    select(s, 0, job.t, 0, True)
+    sweep(s, s.y[0], s.m[0], 0.0)
+    assemble(w)
+    fill(job.jacobian[0], size * size, 0.0)
+    fill(job.mass[0], size * size, 0.0)
+    fill(job.reading_rows[0], job.readings * size, 0.0)
+    for i in range(size):
+        copy(w.border[i], job.jacobian[i], globals_)
+        copy(w.border_mass[i], job.mass[i], globals_)
+        if i >= globals_:
+            row = i - globals_
+            for j in range(w.first_column[row], w.last_column[row] + 1):
+                job.jacobian[i][globals_ + j] = band_row(w, row)[j]
+            copy(w.mass[row], after(job.mass[i], i - row % w.fields), w.fields)
+        elif i >= w.states:
+            copy(w.bottom[i - w.states], after(job.jacobian[i], globals_), size - globals_)
+    for k in range(job.readings):
+        row_k = job.reading_rows[k]
+        add_probe(w, job.reading_probes[k], job.reading_positions[k], 1.0, after(row_k, globals_), row_k)
+
+
+@compiled
+def _export_residuals(job: Inspection) -> None:
+    s, w = job.state, job.state.w
+    for case in range(job.cases):
+        select(s, 0, job.t, 0, False)
+        copy(job.uniforms[case], w.uniform, w.first_state)
+        sweep(s, job.point, s.m[0], job.shift)
+        copy(s.r, job.residuals[case], unknowns(w))
+        for k in range(job.readings):
+            job.reading_values[case][k] = read_probe(w, job.reading_probes[k], job.reading_positions[k])
+
+
+@EntryPoint
+def inspect(address: int) -> int:
+    job = _view(address)
+    s, w = job.state, job.state.w
+    if job.tasks & START:
+        set_initial(s, job.t)
+    if job.tasks & SETTLE and not settle(s, job.t, 0.0, 0):
+        return 1
+    if job.tasks & TRANSPORT:
+        measure_transport(w, job.transport)
+    if job.tasks & MATRICES:
+        _export_matrices(job)
+        _export_residuals(job)
+    if job.tasks & OBSERVE:
+        select(s, 0, job.t, 0, False)
+        observe(s, s.y[0], job.position, job.outputs)
+    if job.tasks & STEER:
+        control = job.adapter.control
+        control.floor = 1e-5 + 1e-2 * measure_errors(w, s.y[0], job.adapter.reference, control.errors)
+        measure_motion(s, control)
+        glide(control, w.elements, w.edges, w.pinned, max(job.transport[0], job.transport[1]), w.velocities)
+        add_drift(s, s.y[0], 1.0, s.slope[0])
+    for case in range(job.cases if job.tasks & OUTPUTS_OF_ROWS else 0):
+        w.mode = VALUES
+        copy(job.uniforms[case], w.uniform, w.first_state + w.states + w.probes)
+        w.lumped[0][0] = w.lumped[1][0] = job.row_positions[case]
+        evaluate(w, OUTPUT, w.lumped, 0, 1, w.results)
+        for k in range(w.outputs):
+            job.row_outputs[case][k] = w.results[k][0]
+    return 0

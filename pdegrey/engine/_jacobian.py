@@ -1,0 +1,222 @@
+"""The analytic Jacobian of the residual, from the partial derivatives in the current slot. It mirrors residual.py."""
+
+from pdegrey._native import Vector, after, compiled
+from pdegrey.engine._pointwise import FIRST_FIELD, fill
+from pdegrey.engine._residual import locate, node_velocity
+from pdegrey.engine._stencils import add_row
+from pdegrey.engine._workspace import (
+    BOUNDARY,
+    COLLOCATED,
+    FLUX_JUMP,
+    GAP,
+    NEIGHBOUR_GAP,
+    PENALTY,
+    SLOPE_JUMP,
+    TIED,
+    VALUE_JUMP,
+    Workspace,
+)
+from pdegrey.model import EQUATION, FLUX, INTEGRAL, LEFT, LUMPED, LUMPED_STORAGE, SLOPE, STORAGE
+
+
+@compiled
+def band_row(w: Workspace, row: int) -> Vector:
+    """The row of the fields' block, indexed by column."""
+    return after(w.band[row], w.lower - row)
+
+
+@compiled
+def _add_global(w: Workspace, border: Vector, argument: int, value: float) -> None:
+    index = -1 - argument - w.first_state
+    if 0 <= index < w.globals:
+        border[index] += value
+
+
+@compiled
+def _add_point_argument(w: Workspace, entries: Vector, argument: int, e: int, point: int, factor: float) -> None:
+    """Add the gradient of a field's value or slope at a flux point."""
+    element, fields = w.element, w.fields
+    f = argument - FIRST_FIELD
+    entries = after(entries, e * element.nodes * fields)
+    if f < fields:
+        add_row(element.value, w.point_leans[f][e * element.points + point], point, factor, after(entries, f), fields)
+    else:
+        add_row(element.slope, 0, point, factor * w.inverse_sizes[e], after(entries, f - fields), fields)
+
+
+@compiled
+def _add_point_part(w: Workspace, row: int, part: int, f: int, e: int, point: int, factor: float) -> None:
+    """Add the gradient of a flux or a boundary condition."""
+    for entry in range(w.first_entry[part], w.first_entry[part + 1]):
+        if w.pattern[entry][0] == f:
+            value = factor * w.partials[w.slot][entry][e * w.element.points + point]
+            if w.pattern[entry][1] >= 0:
+                _add_point_argument(w, band_row(w, row), w.pattern[entry][1], e, point, value)
+            else:
+                _add_global(w, w.border[w.globals + row], w.pattern[entry][1], value)
+
+
+@compiled
+def _add_node_argument(w: Workspace, entries: Vector, border: Vector, argument: int, node: int, factor: float) -> None:
+    """Add the gradient of a global, or of a field's value or slope at a node."""
+    nodes, fields = w.element.nodes, w.fields
+    f = argument - FIRST_FIELD
+    if argument < 0:
+        _add_global(w, border, argument, factor)
+    elif f < fields:
+        entries[node * fields + f] += factor
+    else:
+        e, f = node // nodes, f - fields
+        target = after(entries, e * nodes * fields + f)
+        add_row(
+            w.element.node_slope, w.node_leans[f][node], node - e * nodes, factor * w.inverse_sizes[e], target, fields
+        )
+
+
+@compiled
+def _add_rate(w: Workspace, row: int, storage: int, e: int, k: int, factor: float) -> None:
+    nodes, fields = w.element.nodes, w.fields
+    for entry in range(w.first_entry[STORAGE], w.first_entry[STORAGE + 1]):
+        if w.pattern[entry][0] != storage:
+            continue
+        partial, f = after(w.partials[w.slot][entry], e * nodes), w.pattern[entry][1] - FIRST_FIELD
+        if f < 0:
+            _add_global(w, w.border_mass[w.globals + row], w.pattern[entry][1], factor * partial[k])
+            continue
+        w.mass[row][f] += factor * partial[k]
+        if w.moving:
+            drift = factor * node_velocity(w, e, k) * w.inverse_sizes[e]
+            derivative, entries = w.element.node_slope.weights[0][k], after(band_row(w, row), e * nodes * fields + f)
+            for j in range(nodes):
+                entries[j * fields] -= drift * derivative[j] * partial[j]
+
+
+@compiled
+def _add_divergence(w: Workspace, row: int, f: int, e: int, k: int, factor: float) -> None:
+    divergence = w.element.divergence
+    first, weights = divergence.first[0][k], divergence.weights[0][k]
+    for j in range(divergence.width):
+        _add_point_part(w, row, FLUX, f, e, first + j, factor * w.inverse_sizes[e] * weights[j])
+
+
+@compiled
+def _add_equation(w: Workspace, f: int, e: int, k: int) -> None:
+    fields, node = w.fields, e * w.element.nodes + k
+    row, first_rate = node * fields + f, FIRST_FIELD + 2 * fields
+    for entry in range(w.first_entry[EQUATION], w.first_entry[EQUATION + 1]):
+        if w.pattern[entry][0] == f:
+            argument, value = w.pattern[entry][1], w.partials[w.slot][entry][node]
+            if argument < first_rate:
+                _add_node_argument(w, band_row(w, row), w.border[w.globals + row], argument, node, value)
+            elif argument < first_rate + w.storages:
+                _add_rate(w, row, argument - first_rate, e, k, value)
+            else:
+                _add_divergence(w, row, f, e, k, value)
+
+
+@compiled
+def _add_gap(w: Workspace, row: int, f: int, end: int, factor: float) -> None:
+    if factor != 0.0:
+        entries = after(band_row(w, row), (end >> 1) * w.element.nodes * w.fields + f)
+        add_row(w.element.gap, 0, end & 1, factor, entries, w.fields)
+
+
+@compiled
+def _add_end(w: Workspace, f: int, end: int) -> None:
+    element, fields, terms = w.element, w.fields, w.ends[end][f]
+    e, side, nodes = end >> 1, end & 1, element.nodes
+    across = 2 * side - 1
+    row = (e * nodes + side * (nodes - 1)) * fields + f
+    if terms[COLLOCATED]:
+        _add_equation(w, f, e, side * (nodes - 1))
+    _add_gap(w, row, f, end, terms[GAP])
+    _add_gap(w, row, f, end + across, terms[NEIGHBOUR_GAP])
+    _add_gap(w, row - across * fields, f, end, terms[TIED])
+    if terms[BOUNDARY]:
+        _add_point_part(w, row, LEFT + side, f, e, side * (element.points - 1), 1.0)
+    for neighbour in range(2):
+        there, sign = e + neighbour * across, 1.0 - 2.0 * neighbour
+        point = (side ^ neighbour) * (element.points - 1)
+        if terms[VALUE_JUMP]:
+            _add_point_argument(w, band_row(w, row), FIRST_FIELD + f, there, point, sign)
+        if terms[SLOPE_JUMP]:
+            _add_point_argument(w, band_row(w, row), FIRST_FIELD + fields + f, there, point, sign * terms[SLOPE_JUMP])
+        if terms[FLUX_JUMP]:
+            _add_point_part(w, row, FLUX, f, there, point, sign)
+    if terms[PENALTY]:
+        for k in range(1, nodes - 1):
+            lift = element.divergence.weights[0][k][side * (nodes - 1)] * w.inverse_sizes[e]
+            _add_gap(w, (e * nodes + k) * fields + f, f, end, terms[PENALTY] * lift)
+
+
+@compiled
+def add_probe(w: Workspace, probe: int, position: float, factor: float, entries: Vector, border: Vector) -> None:
+    """Add a probe's gradient with respect to the fields and the globals."""
+    kind, index = w.probe_forms[probe][0], w.probe_forms[probe][1]
+    element = w.element
+    if kind != INTEGRAL:
+        first = locate(w, position, kind == SLOPE)
+        for j in range(element.window):
+            entries[(first + j) * w.fields + index] += factor * w.weights[j]
+        return
+    for entry in range(w.first_entry[EQUATION], w.first_entry[EQUATION + 1]):
+        if w.pattern[entry][0] == w.fields + index:
+            for e in range(w.elements):
+                for k in range(1, element.nodes - 1):
+                    node = e * element.nodes + k
+                    value = factor * element.quadrature[k] / w.inverse_sizes[e] * w.partials[w.slot][entry][node]
+                    _add_node_argument(w, entries, border, w.pattern[entry][1], node, value)
+
+
+@compiled
+def _add_states(w: Workspace) -> None:
+    partials = w.partials[w.slot]
+    for entry in range(w.first_entry[LUMPED], w.first_entry[LUMPED + 1]):
+        row, argument, value = w.pattern[entry][0], w.pattern[entry][1], partials[entry][0]
+        if argument < 0:
+            _add_global(w, w.border[row], argument, value)
+            continue
+        for inner in range(w.first_entry[LUMPED_STORAGE], w.first_entry[LUMPED_STORAGE + 1]):
+            if w.pattern[inner][0] == argument:
+                _add_global(w, w.border_mass[row], w.pattern[inner][1], value * partials[inner][0])
+
+
+@compiled
+def _find_profile(w: Workspace, rows: int) -> None:
+    """The columns of each row that can be nonzero, so that the factorization skips the rest of the band."""
+    block = w.element.nodes * w.fields
+    for row in range(rows):
+        first, last = max(row - w.lower, 0), min(row + w.lower, rows - 1)
+        own = row - row % w.fields
+        if not w.element.staggered and w.fields <= row % block < block - w.fields:
+            first = row - row % block
+            last = first + block - 1
+        entries = band_row(w, row)
+        while first < own and entries[first] == 0.0:
+            first += 1
+        while last >= own + w.fields and entries[last] == 0.0:
+            last -= 1
+        w.first_column[row], w.last_column[row] = first, last
+
+
+@compiled
+def assemble(w: Workspace) -> None:
+    nodes, fields = w.element.nodes, w.fields
+    rows = w.elements * nodes * fields
+    fill(w.band[0], rows * (2 * w.lower + 1), 0.0)
+    fill(w.mass[0], rows * fields, 0.0)
+    fill(w.border[0], (w.globals + rows) * w.globals, 0.0)
+    fill(w.border_mass[0], (w.globals + rows) * w.globals, 0.0)
+    _add_states(w)
+    for g in range(w.states, w.globals):
+        probe = g - w.states
+        fill(w.bottom[probe], rows, 0.0)
+        w.border[g][g] = 1.0
+        add_probe(w, probe, w.probe_at[probe], -1.0, w.bottom[probe], w.border[g])
+    for e in range(w.elements):
+        for f in range(fields):
+            for k in range(1 + int(w.ends[2 * e][f][TIED]), nodes - 1 - int(w.ends[2 * e + 1][f][TIED])):
+                _add_equation(w, f, e, k)
+            _add_end(w, f, 2 * e)
+            _add_end(w, f, 2 * e + 1)
+    _find_profile(w, rows)

@@ -1,0 +1,197 @@
+"""The solution at one instant, with its sensitivities, and how it is made consistent with the algebraic equations."""
+
+import math
+
+import numpy as np
+
+from pdegrey._native import Matrix, Struct, Vector, after, compiled
+from pdegrey.engine._coupling import couple
+from pdegrey.engine._jacobian import assemble
+from pdegrey.engine._linear_solver import factor, solve
+from pdegrey.engine._pointwise import LINEARIZE, TANGENT, VALUES, copy, evaluate, fill, stored, unknowns
+from pdegrey.engine._residual import gather, gather_slopes, place, read_probe, residual, scatter, storages
+from pdegrey.engine._workspace import Workspace
+from pdegrey.model import EQUATION, INITIAL, LUMPED_INITIAL, OUTPUT, Program
+
+
+class State(Struct):
+    """Column 0 holds values, and each further column their derivative along one direction."""
+
+    w: Workspace
+    columns: int
+    y: Matrix
+    # Time steps continue from the storages, not from the unknowns, so that a change of mesh conserves them exactly.
+    m: Matrix
+    # dy/dt at fixed positions. It is only a prediction, for the next step and for the mesh.
+    slope: Matrix
+    # The kernel's uniform arguments before the states: their values, then each direction.
+    directions: Matrix
+    first_measured: int
+    input_time: float
+    input_slopes: Vector
+    affine: bool
+    # Added to the differential rows of each column by `settle`, times that column's `forcing_factors`.
+    forcing: Vector
+    forcing_factors: Vector
+    trial_m: Vector
+    rates: Vector
+    r: Vector
+    change: Vector
+    sizes: Vector
+
+
+def allocate_state(program: Program, w: Workspace, columns: int) -> State:
+    size = len(w.solution)
+    storage = w.lumped_storages + w.capacity * w.element.nodes * w.storages
+    return State(
+        w=w,
+        columns=columns,
+        y=np.zeros((columns, size)),
+        m=np.zeros((columns, storage)),
+        slope=np.zeros((columns, size)),
+        directions=np.zeros((columns, program.first_state)),
+        first_measured=program.first_measured,
+        input_slopes=np.zeros(len(program.measured)),
+        affine=program.affine,
+        forcing=np.zeros(size),
+        forcing_factors=np.zeros(columns),
+        trial_m=np.zeros(storage),
+        rates=np.zeros(storage),
+        r=np.zeros(size),
+        change=np.zeros(size),
+        sizes=np.zeros(len(w.scales)),
+    )
+
+
+@compiled
+def select(s: State, column: int, t: float, slot: int, linearize: bool) -> None:
+    """Prepare a sweep for one column. A tangent uses the partial derivatives that column 0 left in `slot`."""
+    w = s.w
+    copy(s.directions[column], w.uniform, w.first_state)
+    w.slot = slot
+    w.mode = TANGENT if column else LINEARIZE if linearize else VALUES
+    if column == 0:
+        w.uniform[0] = t
+        for k in range(w.first_state - s.first_measured):
+            w.uniform[s.first_measured + k] += s.input_slopes[k] * (t - s.input_time)
+
+
+@compiled
+def sweep(s: State, y: Vector, m_before: Vector, shift: float) -> None:
+    """`s.trial_m` and `s.r` at `y`, for storages that change at `shift` times their distance from `m_before`."""
+    w, m, rates = s.w, s.trial_m, s.rates
+    storages(w, y, m)
+    for i in range(stored(w)):
+        rates[i] = shift * (m[i] - m_before[i]) if shift else 0.0
+    residual(w, y, m, rates, s.r)
+
+
+@compiled
+def variable(w: Workspace, index: int) -> int:
+    """The global or the field that an unknown belongs to."""
+    return index if index < w.globals else w.globals + (index - w.globals) % w.fields
+
+
+@compiled
+def set_initial(s: State, t: float) -> None:
+    w = s.w
+    place(w, 0.0)
+    for column in range(s.columns):
+        select(s, column, t, 0, True)
+        fill(s.y[column], w.globals, 0.0)
+        fill(s.slope[column], unknowns(w), 0.0)
+        evaluate(w, LUMPED_INITIAL, w.lumped, 0, 1, w.results)
+        scatter(w.results, w.states, 1, s.y[column])
+        evaluate(w, INITIAL, w.at_nodes, 0, w.elements * w.element.nodes, w.results)
+        scatter(w.results, w.fields, w.elements * w.element.nodes, after(s.y[column], w.globals))
+    gather(w, s.y[0])
+    for g in range(w.states, w.globals):
+        if not math.isnan(w.probe_at[g - w.states]):
+            s.y[0][g] = read_probe(w, g - w.states, w.probe_at[g - w.states])
+
+
+@compiled
+def _correct(s: State, y: Vector, hold: bool, forcing: float) -> None:
+    """One Newton correction of `y` for the residual in `s.r`; it is kept in `s.change`."""
+    w = s.w
+    for i in range(unknowns(w)):
+        w.solution[i] = 0.0 if hold and w.differential[i] else s.r[i]
+        if forcing != 0.0 and w.differential[i]:
+            w.solution[i] -= forcing * s.forcing[i]
+    solve(w, 0)
+    for i in range(unknowns(w)):
+        s.change[i] = w.solution[i].real
+        y[i] -= s.change[i]
+
+
+@compiled
+def _relative_change(s: State) -> float:
+    w, y = s.w, s.y[0]
+    copy(w.scales, s.sizes, w.globals + w.fields)
+    for i in range(unknowns(w)):
+        s.sizes[variable(w, i)] = max(s.sizes[variable(w, i)], abs(y[i]))
+    total = 0.0
+    for i in range(unknowns(w)):
+        total += abs(s.change[i]) / s.sizes[variable(w, i)]
+    return total / unknowns(w)
+
+
+@compiled
+def settle(s: State, t: float, shift: float, least_iterations: int) -> bool:
+    """Solve the algebraic equations and boundary conditions, and update the storages.
+
+    With `shift` 0 the differential unknowns are held. Otherwise this is a backward Euler step of length 1/shift, so
+    short that it only lets impulses act, and keeps the storages continuous where an input in them jumps.
+    """
+    w, y, hold = s.w, s.y[0], shift == 0.0
+    moving, w.moving = w.moving, False
+    place(w, 0.0)
+    fill(s.change, unknowns(w), 0.0)
+    converged = False
+    for iteration in range(60):
+        select(s, 0, t, 0, True)
+        sweep(s, y, s.m[0], shift)
+        if w.fields and iteration < (1 if s.affine else 4):
+            couple(w)
+            sweep(s, y, s.m[0], shift)
+        total = 0.0
+        for i in range(unknowns(w)):
+            total += 0.0 if hold and w.differential[i] else s.r[i]
+        if not math.isfinite(total):
+            # Outside the model's range: take half of the last correction back.
+            for i in range(unknowns(w)):
+                s.change[i] *= 0.5
+                y[i] += s.change[i]
+            continue
+        if iteration == 0 or not s.affine:
+            assemble(w)
+            factor(w, 0, complex(shift), hold)
+        _correct(s, y, hold, 0.0)
+        change = _relative_change(s)
+        converged = change < (1e-11 if iteration < 8 else 1e-7) and iteration >= least_iterations
+        if converged or not math.isfinite(change):
+            break
+    for column in range(s.columns if converged else 0):
+        select(s, column, t, 0, True)
+        if column:
+            sweep(s, s.y[column], s.m[column], shift)
+            _correct(s, s.y[column], hold, s.forcing_factors[column] * shift)
+        storages(w, s.y[column], s.m[column])
+    w.moving = moving
+    return converged
+
+
+@compiled
+def observe(s: State, y: Vector, position: float, outputs: Vector) -> None:
+    """The model's outputs at `y`, for the column that is selected."""
+    w = s.w
+    gather(w, y)
+    if w.integrands:
+        gather_slopes(w)
+        evaluate(w, EQUATION, w.at_nodes, 0, w.elements * w.element.nodes, w.results)
+    for probe in range(w.globals - w.states, w.probes):
+        where = position if w.probe_forms[probe][2] else w.probe_at[probe]
+        w.uniform[w.first_state + w.states + probe] = read_probe(w, probe, where)
+    w.lumped[0][0] = w.lumped[1][0] = position
+    evaluate(w, OUTPUT, w.lumped, 0, 1, w.results)
+    scatter(w.results, w.outputs, 1, outputs)

@@ -1,0 +1,113 @@
+"""The reference element: all that the engine knows of a discretizer.
+
+The domain is cut into elements, each a scaled copy of one reference element on [0, 1]. Its first and last node belong
+to the boundary or interface conditions; the equation holds at the nodes between. Fluxes are evaluated at *points*: the
+nodes themselves for collocation, the midpoints and the two ends for finite differences.
+"""
+
+import numpy as np
+
+from pdegrey._native import Cube, IntMatrix, IntVector, Matrix, Struct, Vector, after, compiled
+from pdegrey._types import Array, Indices
+
+# Which way a stencil leans. Upwinding takes its values from where the flow comes from.
+CENTRED, FROM_LEFT, FROM_RIGHT = 0, 1, 2
+
+
+class Stencil(Struct):
+    """A linear map within an element: row r is `weights[lean][r]` applied from index `first[lean][r]` on."""
+
+    rows: int
+    columns: int
+    width: int
+    first: IntMatrix
+    weights: Cube
+
+
+class Element(Struct):
+    nodes: int
+    points: int
+    # Finite differences: the end nodes are ghosts outside the element, and the points lie between the nodes.
+    staggered: bool
+    # Finite differences whose stencils lean into the flow.
+    leaning: bool
+    # Finite differences for an equation that cannot be evaluated at the left end, as at the centre of a sphere.
+    singular_origin: bool
+    # Collocation whose interfaces take their value from upstream where convection dominates.
+    upwind_traces: bool
+    node_at: Vector
+    point_at: Vector
+    quadrature: Vector
+    # How many neighbouring nodes an interpolation uses, and how far from a node its equation reaches.
+    window: int
+    reach: int
+    value: Stencil  # nodes -> points
+    slope: Stencil  # nodes -> points
+    divergence: Stencil  # points -> nodes
+    node_slope: Stencil  # nodes -> nodes
+    # Two rows, for the two end nodes: the node's value minus its extrapolation from inside.
+    gap: Stencil
+    # Collocation only: nodal values -> Legendre coefficients, and a Gauss rule that integrates their products exactly.
+    modes: Matrix
+    gauss_at: Vector
+    gauss_weights: Vector
+
+
+def stencil(columns: int, first: Indices, weights: Array) -> Stencil:
+    """From `first[row]` and `weights[row]`, or from one of each for every lean."""
+    rows, width = weights.shape[-2:]
+    return Stencil(
+        rows=rows,
+        columns=columns,
+        width=width,
+        first=np.broadcast_to(first, (3, rows)),
+        weights=np.broadcast_to(weights, (3, rows, width)),
+    )
+
+
+@compiled
+def apply_row(op: Stencil, lean: int, row: int, source: Vector) -> float:
+    weights = op.weights[lean][row]
+    values = after(source, op.first[lean][row])
+    total = 0.0
+    for j in range(op.width):
+        total += weights[j] * values[j]
+    return total
+
+
+@compiled
+def add_row(op: Stencil, lean: int, row: int, factor: float, target: Vector, step: int) -> None:
+    """The transpose of `apply_row`: add the row's weights into every `step`-th entry of `target`."""
+    weights = op.weights[lean][row]
+    entries = after(target, op.first[lean][row] * step)
+    for j in range(op.width):
+        entries[j * step] += factor * weights[j]
+
+
+@compiled
+def apply(op: Stencil, leans: IntVector, elements: int, factors: Vector, source: Vector, target: Vector) -> None:
+    """Apply the stencil in each element, times that element's factor."""
+    rows, columns = op.rows, op.columns
+    for e in range(elements):
+        values, results, factor = after(source, e * columns), after(target, e * rows), factors[e]
+        for row in range(rows):
+            results[row] = factor * apply_row(op, leans[e * rows + row], row, values)
+
+
+@compiled
+def interpolation_weights(element: Element, where: float, derivative: bool, weights: Vector) -> int:
+    """Lagrange weights for the value or slope at `where`. Returns the first of the `window` nodes they apply to."""
+    window, first = element.window, 0
+    if element.staggered:
+        nearest = int((where - element.node_at[0]) / (element.node_at[1] - element.node_at[0]) + 0.5)
+        first = min(max(nearest - window // 2, 0), element.nodes - window)
+    at = after(element.node_at, first)
+    for j in range(window):
+        value, slope, denominator = 1.0, 0.0, 1.0
+        for k in range(window):
+            if k != j:
+                slope = slope * (where - at[k]) + value
+                value *= where - at[k]
+                denominator *= at[j] - at[k]
+        weights[j] = (slope if derivative else value) / denominator
+    return first

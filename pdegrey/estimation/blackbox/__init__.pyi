@@ -1,0 +1,17 @@
+from ._basis import Basis as Basis
+from ._disturbance import (
+    Autoregression as Autoregression,
+    Disturbance as Disturbance,
+    Drift as Drift,
+    autocorrelation as autocorrelation,
+)
+from ._identify import identify as identify
+from ._model import (
+    BlackBoxModel as BlackBoxModel,
+    OutputModel as OutputModel,
+    Prediction as Prediction,
+    Signal as Signal,
+)
+from ._record import Clock as Clock
+from ._result import Channel as Channel, IdentifyResult as IdentifyResult, Score as Score
+from ._wiener import Wiener as Wiener, term_count as term_count

@@ -1,0 +1,89 @@
+"""`fit`: parameters from data, on a grid that does not show in them."""
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pdegrey._options import INTERVALS, LOSS, NOISE, RESAMPLES, SEED, STARTS
+from pdegrey._progress import time_limit as limited_to
+from pdegrey.discretize import Discretizer, as_discretizer
+from pdegrey.estimation.fitting._multistart import best_of_starts, with_minima
+from pdegrey.estimation.fitting._summary import summarize, uncertainty_of
+from pdegrey.estimation.leastsquares import FitOptions, Solution, solve
+from pdegrey.estimation.noise import OUTLIER
+from pdegrey.estimation.problem import Problem, load_experiments
+from pdegrey.estimation.results import FitResult
+from pdegrey.estimation.uncertainty import with_bands, with_bootstrap_intervals, with_profile_intervals
+from pdegrey.integrate import one_thread
+from pdegrey.model import Model, as_checked
+from pdegrey.parallel import Workers
+
+
+def fit(
+    model: Model | str | os.PathLike[str],
+    data: Any = None,
+    *,
+    discretization: Discretizer | str | None = None,
+    values: Mapping[str, float] | None = None,
+    noise: str = NOISE.default,
+    loss: str = LOSS.default,
+    intervals: str = INTERVALS.default,
+    resamples: int = RESAMPLES.default,
+    starts: int = STARTS.default,
+    seed: int = SEED.default,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    time_limit: float | None = None,
+) -> FitResult:
+    """Estimate the model's parameters by weighted least squares.
+
+    `data` is a path, a mapping of arrays, a DataFrame, or a list of them to be fitted together; without it, the model's
+    own experiments are used. Sizes that `discretization` leaves open are refined until the grid no longer moves the
+    estimate. `values` fixes parameters.
+
+    `noise="proportional"` lets the noise grow with the signal, and `loss="robust"` shrugs off outliers. `intervals` is
+    "linear", "profile" or "bootstrap" (of `resamples` fits). With `starts` above 1 the best of that many fits is
+    returned, and `minima` lists the distinct ones. Profiles, resamples and starts run on `jobs` local processes or on
+    any `executor`; the result depends on `seed`, but not on those.
+    """
+    checked = as_checked(model)
+    options = FitOptions(as_discretizer(discretization), values, noise, loss, intervals, starts, resamples, seed)
+    problem = Problem(checked, load_experiments(checked, data), values)
+    with limited_to(time_limit), one_thread(), Workers(executor, jobs, time_limit) as workers:
+        return fit_problem(problem, options, workers)
+
+
+def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitResult:
+    if options.starts > 1 and problem.unknowns:
+        solution, minima = best_of_starts(problem, options, workers)
+    else:
+        solution, minima = solve(problem, options.discretization, options.weighting(problem)), None
+    spread = uncertainty_of(solution)
+    result = with_bands(summarize(solution, spread), solution, spread)
+    result = replace(result, options=options.to_dict(), warnings=(*result.warnings, *_weight_warnings(solution)))
+    if options.intervals == "profile":
+        result = with_profile_intervals(result, solution, spread, options, workers)
+    elif options.intervals == "bootstrap":
+        result = with_bootstrap_intervals(result, solution, options, workers)
+    return result if minima is None else with_minima(result, minima, options.starts)
+
+
+def _weight_warnings(solution: Solution) -> list[str]:
+    problem, weighting, predicted = solution.problem, solution.weighting, solution.minimum.predicted
+    found = []
+    if weighting.proportional and weighting.all_known:
+        found.append("Every output has a given sigma, so the noise was not taken to be proportional.")
+    if weighting.robust:
+        outliers = np.flatnonzero(np.abs(problem.observed - predicted) > OUTLIER * weighting.noise(predicted))
+        if len(outliers):
+            block = next(block for block in problem.blocks if outliers[0] < block.rows.stop)
+            first = block.series.times[outliers[0] - block.rows.start]
+            found.append(
+                f"The robust loss set aside {len(outliers)} of {len(predicted)} samples, the first of '{block.name}' "
+                f"at t = {first:.6g}. V and RSS still count them. If they lie together, question the model."
+            )
+    return found

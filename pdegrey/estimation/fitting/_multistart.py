@@ -1,0 +1,147 @@
+"""Fits from many starts, and the distinct minima among them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pdegrey._errors import ComputationError, PdegreyError
+from pdegrey._progress import check_time
+from pdegrey._types import Array
+from pdegrey._views import view
+from pdegrey.estimation.leastsquares import Ending, FitOptions, Solution, covariance, solve
+from pdegrey.estimation.problem import Problem, Unknown
+from pdegrey.estimation.results import FitResult, finite
+from pdegrey.parallel import Workers
+
+# Where a bound is missing, starts lie within this factor of the guess.
+_REACH = 10.0
+# The 95 % point of chi-squared with one degree of freedom: the data cannot choose between fits that are closer.
+_AS_GOOD = 3.84
+
+
+@dataclass(frozen=True)
+class LocalMinimum:
+    """Where `starts` of the starts ended. `excess` is its -2 log likelihood above the best one's."""
+
+    values: dict[str, float]
+    cost: float | None
+    rss: float
+    excess: float
+    starts: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MultiStartResult(FitResult):
+    """The best fit, with every distinct minimum, best first."""
+
+    minima: tuple[LocalMinimum, ...] = field(default=())
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"minima": [dict(vars(minimum)) for minimum in self.minima]}
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n\n{view('report.text.minima_table')(self.minima)}"
+
+
+@dataclass(frozen=True)
+class _End:
+    estimate: Array
+    errors: Array  # infinite where the data do not determine the parameter
+    deviance: float
+    cost: float
+    rss: float
+    converged: bool
+
+
+def best_of_starts(problem: Problem, options: FitOptions, workers: Workers) -> tuple[Solution, list[LocalMinimum]]:
+    starts = [problem.guess, *_spread_starts(problem.unknowns, options.starts - 1, options.seed)]
+    outcomes = workers.map(_fit_from, [(problem, options, start) for start in starts], "fitting from many starts")
+    ends = sorted((end for end in outcomes if isinstance(end, _End)), key=lambda end: end.deviance)
+    if not ends:
+        raise ComputationError(f"The fit failed from all {len(starts)} starts. From the guess: {outcomes[0]}")
+    groups: list[list[_End]] = []
+    for end in (end for end in ends if end.converged):
+        home = next((group for group in groups if _same(group[0], end)), None)
+        if home is None:
+            groups.append([end])
+        else:
+            home.append(end)
+    # A start that did not converge wins only if it is clearly better than every minimum.
+    best = groups[0][0] if groups and groups[0][0].deviance <= ends[0].deviance + _AS_GOOD else ends[0]
+    labels = [unknown.label for unknown in problem.unknowns]
+    minima = [
+        LocalMinimum(
+            dict(zip(labels, first.estimate.tolist(), strict=True)),
+            finite(first.cost),
+            first.rss,
+            first.deviance - best.deviance,
+            1 + len(others),
+        )
+        for first, *others in groups
+    ]
+    # A solution holds compiled workspaces, which cannot travel, so the winner is run again here.
+    start = next(start for start, outcome in zip(starts, outcomes, strict=True) if outcome is best)
+    return solve(problem, options.discretization, options.weighting(problem), start), minima
+
+
+def with_minima(result: FitResult, minima: list[LocalMinimum], starts: int) -> MultiStartResult:
+    warnings = list(result.warnings)
+    if lost := starts - sum(minimum.starts for minimum in minima):
+        warnings.append(
+            f"{lost} of {starts} starts failed or did not converge. Bounds keep starts in a sensible range."
+        )
+    if len(minima) > 1 and minima[1].excess < _AS_GOOD:
+        rival = ", ".join(f"{name} = {value:.6g}" for name, value in minima[1].values.items())
+        warnings.append(f"Another minimum fits as well: {rival}. The intervals leave it out. Choose with bounds.")
+    elif len(minima) > 1:
+        warnings.append(f"The starts ended in {len(minima)} distinct minima. The best is reported.")
+    return MultiStartResult(**vars(replace(result, warnings=tuple(warnings))), minima=tuple(minima))
+
+
+def _fit_from(task: tuple[Problem, FitOptions, Array]) -> _End | str:
+    problem, options, start = task
+    weighting = options.weighting(problem)
+    try:
+        solution = solve(problem, options.discretization, weighting, start)
+    except PdegreyError as error:
+        check_time()
+        if not isinstance(error, ComputationError) and np.array_equal(start, problem.guess):
+            raise
+        return str(error)
+    minimum = solution.minimum
+    spread = covariance(minimum.jacobian / weighting.floored(solution.sigmas)[:, None])
+    noise = weighting.noise(minimum.predicted)
+    return _End(
+        minimum.estimate,
+        np.where(spread.determined, np.sqrt(np.diag(spread.matrix)), np.inf),
+        # With the floor, fits of exact data are not ranked by their solvers' errors.
+        weighting.deviance(minimum.predicted, weighting.floored(noise)),
+        weighting.cost(minimum.predicted),
+        float(np.sum((problem.observed - minimum.predicted) ** 2)),
+        minimum.ending is Ending.CONVERGED and bool(minimum.jacobian.any()),
+    )
+
+
+def _same(first: _End, second: _End) -> bool:
+    """Ends in one flat valley count as one minimum, but a plateau is not the same as a minimum that lies on it."""
+    errors = np.minimum(first.errors, second.errors)
+    close = bool(np.all(np.abs(first.estimate - second.estimate) <= errors))
+    return close and (bool(np.isfinite(errors).all()) or abs(first.deviance - second.deviance) < _AS_GOOD)
+
+
+def _spread_starts(unknowns: list[Unknown], count: int, seed: int) -> Array:
+    """A Latin hypercube, so that even a few starts cover the range of each parameter."""
+    generator = np.random.default_rng(seed)
+    shares = [(generator.permutation(count) + generator.random(count)) / count for _ in unknowns]
+    return np.column_stack([_along(unknown, share) for unknown, share in zip(unknowns, shares, strict=True)])
+
+
+def _along(unknown: Unknown, shares: Array) -> Array:
+    low, high, guess = unknown.lower, unknown.upper, unknown.guess
+    if not np.isfinite(high - low):
+        near = sorted((guess / _REACH, guess * _REACH)) if guess else (-1.0, 1.0)
+        low, high = max(low, near[0]), min(high, near[1])
+    if low * high > 0:
+        return np.clip(low * (high / low) ** shares, low, high)
+    return low + (high - low) * shares

@@ -1,0 +1,37 @@
+"""The classical covariance of a least-squares estimate, and the null space of its Jacobian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdegrey._types import Array
+
+# Below this share of the largest singular value, a direction of the column-scaled Jacobian is lost in its own error.
+_UNDETERMINED = 1e-5
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`matrix` leaves out the directions that the data do not determine, which are the rows of `blind`."""
+
+    matrix: Array
+    # `blind` and `singular_values` belong to the Jacobian with its columns divided by `norms`.
+    blind: Array
+    singular_values: Array
+    norms: Array
+    # matrix = root root', and the Jacobian times `root` has orthonormal columns.
+    root: Array
+
+    @property
+    def determined(self) -> Array:
+        return np.sum(self.blind**2, axis=0) < 1e-6
+
+
+def covariance(weighted_jacobian: Array) -> Covariance:
+    normal = weighted_jacobian.T @ weighted_jacobian
+    norms = np.sqrt(np.diag(normal))
+    norms = np.where(norms > 0, norms, 1.0)
+    curvatures, vectors = np.linalg.eigh(normal / np.outer(norms, norms))
+    kept = curvatures > _UNDETERMINED**2 * curvatures.max(initial=1.0)
+    root = vectors[:, kept] / np.sqrt(curvatures[kept]) / norms[:, None]
+    return Covariance(root @ root.T, vectors[:, ~kept].T, np.sqrt(curvatures[::-1].clip(min=0)), norms, root)

@@ -1,0 +1,124 @@
+"""A problem on one level of resolution: parameter values -> predicted samples and their Jacobian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdegrey._errors import ComputationError, InputError
+from pdegrey._types import Array
+from pdegrey.discretize import ErrorEstimate, estimate_error
+from pdegrey.estimation.problem import Problem
+from pdegrey.integrate import NOTHING, Trajectory
+from pdegrey.refine import Level
+
+_BEFORE_END = np.arange(31, -1, -1) / 32
+
+
+@dataclass
+class _Evaluation:
+    estimate: Array
+    trajectories: list[Trajectory]
+    predicted: Array
+    jacobian: Array | None = None
+
+
+class Predictor:
+    """The cut of an endless domain and the solver's scales are set at `estimate`, so make a new one far from it."""
+
+    def __init__(self, problem: Problem, level: Level, estimate: Array) -> None:
+        self.problem, self.level = problem, level
+        self.simulators = [
+            level.simulator(problem.model, problem.values(estimate, k), problem.settings[k], problem.samples[k])
+            for k in range(len(problem.experiments))
+        ]
+        self._last: _Evaluation | None = None
+
+    @property
+    def method(self) -> str:
+        return self.simulators[0].system.method
+
+    @property
+    def odes(self) -> int:
+        """The most of any experiment, in the last prediction."""
+        assert self._last is not None
+        return max(trajectory.odes for trajectory in self._last.trajectories)
+
+    @property
+    def roughness(self) -> float:
+        """By how much of their spread the curves jump when other parameters change the time steps or the mesh."""
+        if all(simulator.differences for simulator in self.simulators):
+            return 0.0
+        return self.level.tolerance * (3.0 if self.level.grid.moves else 0.1)
+
+    def moved_to(self, estimate: Array) -> "Predictor":
+        """This level for use around `estimate`. Only an exponential on a finite domain is the same everywhere."""
+        problem = self.problem
+        finite = np.isfinite(problem.model.program.geometry(problem.values(estimate, 0)).ends[1])
+        same = finite and all(simulator.differences for simulator in self.simulators)
+        return self if same else Predictor(problem, self.level, estimate)
+
+    def borrow(self, estimate: Array, jacobian: Array) -> None:
+        """Use another level's Jacobian at `estimate`, unless this one's is known."""
+        last = self._evaluate(estimate, False)
+        if last.jacobian is None:
+            last.jacobian = jacobian
+
+    def predict(self, estimate: Array, *, expect_jacobian: bool = False) -> Array:
+        """With `expect_jacobian`, the sensitivities are taken in the same run where that is cheaper."""
+        return self._evaluate(estimate, expect_jacobian).predicted
+
+    def jacobian(self, estimate: Array) -> Array:
+        """[sample, unknown]"""
+        last = self._evaluate(estimate, True)
+        if last.jacobian is None:
+            problem = self.problem
+            found = []
+            for k, (simulator, known) in enumerate(zip(self.simulators, last.trajectories, strict=True)):
+                values, varied = problem.values(estimate, k), problem.varied[k]
+                if len(known.sensitivities) == len(varied):
+                    found.append(known.sensitivities)
+                elif simulator.differences:
+                    found.append(simulator.differentiate(values, varied, known.outputs))
+                else:
+                    found.append(simulator.simulate(values, varied).sensitivities)
+            last.jacobian = np.zeros((len(last.predicted), len(estimate)), order="F")
+            for block in problem.blocks:
+                own = found[block.experiment][:, block.samples, block.output]
+                last.jacobian[block.rows, problem.columns[block.experiment]] = own.T
+            if not np.isfinite(last.jacobian).all():
+                last.jacobian = None
+                raise ComputationError("An output has no finite derivative at these parameter values.")
+        return last.jacobian
+
+    def error_estimates(self, estimate: Array) -> list[ErrorEstimate]:
+        """Q and e2 of each experiment; none for a lumped model."""
+        if not self.problem.model.program.fields:
+            return []
+        found = []
+        for k, trajectory in enumerate(self._evaluate(estimate, False).trajectories):
+            assert trajectory.profiles is not None
+            found.append(
+                estimate_error(self.simulators[k].system, self.problem.values(estimate, k), trajectory.profiles)
+            )
+        return found
+
+    def e2(self, estimate: Array) -> float:
+        return max((error.e2 for error in self.error_estimates(estimate)), default=0.0)
+
+    def _evaluate(self, estimate: Array, sensitivities: bool) -> _Evaluation:
+        if self._last is not None and np.array_equal(estimate, self._last.estimate):
+            return self._last
+        problem, trajectories = self.problem, []
+        for k, simulator in enumerate(self.simulators):
+            varied = problem.varied[k] if sensitivities and not simulator.differences else NOTHING
+            # Keeping a few profiles costs far less than another run for the error estimate.
+            start, end = simulator.system.t0, simulator.samples.times[-1]
+            times = end - (end - start) * _BEFORE_END if problem.model.program.fields else None
+            try:
+                trajectories.append(simulator.simulate(problem.values(estimate, k), varied, times))
+            except InputError as error:
+                # The guess was checked with the model, so it is a trial value that has moved a probe out of the domain.
+                raise ComputationError(str(error)) from None
+        predicted = np.concatenate([trajectories[b.experiment].outputs[b.samples, b.output] for b in problem.blocks])
+        self._last = _Evaluation(estimate.copy(), trajectories, predicted)
+        return self._last

@@ -1,0 +1,322 @@
+"""Fitting and refining in turn, until the grid no longer moves the estimate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdegrey._errors import ComputationError
+from pdegrey._progress import check_time, report
+from pdegrey._types import Array
+from pdegrey.estimation.leastsquares._covariance import covariance
+from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum, Scaling, linearize, minimise
+from pdegrey.estimation.leastsquares._predictor import Predictor
+from pdegrey.estimation.noise import Weighting
+from pdegrey.estimation.problem import Problem
+from pdegrey.refine import CHEAP_ODES, Attempt, Ladder, Level, Need, refine
+
+# The grid is enough when it moves no parameter by more than this many standard errors,
+BIAS_LIMIT = 0.1
+# and the curve by no more than this share of the noise or the misfit.
+CURVE_LIMIT = 0.3
+# Data that are better than the noise floor are also content with this relative bias.
+_EXACT_ENOUGH = 1e-4
+# While refining costs next to nothing, it goes on until the limits hold for this share of the noise.
+_AMPLE = 0.15
+# The grid is looked at again whenever a parameter has changed by a factor of about four. Otherwise a grid that cannot
+# be as sharp as the data would chase the dispersion to zero.
+_TRUST_RADIUS = 1.4
+# A grid error below this share of the data's spread does not mislead a fit.
+_SLIGHT = 1e-3
+# At this share, one more refinement will not do.
+_FAR_OFF = 0.03
+
+
+@dataclass(frozen=True)
+class GridCheck:
+    """What a finer level says about a fit."""
+
+    finer: Predictor
+    # The estimate, and the prediction, minus what an exact solution of the PDE would give.
+    bias: Array
+    curve_error: Array
+    # The largest bias in standard errors, and the curve's error in units of the noise; both with the noise floor.
+    bias_ratio: float
+    curve_ratio: float
+    ample: bool
+
+    @property
+    def resolved(self) -> bool:
+        return self.bias_ratio <= BIAS_LIMIT and self.curve_ratio <= CURVE_LIMIT
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A fit on one level. `check` is None if no finer level could be run."""
+
+    predictor: Predictor
+    weighting: Weighting
+    scaling: Scaling
+    minimum: Minimum
+    sigmas: Array
+    e2: float
+    odes: int
+    check: GridCheck | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def problem(self) -> Problem:
+        return self.predictor.problem
+
+    @property
+    def resolved(self) -> bool:
+        return self.check is not None and self.check.resolved
+
+
+def fit_on_level(
+    predictor: Predictor,
+    weighting: Weighting,
+    scaling: Scaling,
+    estimate: Array,
+    leash: float = math.inf,
+    grid_error: float = 0.0,
+) -> Minimum:
+    """Weighted least squares, repeated until noise levels that come from the misfit have settled.
+
+    With `grid_error`, a share of the data's spread, it stops early when the misfit comes near that.
+    """
+    observed = predictor.problem.observed
+    sigmas = weighting.sigmas(predictor.predict(estimate, expect_jacobian=True))
+    for _ in range(20):
+        spread = float(np.sqrt(np.mean((weighting.spread / sigmas) ** 2)))
+        minimum = minimise(
+            predictor,
+            observed,
+            1 / sigmas,
+            scaling,
+            estimate,
+            least_noise=float(np.sqrt(np.mean((weighting.floored(0 * sigmas) / sigmas) ** 2))),
+            roughness=predictor.roughness * spread,
+            leash=leash,
+            enough=2 * grid_error * spread,
+        )
+        if not weighting.depends_on_fit or minimum.ending is not Ending.CONVERGED:
+            break
+        estimate, previous, sigmas = minimum.anchor, sigmas, weighting.sigmas(minimum.predicted)
+        if np.ptp(np.log(sigmas / previous)) < 0.01:
+            break
+    return minimum
+
+
+def _largest_rms(weighting: Weighting, values: Array) -> float:
+    return max(float(np.sqrt(np.mean(values[group] ** 2))) for group in weighting.groups)
+
+
+def _excess(weighting: Weighting, minimum: Minimum, sigmas: Array) -> float:
+    """A misfit far above a given sigma is not made clearer by resolving the curve down to that sigma."""
+    misfit = (weighting.problem.observed - minimum.predicted) / sigmas
+    return max(_largest_rms(weighting, misfit), 1.0) if weighting.all_known else 1.0
+
+
+def check_grid(
+    coarse: Predictor, finer: Predictor, weighting: Weighting, scaling: Scaling, minimum: Minimum
+) -> GridCheck:
+    """One Gauss-Newton step on the finer level says how far the estimate would move."""
+    estimate, residual = minimum.estimate, coarse.problem.observed - minimum.predicted
+    # The finer level still has a share of the error, by the method's order.
+    ratio = 0.0 if coarse.method == "lumped" else coarse.level.grid.error_ratio(finer.level.grid)
+    error = _difference(coarse, finer, minimum.anchor) / (1 - ratio)
+    sigmas = weighting.sigmas(minimum.predicted)
+    free = linearize(minimum.jacobian, residual, 1 / sigmas, scaling, estimate).free
+    jacobian = minimum.jacobian[:, free] / sigmas[:, None]
+    inverse, pull = covariance(jacobian).matrix, (error / sigmas) @ jacobian
+    if coarse.level.grid.moves and minimum.ending is Ending.CONVERGED:
+        # What the mesh's unevenness has kept the fit from doing is the mesh's error too.
+        pull += (residual / sigmas) @ jacobian
+    if (
+        np.linalg.norm(residual / sigmas) > 2 * np.linalg.norm(error / sigmas)
+        and (sigmas > weighting.floored(0 * sigmas)).any()
+    ):
+        # The grid's error in the sensitivities matters too, where there is a misfit for it to act on.
+        pull += (residual / sigmas**2) @ (finer.jacobian(minimum.anchor) - minimum.jacobian)[:, free] / (1 - ratio)
+    bias = np.zeros(len(estimate))
+    bias[free] = -inverse @ pull
+    excess = _excess(weighting, minimum, sigmas)
+
+    def ratios(share: float) -> tuple[float, float]:
+        noise = weighting.floored(share * excess * sigmas)
+        errors = np.sqrt(np.diag(inverse) * np.mean((noise / sigmas) ** 2))
+        if np.all(noise > share * excess * sigmas):
+            errors = np.maximum(errors, _EXACT_ENOUGH / BIAS_LIMIT * np.abs(estimate[free]))
+        in_errors = np.abs(bias[free]) / np.where(errors > 0, errors, np.inf)
+        return float(in_errors.max(initial=0.0)), _largest_rms(weighting, error / noise)
+
+    strict_bias, strict_curve = ratios(_AMPLE)
+    return GridCheck(finer, bias, error, *ratios(1.0), strict_bias <= BIAS_LIMIT and strict_curve <= CURVE_LIMIT)
+
+
+def solve_on_level(
+    predictor: Predictor, ladder: Ladder, weighting: Weighting, scaling: Scaling, estimate: Array
+) -> Solution:
+    """The fit on one level that is not to be left, with its check."""
+    minimum = fit_on_level(predictor, weighting, scaling, estimate)
+    if scaling.distance(minimum.estimate, estimate) > _TRUST_RADIUS:
+        predictor = predictor.moved_to(minimum.estimate)
+        minimum = fit_on_level(predictor, weighting, scaling, minimum.estimate)
+    finer, check = ladder.finer(predictor.level), None
+    try:
+        if finer is not None:
+            check = check_grid(
+                predictor, Predictor(predictor.problem, finer, minimum.estimate), weighting, scaling, minimum
+            )
+    except ComputationError:
+        check_time()
+    return _solution(predictor, ladder, weighting, scaling, minimum, check)
+
+
+def _solution(
+    predictor: Predictor,
+    ladder: Ladder,
+    weighting: Weighting,
+    scaling: Scaling,
+    minimum: Minimum,
+    check: GridCheck | None,
+) -> Solution:
+    e2 = predictor.e2(minimum.anchor)
+    sigmas = weighting.sigmas(minimum.predicted)
+    return Solution(predictor, weighting, scaling, minimum, sigmas, e2, predictor.odes, check, tuple(ladder.notes))
+
+
+def fits_badly(weighting: Weighting, minimum: Minimum) -> bool:
+    """Whether a tenth of the data's variance is neither fitted nor white noise."""
+    residual = (weighting.problem.observed - minimum.predicted) / weighting.spread
+    return bool(residual[1:] @ residual[:-1] > 0.1 * len(residual))
+
+
+def resolve(
+    problem: Problem,
+    ladder: Ladder,
+    weighting: Weighting,
+    estimate: Array,
+    predictor: Predictor | None = None,
+    *,
+    give_up: bool = False,
+) -> Solution:
+    """Fit from `estimate`, climbing the ladder from `predictor`'s level or its foot as far as needed and allowed.
+
+    With `give_up`, a minimum that fits badly is not refined, so that another start can be tried first.
+    """
+    scaling = Scaling(problem.unknowns)
+    predictor = predictor or Predictor(problem, ladder.first(), estimate)
+    if ladder.is_fixed:
+        return solve_on_level(predictor, ladder, weighting, scaling, estimate)
+    fitter = _LevelFitter(predictor, weighting, scaling, estimate, give_up)
+    best = refine(ladder, fitter, predictor.level).result
+    if best is None:
+        return solve_on_level(fitter.predictor, ladder, weighting, scaling, fitter.estimate)
+    check = best.check or check_grid(best.predictor, best.finer, weighting, scaling, best.minimum)
+    return _solution(best.predictor, ladder, weighting, scaling, best.minimum, check)
+
+
+@dataclass(frozen=True)
+class _LevelFit:
+    predictor: Predictor
+    finer: Predictor
+    minimum: Minimum
+    check: GridCheck | None
+
+
+class _LevelFitter:
+    """The attempt on each level: look at the grid's error, fit if that is small enough, and check the estimate."""
+
+    def __init__(
+        self, predictor: Predictor, weighting: Weighting, scaling: Scaling, estimate: Array, give_up: bool
+    ) -> None:
+        self.predictor, self.estimate = predictor, estimate
+        self._weighting, self._scaling, self._give_up = weighting, scaling, give_up
+        self._lumped = predictor.method == "lumped"
+        self._finer: Predictor | None = None
+        self._radius = _TRUST_RADIUS
+        # Whether the last level was close enough for the next to be fitted without a look at a finer one first.
+        self._trusted, self._failed = self._lumped, False
+
+    def __call__(self, level: Level, finer_level: Level | None) -> Attempt[_LevelFit]:
+        report("fitting" if self._lumped else f"fitting: {level.grid}")
+        self._move_to(level)
+        if finer_level is None:
+            return Attempt(Need.STOP)
+        self._failed = True
+        problem, known = self.predictor.problem, self._finer
+        self._finer = known.moved_to(self.estimate) if known else Predictor(problem, finer_level, self.estimate)
+        attempt = self._attempt(self._finer)
+        self._failed = False
+        return attempt
+
+    def _move_to(self, level: Level) -> None:
+        if level == self.predictor.level and not self._failed:
+            return
+        if self._finer is not None and level == self._finer.level and not self._failed:
+            self.predictor = self._finer
+        else:
+            # After a change of method, the old level's error says nothing about the new one's.
+            self.predictor, self._trusted = Predictor(self.predictor.problem, level, self.estimate), not self._failed
+        self._finer = None
+
+    def _attempt(self, finer: Predictor) -> Attempt[_LevelFit]:
+        weighting, predictor = self._weighting, self.predictor
+        error = 0.0 if self._trusted else _relative(weighting, _difference(predictor, finer, self.estimate))
+        if not self._trusted and error > _usable_error(weighting, finer.predict(self.estimate)):
+            return self._refined(error, None)
+        grid_error = error if error > _SLIGHT else 0.0
+        minimum = fit_on_level(predictor, weighting, self._scaling, self.estimate, self._radius, grid_error)
+        self.estimate = minimum.anchor
+        lost = self._give_up and fits_badly(weighting, minimum)
+        if minimum.ending is Ending.LEASH and not (lost and self._radius > 2 * _TRUST_RADIUS):
+            self.predictor, self._trusted = predictor.moved_to(self.estimate), self._lumped
+            self._radius *= 1.1
+            return Attempt(Need.AGAIN)
+        return self._checked(minimum, finer, lost)
+
+    def _checked(self, minimum: Minimum, finer: Predictor, lost: bool) -> Attempt[_LevelFit]:
+        weighting, predictor, check = self._weighting, self.predictor, None
+        difference = _difference(predictor, finer, self.estimate)
+        # The full check costs as much as a small simulation, and is lost on a curve that is plainly off.
+        if _largest_rms(weighting, difference / _noise_or_misfit(weighting, minimum)) <= CURVE_LIMIT:
+            check = check_grid(predictor, finer, weighting, self._scaling, minimum)
+        fit, error = _LevelFit(predictor, finer, minimum, check), _relative(weighting, difference)
+        if check and _is_enough(predictor, check):
+            return Attempt(Need.NOTHING, fit)
+        if lost:
+            return Attempt(Need.STOP, fit)
+        # Against a small misfit, a slight error in the Jacobian does not move the estimate.
+        if max(error, _relative(weighting, predictor.problem.observed - minimum.predicted)) < _SLIGHT:
+            finer.borrow(self.estimate, minimum.jacobian)
+        return self._refined(error, fit)
+
+    def _refined(self, error: float, fit: _LevelFit | None) -> Attempt[_LevelFit]:
+        self._trusted = error < _FAR_OFF
+        return Attempt(Need.FINER if self._trusted else Need.MUCH_FINER, fit)
+
+
+def _is_enough(predictor: Predictor, check: GridCheck) -> bool:
+    return check.ample or (check.resolved and (predictor.odes > CHEAP_ODES or predictor.level.grid.moves))
+
+
+def _noise_or_misfit(weighting: Weighting, minimum: Minimum) -> Array:
+    sigmas = weighting.sigmas(minimum.predicted)
+    return weighting.floored(sigmas * _excess(weighting, minimum, sigmas))
+
+
+def _usable_error(weighting: Weighting, predicted: Array) -> float:
+    """A fit would mislead on a grid whose error is much of the misfit, or of the curve itself."""
+    misfit = _relative(weighting, weighting.problem.observed - predicted)
+    own = max(float(np.std(predicted[group] / weighting.spread[group])) for group in weighting.groups)
+    return max(min(0.5 * misfit, 0.01 * max(own, 1.0)), _SLIGHT)
+
+
+def _difference(predictor: Predictor, finer: Predictor, estimate: Array) -> Array:
+    return predictor.predict(estimate) - finer.predict(estimate)
+
+
+def _relative(weighting: Weighting, values: Array) -> float:
+    return _largest_rms(weighting, values / weighting.spread)

@@ -1,0 +1,117 @@
+"""The weight of each sample: one over its standard deviation, which is given or estimated for each output."""
+
+import numpy as np
+
+from pdegrey._types import Array
+from pdegrey.estimation.noise._scales import (
+    OUTLIER,
+    proportional_sigmas,
+    robust_loss,
+    robust_scale,
+    robust_widening,
+    without_spikes,
+)
+from pdegrey.estimation.noise._serial import tracks
+from pdegrey.estimation.problem import Problem
+
+# No measurement is taken to be better than this share of its signal's spread, so that exact data do not ask for an
+# exact grid. It is meant for a record of `_USUAL_SAMPLES`: longer ones of exact data gain nothing over that.
+_NOISE_FLOOR = 5e-4
+_USUAL_SAMPLES = 200
+
+
+class Weighting:
+    """Each output is a group with one noise level, shared by all experiments unless they give sigmas."""
+
+    def __init__(self, problem: Problem, *, proportional: bool = False, robust: bool = False) -> None:
+        self.problem, self.proportional, self.robust = problem, proportional, robust
+        observed = despiked(problem) if robust else problem.observed
+        rows = np.arange(len(observed))
+        members: dict[tuple[str, bool], list[Array]] = {}
+        self._given = np.ones(len(observed))
+        for block in problem.blocks:
+            members.setdefault((block.name, block.series.sigmas is not None), []).append(rows[block.rows])
+            if block.series.sigmas is not None:
+                self._given[block.rows] = block.series.sigmas
+        self.groups = [slice(None) if len(members) == 1 else np.concatenate(parts) for parts in members.values()]
+        self.known = [known for _, known in members]
+        self.spread = np.empty(len(observed))
+        for group in self.groups:
+            self.spread[group] = observed[group].std() or np.abs(observed[group]).max() or 1.0
+        self._floor = _NOISE_FLOOR * self.spread
+
+    @property
+    def all_known(self) -> bool:
+        return all(self.known)
+
+    @property
+    def depends_on_fit(self) -> bool:
+        """Whether the weights' proportions change with the estimate, so that the fit has to be repeated."""
+        return self.robust or ((len(self.groups) > 1 or self.proportional) and not self.all_known)
+
+    def sigmas(self, predicted: Array | None = None) -> Array:
+        """One over each sample's weight: its noise, which a robust loss widens for a sample that is far off."""
+        sigmas = self.noise(predicted)
+        if self.robust and predicted is not None:
+            standardized = (self.problem.observed - predicted) / sigmas
+            for group in self.groups:
+                sigmas[group] *= robust_widening(standardized[group])
+        return sigmas
+
+    def noise(self, predicted: Array | None = None) -> Array:
+        """Each sample's standard deviation. Unknown ones come from the misfit, or before any fit from the spread."""
+        sigmas = self._given.copy()
+        total = len(sigmas)
+        freedom = max(total - len(self.problem.unknowns), 1) / total
+        for group, known in zip(self.groups, self.known, strict=True):
+            if predicted is None:
+                sigmas[group] = sigmas[group] if known else self.spread[group]
+            elif not known or self.robust:
+                residual = (self.problem.observed[group] - predicted[group]) / np.sqrt(freedom)
+                if known:
+                    # Against sigmas that are too small, every sample would be an outlier.
+                    sigmas[group] *= max(robust_scale(residual / sigmas[group]), 1.0)
+                else:
+                    sigmas[group] = self._estimated(residual, predicted[group], self._floor[group][0])
+        return sigmas
+
+    def _estimated(self, residual: Array, predicted: Array, floor: float) -> Array | float:
+        if not self.proportional and not self.robust:
+            # An output that is fitted exactly must not take all the weight from the others.
+            return max(float(np.sqrt(np.mean(residual**2))), (1.0 if len(self.groups) > 1 else 1e-10) * floor)
+        # Nor must some samples, where the solver's own error is all the misfit. Without a grid that is far smaller.
+        least = floor if self.problem.model.program.fields or len(self.groups) > 1 else 0.01 * floor
+        if not self.proportional:
+            return max(robust_scale(residual), least)
+        sigmas = proportional_sigmas(residual, predicted, least)
+        for _ in range(6 if self.robust else 0):
+            standardized = np.abs(residual) / sigmas
+            kept = standardized <= OUTLIER * max(robust_scale(standardized), 0.5)
+            sigmas = proportional_sigmas(np.where(kept, residual, 0.0) / np.sqrt(kept.mean()), predicted, least)
+        return sigmas
+
+    def deviance(self, predicted: Array, noise: Array) -> float:
+        """-2 log likelihood but for a constant, which ranks fits whose noise levels differ."""
+        standardized = (self.problem.observed - predicted) / noise
+        return float(np.sum((robust_loss(standardized) if self.robust else standardized**2) + 2 * np.log(noise)))
+
+    def floored(self, sigmas: Array) -> Array:
+        """The noise that the grid's error is judged against."""
+        return np.maximum(sigmas, self._floor * np.sqrt(max(len(sigmas) / _USUAL_SAMPLES, 1.0)).clip(max=5.0))
+
+    def cost(self, predicted: Array) -> float:
+        """V: the mean squared misfit over the variance of the simulated output, averaged over the outputs' samples."""
+        total = 0.0
+        with np.errstate(all="ignore"):
+            for group in self.groups:
+                total += np.sum((self.problem.observed[group] - predicted[group]) ** 2) / predicted[group].var()
+        return float(total / len(predicted))
+
+
+def despiked(problem: Problem) -> Array:
+    """The observations without the spikes that would swamp every sum of squares."""
+    cleaned = problem.observed.copy()
+    for track in tracks(problem):
+        for rows in track.runs():
+            cleaned[rows] = without_spikes(cleaned[rows])
+    return cleaned

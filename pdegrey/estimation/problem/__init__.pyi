@@ -1,0 +1,7 @@
+from ._problem import (
+    Block as Block,
+    Problem as Problem,
+    Unknown as Unknown,
+    load_experiments as load_experiments,
+    with_constants as with_constants,
+)

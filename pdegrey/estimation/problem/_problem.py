@@ -1,0 +1,153 @@
+"""A fitting problem: a model, its experiments, and the parameters that are free. It knows nothing of grids."""
+
+import copy
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pdegrey._errors import InputError
+from pdegrey._types import Array, Indices
+from pdegrey.data import Experiment, Series, load_experiment
+from pdegrey.discretize import Setting, check_positions, held_inputs
+from pdegrey.integrate import Samples
+from pdegrey.model import CheckedModel
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A free parameter. One that is `per_experiment` appears once for each, labelled `name[1]`, `name[2]`, ..."""
+
+    label: str
+    index: int  # among the model's parameters
+    experiments: tuple[int, ...]
+    guess: float
+    lower: float
+    upper: float
+    unit: str | None
+
+
+@dataclass(frozen=True)
+class Block:
+    """One output of one experiment: its rows in the residual vector, and in that experiment's samples."""
+
+    experiment: int
+    output: int
+    name: str
+    series: Series
+    rows: slice
+    samples: Indices | slice
+
+
+def load_experiments(model: CheckedModel, data: Any) -> list[Experiment]:
+    """From a path, a mapping of arrays, a DataFrame, a list of them, or with None the model's [[experiments]]."""
+    return [
+        source if isinstance(source, Experiment) else load_experiment(source, model.layout, constants)
+        for source, constants in with_constants(model, data)
+    ]
+
+
+def with_constants(model: CheckedModel, data: Any) -> list[tuple[Any, Mapping[str, float] | None]]:
+    """Each source of data, with the constants that the model sets for it."""
+    sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
+    if not sources:
+        if not model.experiments:
+            raise InputError(f"There are no data. Name a data file, or list [[experiments]] in {model.source}.")
+        return [(entry.data, entry.constants) for entry in model.experiments]
+    # A file that the model lists keeps its constants when it is named on its own.
+    listed = {os.path.realpath(entry.data): entry.constants for entry in model.experiments}
+    return [(s, listed.get(os.path.realpath(s)) if isinstance(s, str | os.PathLike) else None) for s in sources]
+
+
+class Problem:
+    def __init__(
+        self, model: CheckedModel, experiments: Sequence[Experiment], fixed: Mapping[str, float] | None = None
+    ) -> None:
+        """`fixed` sets parameters by name, or one experiment's by its label, and takes them out of the fit."""
+        self.model, self.experiments, self.fixed = model, list(experiments), dict(fixed or {})
+        self.unknowns: list[Unknown] = []
+        self._choose_unknowns()
+        self.blocks: list[Block] = []
+        self.samples: list[Samples] = []
+        self.settings: list[Setting] = []
+        for k, experiment in enumerate(self.experiments):
+            self._add_experiment(k, experiment)
+        self.observed = np.concatenate([block.series.values for block in self.blocks])
+        if len(self.observed) < len(self.unknowns):
+            raise InputError(
+                f"{self.experiments[0].source}: {len(self.observed)} samples cannot determine {len(self.unknowns)} "
+                "parameters. Give more data, or fix some with --set."
+            )
+        self.guess = np.array([unknown.guess for unknown in self.unknowns])
+        # For each experiment: which unknowns it has, and which of the model's parameters they are.
+        self.columns = [
+            np.array([j for j, unknown in enumerate(self.unknowns) if k in unknown.experiments], np.int64)
+            for k in range(len(self.experiments))
+        ]
+        self.varied = [np.array([self.unknowns[j].index for j in own], np.int64) for own in self.columns]
+
+    @property
+    def knots(self) -> int:
+        return max(sum(len(series.times) for series in e.inputs.values()) for e in self.experiments)
+
+    def with_observed(self, observed: Array) -> "Problem":
+        """The same problem with other measured values."""
+        other = copy.copy(self)
+        other.observed = observed
+        other.blocks = [replace(b, series=replace(b.series, values=observed[b.rows])) for b in self.blocks]
+        other.experiments = [
+            replace(experiment, outputs={b.name: b.series for b in other.blocks if b.experiment == k})
+            for k, experiment in enumerate(self.experiments)
+        ]
+        return other
+
+    def values(self, estimate: Array, experiment: int) -> Array:
+        """All the model's parameters in one experiment."""
+        values = self._bases[experiment].copy()
+        values[self.varied[experiment]] = estimate[self.columns[experiment]]
+        return values
+
+    def _choose_unknowns(self) -> None:
+        count, settings = len(self.experiments), [dict(experiment.constants) for experiment in self.experiments]
+        for name, value in self.fixed.items():
+            base, _, number = str(name).removesuffix("]").partition("[")
+            if number.isdigit() and 1 <= int(number) <= count:
+                settings[int(number) - 1][base] = value
+            else:
+                settings = [own | {name: value} for own in settings]
+        self._bases = [self.model.values(own) for own in settings]
+        for index, p in enumerate(self.model.parameters.values()):
+            free = tuple(k for k in range(count) if p.name not in settings[k]) if p.estimated else ()
+            each = p.per_experiment and count > 1
+            for group in [(k,) for k in free] if each else [free] if free else []:
+                label = f"{p.name}[{group[0] + 1}]" if each else p.name
+                self.unknowns.append(Unknown(label, index, group, p.value, p.lower, p.upper, p.unit))
+
+    def _add_experiment(self, k: int, experiment: Experiment) -> None:
+        measured = list(experiment.outputs.values())
+        times = np.concatenate([series.times for series in measured])
+        places = np.concatenate(
+            [np.full(len(s.times), np.nan) if s.positions is None else s.positions for s in measured]
+        )
+        check_positions(self.model, self._bases[k], places, experiment.source)
+        index: Indices | None = None
+        if len(measured) > 1:
+            # Outputs that were sampled together are simulated together.
+            keys = times + 1j * np.nan_to_num(places, nan=-np.finfo(float).max)
+            _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+            times, places = times[first], places[first]
+        self.samples.append(Samples(times, places))
+        furthest = float(np.fmax.reduce(places, initial=-math.inf))
+        self.settings.append(
+            Setting(times[-1] - self.model.layout.start, furthest, held_inputs(self.model, experiment))
+        )
+        offset, row = 0, self.blocks[-1].rows.stop if self.blocks else 0
+        for name, series in experiment.outputs.items():
+            size = len(series.times)
+            own = slice(None) if index is None else index[offset : offset + size]
+            output = self.model.program.outputs.index(name)
+            self.blocks.append(Block(k, output, name, series, slice(row + offset, row + offset + size), own))
+            offset += size

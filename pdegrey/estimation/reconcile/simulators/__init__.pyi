@@ -1,0 +1,8 @@
+from ._fmu import FMUSimulator as FMUSimulator
+from ._options import Regressor as Regressor, SimulatorUse as SimulatorUse, Surrogate as Surrogate
+from ._simulator import (
+    FunctionSimulator as FunctionSimulator,
+    Simulator as Simulator,
+    as_subject as as_subject,
+    name_of as name_of,
+)

@@ -1,0 +1,111 @@
+"""Moving-horizon estimation: the window problem with an arrival cost, and process noise that the data choose."""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from pdegrey._errors import InputError, suggest
+from pdegrey._types import Array
+from pdegrey.estimation.reconcile.solvers._nddr import NDDR
+from pdegrey.estimation.reconcile.window import CHALLENGERS, OPEN, Dynamics, Problem, Settings, perform
+
+# Level 0 is no noise. Level 5 moves a variable by one unit in an interval, and each level by three times the last.
+_LADDER = np.append(0.0, 9.0 ** np.arange(-4, 8))
+# In minus twice the log-probability. They were tuned on the reactor case, with and without its model errors.
+_PRICES = {"rise_price": 8.0, "step_price": 3.0, "fall_price": 12.0, "margin": 10.0}
+# The longer the levels have held, the less likely a rise is, up to this many samples.
+_QUIET, _LONGEST_QUIET = 40, 2_000
+# At the start nothing speaks for a quiet plant yet, so a rise is cheaper by this much.
+_OPENING_DISCOUNT = 8.0
+_TREND_KICK = 3.0
+_DOUBTFUL_LEVEL = 3
+
+
+class MHE(NDDR):
+    default_window: ClassVar[int] = 6
+    wants_trends: ClassVar[bool] = True
+
+    def __init__(self, problem: Problem, dynamics: Dynamics, settings: Settings) -> None:
+        super().__init__(problem, dynamics, settings)
+        self._job.remembers, self._damped = True, False
+        self._process_noise = self._by_unknown("process_noise", settings.process_noise)
+        self._initial_sd = self._by_unknown("initial_sd", settings.initial_sd)
+        h = self._hypotheses.set(challengers=self._challengers(), **_PRICES)
+        h.state_channels = np.unique(self._channel_of[: problem.states]).size
+        h.ladder = _LADDER if settings.process_noise is None else np.ones(1)
+        h.kicks[h.families != np.arange(self._channels)] = _TREND_KICK
+        self._levels, self._changed_at = h.levels[:, 0].copy(), 0
+        self._job.detects_jumps = settings.gross_errors and settings.process_noise is None
+
+    def _challengers(self) -> int:
+        return CHALLENGERS * self._channels if self.settings.process_noise is None else 0
+
+    def _doubted_channels(self) -> Array:
+        """The channels that get a lane in which they alone have the wrong initial value."""
+        channels = np.unique(self._channel_of[: self.problem.states])
+        return channels if len(channels) > 1 else channels[:0]
+
+    def _lanes(self) -> int:
+        doubters = 3 + len(self._doubted_channels()) if self.settings.initial_sd is None else 0
+        return 1 + self._challengers() + doubters
+
+    def _by_unknown(self, option: str, given: Mapping[str, float] | None) -> Array:
+        """NaN for the variables that `given` does not name."""
+        names = self.problem.names
+        for name in (given or {}).keys() - set(names):
+            known = [each for each in names if "__" not in each]
+            raise InputError(
+                f"{option}: there is no state, noisy input or estimated parameter {name!r}. {suggest(name, known)}"
+            )
+        return np.array([(given or {}).get(name, np.nan) for name in names])[self.problem.variable_of]
+
+    def _set_prior(self) -> None:
+        h, w = self._hypotheses, self.window
+        if self.settings.process_noise is not None:
+            h.bank.shape[:] = self._covariance(self._in_unknowns(np.nan_to_num(self._process_noise))) * h.interval
+            h.ceilings[:] = np.inf
+        if (h.levels[:, 0] != self._levels).any() or self._samples < self._changed_at:
+            self._levels, self._changed_at = h.levels[:, 0].copy(), self._samples
+        problem, doubtful = self.problem, h.levels[self._channel_of, 0] > _DOUBTFUL_LEVEL
+        self.model_doubted |= bool(doubtful[: problem.states].any())
+        first = problem.first_parameter
+        self.wandered.update(problem.names[k] for k in problem.variable_of[first:][doubtful[first:]])
+        quiet = min(self._samples - self._changed_at, _LONGEST_QUIET)
+        h.rise_price = _PRICES["rise_price"] + 2 * math.log1p(quiet / _QUIET)
+        # The prior needs the scales, so it is revised for as long as the first node is in the window.
+        if w.has_origin or (self._origin is None and self._samples <= w.capacity):
+            self._open()
+
+    def _in_unknowns(self, deviations: Array) -> Array:
+        """From the parameters' own units to their logarithms."""
+        logarithms = list(self.problem.logarithms)
+        deviations[logarithms] /= np.exp(self.problem.start[logarithms])
+        return deviations
+
+    def _open(self) -> None:
+        """The reference takes the model's initial values as exact. Other lanes doubt them, and the data decide."""
+        problem, scales, h = self.problem, self._scales, self._hypotheses
+        states, start = problem.states, h.bank.start
+        trusting = scales.sizes.copy()
+        trusting[:states] *= 0.2 * self._restarted
+        trusting[states : states + problem.inputs] = np.maximum(1e3 * scales.units, 0.1 * scales.sizes)[states:][
+            : problem.inputs
+        ]
+        trusting[states + problem.inputs : problem.first_parameter] = 0.0
+        trusting = np.where(np.isnan(self._initial_sd), trusting, self._in_unknowns(self._initial_sd.copy()))
+        start.mean[:] = self._start[:, None]
+        start.covariance[:, :, 0], start.cost[0] = self._covariance(trusting), 0.0
+        self._job.task = OPEN
+        perform(self._job.address)
+        start.cost[1 : 1 + h.challengers] -= _OPENING_DISCOUNT
+        if self.settings.initial_sd is not None:
+            return
+        # Beyond this ratio to the noise, the covariance form would lose its digits.
+        wide = np.minimum(scales.sizes, 1e4 * scales.visible)[:states]
+        doubts = [(wide, 0.0), (0.1 * wide, 2.0), (np.minimum(2 * scales.visible[:states], wide), 2.0)]
+        doubts += [(wide * (self._channel_of[:states] == channel), 2.0) for channel in self._doubted_channels()]
+        for lane, (deviations, price) in enumerate(doubts, 1 + h.challengers):
+            start.covariance[:, :, lane] = self._covariance(np.concatenate([deviations, trusting[states:]]))
+            start.cost[lane] = price

@@ -1,0 +1,223 @@
+"""Which process noise the data ask for: slow changes of its level, and sudden jumps.
+
+Lane 0 is the reference. Each challenger assumes that one channel has had another noise level since some sample. A
+challenger that falls further behind than the price of its assumption starts again from the reference, which makes each
+lane a CUSUM test on the exact likelihood; one that gets clearly ahead becomes the reference.
+"""
+
+import math
+
+from pdegrey._native import IntMatrix, IntVector, Matrix, Struct, Vector, compiled
+from pdegrey.estimation.reconcile.window._filter import Filter, copy_lane, run, variance_of
+from pdegrey.estimation.reconcile.window._window import Window, clear
+
+CHALLENGERS = 4  # for each channel
+_TOP_LEVEL = 12
+_SWAP_PRICE = 3.0
+# A reading this surprising starts a search for a jump.
+_SUSPICIOUS = 8.0
+_MOST_SEARCHES = 12
+# In a run of flagged readings that have already left the window, each after the first makes a jump this much cheaper.
+_STREAK_DISCOUNT = 6.0
+
+
+class Hypotheses(Struct):
+    bank: Filter
+    # One lane for no jump, and one for a jump in each channel.
+    trial: Filter
+    # Lanes 1 to `challengers` differ in their noise. Those after them differ in how far they trust the initial values.
+    challengers: int
+    state_channels: int  # the first channels
+    levels: IntMatrix  # [channel][lane]
+    # The variance of each level over one usual `interval`.
+    ladder: Vector
+    interval: float
+    # For each channel: the largest variance that makes sense, the channel of its input if it is a trend (else its own),
+    # the price of a jump, and the intervals' worth of noise that a rise brings at once.
+    ceilings: Vector
+    families: IntVector
+    jump_prices: Vector
+    kicks: Vector
+    # The prices of raising a level, of each step beyond the fourth, and of lowering it; and the lead that takes over.
+    rise_price: float
+    step_price: float
+    fall_price: float
+    margin: float
+
+    jumps: Matrix  # [node][channel]
+    jump_tolls: Matrix
+    candidates: Vector
+    candidate_nodes: IntVector
+
+
+@compiled
+def _level_variance(h: Hypotheses, channel: int, lane: int) -> float:
+    return min(h.ladder[h.levels[channel][lane]], h.ceilings[channel])
+
+
+@compiled
+def _target(level: int, rank: int) -> int:
+    if level < 2:
+        return (0 if level else 4) if rank == 0 else 1 + rank if rank < 3 else 6
+    return 0 if rank == 0 else level - 1 if rank == 1 else min(level + 2 * rank - 3, _TOP_LEVEL)
+
+
+@compiled
+def _challenge(w: Window, h: Hypotheses, lane: int) -> None:
+    """Start a challenger afresh from the reference."""
+    f, channel = h.bank, (lane - 1) // CHALLENGERS
+    copy_lane(f.start, 0, f.start, lane, w.size)
+    for c in range(f.channels):
+        h.levels[c][lane] = h.levels[c][0]
+    h.levels[channel][lane] = _target(h.levels[channel][0], (lane - 1) % CHALLENGERS)
+    if channel < h.state_channels and h.levels[channel][0] == 0 and (lane - 1) % CHALLENGERS == 1:
+        # The noise may have been put on the wrong state, and no change of one level alone would show that.
+        noisiest = 0
+        for c in range(h.state_channels):
+            noisiest = c if h.levels[c][0] > h.levels[noisiest][0] else noisiest
+        if h.levels[noisiest][0]:
+            h.levels[channel][lane], h.levels[noisiest][lane] = h.levels[noisiest][0], 0
+    f.start.cost[lane] += _price(h, lane)
+    if h.kicks[channel] and h.levels[channel][lane] > h.levels[channel][0]:
+        kick = h.kicks[channel] * _level_variance(h, channel, lane)
+        for i in range(w.size):
+            if f.channel_of[i] == channel:
+                f.start.covariance[i][i][lane] += kick * f.shape[i][i]
+
+
+@compiled
+def _price(h: Hypotheses, lane: int) -> float:
+    channel = (lane - 1) // CHALLENGERS
+    for c in range(h.state_channels):
+        if c != channel and h.levels[c][lane] != h.levels[c][0]:
+            return _SWAP_PRICE
+    rise = h.levels[channel][lane] - h.levels[channel][0]
+    return h.fall_price if rise < 0 else h.rise_price + h.step_price * max(rise - 4, 0)
+
+
+@compiled
+def open_challenges(w: Window, h: Hypotheses) -> None:
+    for lane in range(1, 1 + h.challengers):
+        _challenge(w, h, lane)
+
+
+@compiled
+def best_lane(f: Filter) -> int:
+    best = 0
+    for lane in range(1, f.lanes):
+        if f.now.cost[lane] < f.now.cost[best]:
+            best = lane
+    return best
+
+
+@compiled
+def _exchange(w: Window, h: Hypotheses, lane: int) -> None:
+    f = h.bank
+    copy_lane(f.second, 0, f.start, lane, w.size)
+    copy_lane(f.second, lane, f.start, 0, w.size)
+    for c in range(f.channels):
+        h.levels[c][0], h.levels[c][lane] = h.levels[c][lane], h.levels[c][0]
+
+
+@compiled
+def review(w: Window, h: Hypotheses) -> None:
+    """With `start` just moved on by one node: promote a clear winner, and restart the losers."""
+    f, best = h.bank, best_lane(h.bank)
+    cost = f.start.cost
+    if f.now.cost[best] < f.now.cost[0] - h.margin:
+        _exchange(w, h, best)
+        for lane in range(1, 1 + h.challengers):
+            if lane != best:
+                channel = (lane - 1) // CHALLENGERS
+                # Evidence for less noise gathers slowly and stays valid when another channel changes, so it is kept.
+                kept = h.levels[channel][lane] < h.levels[channel][best] == h.levels[channel][0]
+                standing = f.second.cost[lane] - f.second.cost[0]
+                _challenge(w, h, lane)
+                if kept:
+                    cost[lane] = min(cost[lane], cost[0] + standing)
+    else:
+        for lane in range(1, 1 + h.challengers):
+            # The head counts too: a lane that has paid for a rise may be about to be proved right.
+            price = _price(h, lane)
+            if not (cost[lane] <= cost[0] + price or f.now.cost[lane] <= f.now.cost[0] + price - 2.0):
+                _challenge(w, h, lane)
+    for lane in range(1 + h.challengers, f.lanes):
+        if not cost[lane] < cost[0] + 200.0:
+            copy_lane(f.start, 0, f.start, lane, w.size)
+            cost[lane] += 1e6
+    for lane in range(f.lanes - 1, -1, -1):
+        cost[lane] -= cost[0]
+
+
+@compiled
+def set_noise(w: Window, h: Hypotheses) -> None:
+    f = h.bank
+    for c in range(f.channels):
+        for lane in range(f.lanes):
+            f.noise[0][c][lane] = _level_variance(h, c, lane)
+    for node in range(1, w.count):
+        share = 0.0 if node == 1 and w.has_origin else (w.rows[node][0] - w.rows[node - 1][0]) / h.interval
+        clear(f.tolls[node], f.lanes)
+        for c in range(f.channels):
+            noise, rate = f.noise[node][c], f.noise[0][c]
+            for lane in range(f.lanes):
+                noise[lane] = share * rate[lane]
+            for lane in range(f.lanes if h.jumps[node][c] else 0):
+                # A challenger of this very channel has to explain the move by its own level.
+                if not (0 < lane <= h.challengers and h.families[(lane - 1) // CHALLENGERS] == c):
+                    noise[lane] += h.jumps[node][c]
+                    f.tolls[node][lane] += h.jump_tolls[node][c]
+
+
+@compiled
+def _propose(w: Window, h: Hypotheses, node: int, sensor: int, miss: float) -> None:
+    """For each channel, a jump that could explain a miss: at its node if the sensor sees it directly, else earlier."""
+    f, gradient, variance = h.trial, w.gradient[node][sensor], variance_of(w, node, sensor)
+    clear(h.candidates, f.channels)
+    for i in range(w.size):
+        for j in range(w.size):
+            h.candidates[f.channel_of[i]] += gradient[i] * f.shape[i][j] * gradient[j]
+    for c in range(f.channels):
+        direct = h.candidates[c] > 1e-4 * variance
+        h.candidate_nodes[c] = node if direct else max(node - 1, 1)
+        size = 2.0 * miss * miss / h.candidates[c] if direct else 8.0 * miss * miss / variance
+        h.candidates[c] = min(size, 10.0 * h.ceilings[c])
+
+
+@compiled
+def _try_jumps(w: Window, h: Hypotheses, discount: float) -> int:
+    """The trial lane that explains the window best. Its jump, if it has one, is accepted."""
+    f, bank = h.trial, h.bank
+    for node in range(1, w.count):
+        for lane in range(f.lanes):
+            f.tolls[node][lane] = 0.0
+            for c in range(f.channels):
+                f.noise[node][c][lane] = bank.noise[node][c][0] + h.jumps[node][c]
+    for c in range(f.channels):
+        f.noise[h.candidate_nodes[c]][c][1 + c] += h.candidates[c]
+        f.tolls[h.candidate_nodes[c]][1 + c] = max(h.jump_prices[c] - discount, 2.0)
+    run(w, f)
+    best = best_lane(f)
+    if best:
+        node = h.candidate_nodes[best - 1]
+        h.jumps[node][best - 1] += h.candidates[best - 1]
+        h.jump_tolls[node][best - 1] += f.tolls[node][best]
+    return best
+
+
+@compiled
+def find_jumps(w: Window, h: Hypotheses) -> bool:
+    """Go through the surprising readings in order of time, and keep each jump that explains more than it costs."""
+    judge, lane, searches, found = h.bank, 0, 0, False
+    for slot in range(w.sensors, w.count * w.sensors):
+        node, sensor = slot // w.sensors, slot % w.sensors
+        if math.isnan(w.rows[node][1 + sensor]) or not variance_of(w, node, sensor) or searches == _MOST_SEARCHES:
+            continue
+        miss = judge.misses[slot][lane]
+        if miss * miss > _SUSPICIOUS * judge.spreads[slot][lane]:
+            for k in range(h.trial.lanes if searches == 0 else 0):
+                copy_lane(h.bank.start, 0, h.trial.start, k, w.size)
+            _propose(w, h, node, sensor, miss)
+            judge, lane = h.trial, _try_jumps(w, h, _STREAK_DISCOUNT * max(w.streaks[sensor] - 1, 0))
+            searches, found = searches + 1, found or lane > 0
+    return found

@@ -1,0 +1,205 @@
+"""One Gauss-Newton iteration on the window, and moving the window on."""
+
+import math
+
+from pdegrey._native import EntryPoint, Struct, Vector, compiled
+from pdegrey.estimation.reconcile.window._filter import Filter, assign, resolution, run, smooth
+from pdegrey.estimation.reconcile.window._hypotheses import (
+    Hypotheses,
+    best_lane,
+    find_jumps,
+    open_challenges,
+    review,
+    set_noise,
+)
+from pdegrey.estimation.reconcile.window._window import STALE, Window, append, clear, drop_oldest, reading_at
+
+# Tasks.
+ADMIT, DROP, OPEN, SOLVE = 0, 1, 2, 3
+# Outcomes of SOLVE.
+CONVERGED, MOVED, BROKEN = 0, 1, 2
+
+MOST_PINS = 40
+
+
+class Job(Struct):
+    window: Window
+    hypotheses: Hypotheses
+    task: int
+    # Whether samples that leave the window live on in an arrival cost. If not, the start is only centred on the
+    # previous solution.
+    remembers: bool
+    detects_jumps: bool
+    lag: int
+    # The mean of each reading at the reported node, then its standard deviation, then each sensor's flag.
+    estimate: Vector
+    shares: Vector
+    # The sensors from here to `last_input` measure inputs.
+    first_input: int
+    last_input: int
+
+
+_view = Job.viewer()
+
+
+@compiled
+def _drop(job: Job) -> None:
+    w, f = job.window, job.hypotheses.bank
+    if job.remembers:
+        assign(f.second, f.start, w.size, f.lanes)
+        review(w, job.hypotheses)
+    drop_oldest(w)
+    for i in range(w.states if job.remembers else 0, w.size):
+        for lane in range(f.lanes):
+            f.start.mean[i][lane] = min(max(f.start.mean[i][lane], w.lower[i]), w.upper[i])
+    if not job.remembers:
+        for i in range(w.size):
+            f.start.mean[i][0] = w.point[0][i]
+        # Nothing comes before the oldest samples that could expose them again.
+        for node in range(min(2, w.count - 1)):
+            for i in range(w.sensors):
+                if w.flags[node][i]:
+                    w.rows[node][1 + i] = math.nan
+
+
+@compiled
+def _release_pin(w: Window, f: Filter) -> bool:
+    """Let go of one bound that pulls outwards."""
+    for pin in range(f.pins):
+        for limit in range(w.limits):
+            low, high = w.limit_bounds[limit][0], w.limit_bounds[limit][1]
+            outwards = f.pulls[pin] < 0.0 if f.pin_values[pin] == low else f.pulls[pin] > 0.0
+            if w.limit_readings[limit] == f.pin_readings[pin] and low < high and outwards:
+                f.pins -= 1
+                f.pin_nodes[pin], f.pin_readings[pin] = f.pin_nodes[f.pins], f.pin_readings[f.pins]
+                f.pin_values[pin] = f.pin_values[f.pins]
+                return True
+    return False
+
+
+@compiled
+def _add_pin(w: Window, f: Filter) -> bool:
+    """Hold the reading that is furthest beyond its bound."""
+    worst, found = 1e-6, False
+    for node in range(w.has_origin, w.count if f.pins < MOST_PINS else 0):
+        for limit in range(w.limits):
+            reading = w.limit_readings[limit]
+            value = reading_at(w, node, reading, f.path[node])
+            bound = min(max(value, w.limit_bounds[limit][0]), w.limit_bounds[limit][1])
+            excess = (value - bound) ** 2 / resolution(w, node, reading) if bound != value else 0.0
+            for pin in range(f.pins):
+                if f.pin_nodes[pin] == node and f.pin_readings[pin] == reading:
+                    excess = 0.0
+            if excess > worst:
+                worst, found = excess, True
+                f.pin_nodes[f.pins], f.pin_readings[f.pins], f.pin_values[f.pins] = node, reading, bound
+    f.pins += found
+    return found
+
+
+@compiled
+def _mix(job: Job, with_deviations: bool) -> None:
+    """Average the lanes' estimates by their probabilities. Their disagreement adds to the variance."""
+    w, f = job.window, job.hypotheses.bank
+    for r in range(w.readings):
+        mean = variance = 0.0
+        for lane in range(f.lanes):
+            if job.shares[lane]:
+                mean += job.shares[lane] * f.report_mean[r][lane]
+        for lane in range(f.lanes if with_deviations else 0):
+            if job.shares[lane]:
+                apart = f.report_mean[r][lane] - mean
+                variance += job.shares[lane] * (max(f.report_variance[r][lane], 0.0) + apart * apart)
+        job.estimate[r] = mean
+        if with_deviations:
+            job.estimate[w.readings + r] = math.sqrt(variance)
+
+
+@compiled
+def _judge(job: Job, best: int) -> None:
+    w, f, node = job.window, job.hypotheses.bank, job.hypotheses.bank.report_node
+    total = 0.0
+    for lane in range(f.lanes):
+        behind = f.now.cost[lane] - f.now.cost[best]
+        job.shares[lane] = math.exp(-0.5 * behind) if behind < 25.0 else 0.0
+        total += job.shares[lane]
+    for lane in range(f.lanes):
+        job.shares[lane] /= total
+    _mix(job, True)
+    for j in range(w.count):
+        for i in range(w.sensors):
+            if not math.isnan(w.rows[j][1 + i]):
+                w.flags[j][i] = f.weights[j * w.sensors + i][best] == 0.0
+                w.innovations[j][i] = f.misses[j * w.sensors + i][best]
+    for i in range(w.sensors):
+        job.estimate[2 * w.readings + i] = w.flags[node][i]
+        # Until the next sample, a spike in an input is as likely to be a step.
+        if node == w.count - 1 and job.first_input <= i < job.last_input and w.flags[node][i]:
+            doubt = 0.5 * w.innovations[node][i] ** 2
+            job.estimate[w.readings + i] = math.sqrt(job.estimate[w.readings + i] ** 2 + doubt)
+
+
+@compiled
+def _take_step(w: Window, f: Filter) -> int:
+    length, outcome = 1.0, CONVERGED
+    for node in range(w.count):
+        for i in range(w.size):
+            if not math.isfinite(f.path[node][i]):
+                return BROKEN
+            length = max(length, abs(f.path[node][i] - w.point[node][i]) / w.reach[i])
+    for node in range(w.count):
+        for i in range(w.size):
+            value = w.point[node][i] + (f.path[node][i] - w.point[node][i]) / length
+            if node or not w.has_origin or i >= w.states:
+                value = min(max(value, w.lower[i]), w.upper[i])
+            w.point[node][i] = value
+            if abs(value - w.about[node][i]) > w.tolerances[i]:
+                w.status[node], outcome = STALE, MOVED
+    return outcome
+
+
+@compiled
+def _solve(job: Job) -> int:
+    w, h, f = job.window, job.hypotheses, job.hypotheses.bank
+    f.pins, f.report_node = 0, max(w.count - 1 - job.lag, w.has_origin)
+    clear(h.jumps[0], w.count * f.channels)
+    clear(h.jump_tolls[0], w.count * f.channels)
+    set_noise(w, h)
+    run(w, f)
+    if job.detects_jumps and find_jumps(w, h):
+        set_noise(w, h)
+        run(w, f)
+    best = best_lane(f)
+    if not math.isfinite(f.now.cost[best]):
+        return BROKEN
+    _judge(job, best)
+    smooth(w, f, best)
+    for _ in range(2 * MOST_PINS):
+        if not (_release_pin(w, f) or _add_pin(w, f)):
+            break
+        run(w, f)
+        smooth(w, f, best)
+        _mix(job, False)
+    for limit in range(w.limits):
+        reading, bounds = w.limit_readings[limit], w.limit_bounds[limit]
+        job.estimate[reading] = min(max(job.estimate[reading], bounds[0]), bounds[1])
+    return _take_step(w, f)
+
+
+def _perform(address: int) -> int:
+    job = _view(address)
+    w = job.window
+    if job.task == SOLVE:
+        return _solve(job)
+    if job.task == OPEN:
+        open_challenges(w, job.hypotheses)
+    if job.task == DROP or (job.task == ADMIT and w.count == w.capacity):
+        _drop(job)
+    if job.task == ADMIT:
+        append(w)
+    return CONVERGED
+
+
+perform = EntryPoint(
+    _perform, *(f"estimation/reconcile/window/_{name}.py" for name in ("window", "filter", "hypotheses"))
+)

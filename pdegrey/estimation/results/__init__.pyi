@@ -1,0 +1,14 @@
+from ._detail import Detail as Detail, Lines as Lines, Trace as Trace, split_into_lines as split_into_lines
+from ._result import (
+    FORMAT as FORMAT,
+    Assessment as Assessment,
+    Curve as Curve,
+    Estimate as Estimate,
+    FitResult as FitResult,
+    Grid as Grid,
+    Stored as Stored,
+    detail_of as detail_of,
+    finite as finite,
+    solution_of as solution_of,
+    stored_of as stored_of,
+)

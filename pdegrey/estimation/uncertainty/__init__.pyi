@@ -1,0 +1,10 @@
+from ._bands import band_columns as band_columns, with_bands as with_bands
+from ._bootstrap import with_bootstrap_intervals as with_bootstrap_intervals
+from ._identifiability import (
+    OpenDirection as OpenDirection,
+    count_sentence as count_sentence,
+    listed as listed,
+    open_directions as open_directions,
+)
+from ._profile import with_profile_intervals as with_profile_intervals
+from ._sandwich import Uncertainty as Uncertainty, uncertainty as uncertainty

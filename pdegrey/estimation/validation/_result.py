@@ -1,0 +1,118 @@
+"""The verdict on a model, and its evidence. A figure that could not be had is None."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from pdegrey._views import view
+from pdegrey.estimation.results import FitResult
+
+
+@dataclass(frozen=True, kw_only=True)
+class Errors:
+    """Liu and Jacobsen's e1, e2 and e3, and the noise. All are on the scale of V."""
+
+    pde_against_data: float | None
+    grid_against_pde: float | None
+    fit_against_data: float | None
+    noise: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LackOfFit:
+    """The misfit beyond noise, for the output where it counts most."""
+
+    output: str
+    excess: float | None
+    p_value: float
+    sigma_given: bool
+    # The correlation of neighbouring residuals.
+    autocorrelation: float
+    # Significant, and above the tolerance.
+    rejects: bool
+    # Whether noise that is correlated in time would look the same.
+    may_be_correlated_noise: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Identifiability:
+    """`determined` combinations of the `estimated` parameters are fixed by the data."""
+
+    determined: int
+    estimated: int
+    # Of the sensitivities, each scaled to length one.
+    singular_values: list[float]
+    # A sentence for each combination that is left open, and the parameters in any of them.
+    undetermined: list[str]
+    parameters: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rival:
+    """One structure in a comparison. The criteria are counted from the best model's, and allow for correlation."""
+
+    name: str
+    source: str
+    # Whether this is the model that the verdict is about.
+    subject: bool
+    verdict: str
+    parameters: dict[str, float]
+    cost: float | None
+    rss: float | None
+    delta_aic: float | None
+    delta_bic: float | None
+    # The likelihood-ratio test against the subject, if one of the two is a special case of the other.
+    p_value: float | None
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suggestion:
+    """The model with one more piece of physics."""
+
+    term: str
+    description: str
+    verdict: str
+    # The estimates of the parameters that the term adds.
+    parameters: dict[str, float]
+    cost: float | None
+    rss: float | None
+    # Counted from the model as it is, so a negative number is a gain.
+    delta_bic: float | None
+    p_value: float | None
+    helps: bool
+    # What to paste into the model file, and the whole file with that done.
+    lines: str
+    model: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ValidationResult(FitResult):
+    """A fit with its verdict: "unresolved", "rejected", "unidentifiable" or "accepted"."""
+
+    verdict: str
+    tolerance: float
+    evidence: tuple[str, ...]
+    advice: tuple[str, ...]
+    errors: Errors
+    lack_of_fit: LackOfFit
+    identifiability: Identifiability
+    # Best first.
+    rivals: tuple[Rival, ...] = ()
+    suggestions: tuple[Suggestion, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return super().to_dict() | {
+            "verdict": self.verdict,
+            "tolerance": self.tolerance,
+            "evidence": list(self.evidence),
+            "advice": list(self.advice),
+            "errors": asdict(self.errors),
+            "lack_of_fit": asdict(self.lack_of_fit),
+            "identifiability": asdict(self.identifiability),
+            "rivals": [asdict(rival) for rival in self.rivals],
+            "suggestions": [asdict(suggestion) for suggestion in self.suggestions],
+        }
+
+    def __repr__(self) -> str:
+        return str(view("report.text.validation_summary")(self))

@@ -1,0 +1,19 @@
+from ._checked import CheckedModel as CheckedModel
+from ._model import Model as Model, as_checked as as_checked, as_public as as_public
+from .language import parse_toml as parse_toml, write_toml as write_toml
+from .program import (
+    EQUATION as EQUATION,
+    FLUX as FLUX,
+    INITIAL as INITIAL,
+    INTEGRAL as INTEGRAL,
+    LEFT as LEFT,
+    LUMPED as LUMPED,
+    LUMPED_INITIAL as LUMPED_INITIAL,
+    LUMPED_STORAGE as LUMPED_STORAGE,
+    OUTPUT as OUTPUT,
+    PARTS as PARTS,
+    SLOPE as SLOPE,
+    STORAGE as STORAGE,
+    Events as Events,
+    Program as Program,
+)

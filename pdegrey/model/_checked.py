@@ -1,0 +1,117 @@
+"""A model as the rest of pdegrey sees it. The public `Model` wraps this, and shows none of it."""
+
+import copy
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdegrey._errors import InputError, suggest
+from pdegrey._types import Array
+from pdegrey.model._generate import generate
+from pdegrey.model._program import Program
+from pdegrey.model.features import EventFinder, GeometryFinder
+from pdegrey.model.language import Schema, latex_lines, located, number, plain, write_toml
+from pdegrey.model.symbolic import Equations
+
+
+@dataclass(frozen=True)
+class ExperimentEntry:
+    """One `[[experiments]]` table."""
+
+    data: Path
+    constants: dict[str, float]
+
+
+class CheckedModel:
+    """A model file's `keys`, checked. `source` names it in messages, and its data files are found beside `path`."""
+
+    def __init__(self, keys: Mapping[str, Any], source: str = "The model", path: Path | None = None) -> None:
+        with located(source):
+            self._keys: dict[str, Any] = plain(keys)
+        self.source, self.path = source, path
+        self.schema = schema = Schema(self._keys, source)
+        self.analysis = _analyse(_Structure(schema))
+        self.name: str = self._keys.get("name") or ("model" if path is None else path.stem)
+        self.parameters, self.layout, self.coordinate = schema.parameters, schema.layout, schema.coordinate
+        folder = Path() if path is None else path.parent
+        self.experiments = tuple(ExperimentEntry(folder / data, constants) for data, constants in schema.experiments)
+        self.bounds = {name: variable.bounds for name, variable in (schema.fields | schema.states).items()}
+        self.warnings = tuple(dict.fromkeys(self.analysis.equations.warnings))
+        for constants in [entry.constants for entry in self.experiments] or [{}]:
+            values = self.values(constants)
+            self.analysis.geometry(values)
+            self.analysis.events.check_start(values, schema.layout.start)
+
+    @property
+    def program(self) -> Program:
+        return self.analysis.program
+
+    def values(self, overrides: Mapping[str, float] | None = None) -> Array:
+        """Every parameter's value, in order: its guess or constant, unless `overrides` names it."""
+        values = {name: parameter.value for name, parameter in self.parameters.items()}
+        if overrides is not None and not isinstance(overrides, Mapping):
+            raise InputError(f"Give parameter values by name, as in {{'k': 1.5}}, not as a {type(overrides).__name__}.")
+        for name, value in (overrides or {}).items():
+            if name not in values:
+                raise InputError(f"{self.source} has no parameter {name!r}. {suggest(str(name), values)}")
+            with located(self.source):
+                values[name] = number(plain(value), f"the value of '{name}'")
+        return np.array(list(values.values()), dtype=np.float64)
+
+    def latex(self) -> list[tuple[str, str]]:
+        return latex_lines(self.schema)
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._keys)
+
+    def to_toml(self) -> str:
+        return write_toml(self._keys)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CheckedModel, (self._keys, self.source, self.path)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CheckedModel) and (self._keys, self.experiments) == (other._keys, other.experiments)
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.schema.declared), frozenset(self.schema.outputs)))
+
+
+class _Structure:
+    """A schema that equals another when the two differ in nothing that the symbolic work reads, such as guesses."""
+
+    def __init__(self, schema: Schema) -> None:
+        self.schema = schema
+        estimated = [parameter.estimated for parameter in schema.parameters.values()]
+        positions = [output.position is None for output in schema.layout.outputs]
+        texts = (schema.ends, schema.definitions, schema.fields, schema.states, schema.outputs)
+        self.key = repr((schema.source, schema.declared, estimated, positions, texts))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Structure) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+
+class _Analysis:
+    """The symbolic work on a model, shared by all models of one structure."""
+
+    def __init__(self, schema: Schema) -> None:
+        with located(schema.source):
+            self.equations = Equations(schema)
+            self.geometry = GeometryFinder(self.equations)
+            self.events = EventFinder(self.equations)
+
+    @functools.cached_property
+    def program(self) -> Program:
+        return generate(self.equations, self.geometry, self.events)
+
+
+@functools.lru_cache(maxsize=64)
+def _analyse(structure: _Structure) -> _Analysis:
+    return _Analysis(structure.schema)

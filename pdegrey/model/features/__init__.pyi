@@ -1,0 +1,2 @@
+from ._events import EventFinder as EventFinder
+from ._geometry import GeometryFinder as GeometryFinder

@@ -1,0 +1,19 @@
+from ._algebra import (
+    ONE as ONE,
+    POWER_FLOOR as POWER_FLOOR,
+    X_INSIDE as X_INSIDE,
+    ZERO as ZERO,
+    Expr as Expr,
+    T as T,
+    X as X,
+    cos as cos,
+    derivative as derivative,
+    holds as holds,
+    is_affine as is_affine,
+    partial as partial,
+    sin as sin,
+    symbols_in as symbols_in,
+)
+from ._equations import DYNAMIC_PARTS as DYNAMIC_PARTS, STORAGE_PARTS as STORAGE_PARTS, Equations as Equations
+from ._evaluate import indexed as indexed, numpy_function as numpy_function
+from ._source import Block as Block

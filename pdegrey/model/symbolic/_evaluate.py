@@ -1,0 +1,51 @@
+"""Expressions as plain NumPy functions, for the work that is not worth compiling."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdegrey.model.symbolic._algebra import POWER_FLOOR, Expr, steps_in_place
+from pdegrey.model.symbolic._source import Block
+
+
+def numpy_function(rows: Sequence[Expr], arguments: str, reads: Mapping[Expr, str]) -> Callable[..., list[Any]]:
+    """A function of `arguments` that gives the list of `rows`. Call it under `np.errstate`."""
+    block = Block([steps_in_place(row) for row in rows], reads)
+    lines = [f"def evaluate({arguments}):", *block.before, f"return [{', '.join(block.results)}]"]
+    namespace = dict(_NAMES)
+    exec("\n    ".join(lines), namespace)
+    return namespace["evaluate"]
+
+
+def indexed(name: str, symbols: Iterable[Expr]) -> dict[Expr, str]:
+    return {symbol: f"{name}[{index}]" for index, symbol in enumerate(symbols)}
+
+
+def _erf(value: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(value)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    return np.where((base < 0) & (exponent != np.floor(exponent)), 0.0, np.power(base, exponent))[()]
+
+
+def _floored_power(base: Any, exponent: Any) -> Any:
+    floored = np.where((base > 0) & (exponent < 0), np.maximum(base, POWER_FLOOR), base)
+    return np.where((base == 0) & (exponent < 0), 0.0, _power(floored, exponent))[()]
+
+
+_NAMES: dict[str, Any] = {
+    **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "fabs")},
+    "erf": _erf,
+    "fmin": np.minimum,
+    "fmax": np.maximum,
+    "gate": lambda value: np.heaviside(value, 1.0),
+    "strict_power": np.power,
+    "power": _power,
+    "floored_power": _floored_power,
+    "safe_log": lambda value: np.log(np.where(value > 0, value, 1.0)),
+    "inf": np.inf,
+}

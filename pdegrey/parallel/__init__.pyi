@@ -1,0 +1,1 @@
+from ._workers import WorkerDied as WorkerDied, Workers as Workers

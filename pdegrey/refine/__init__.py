@@ -1,0 +1,5 @@
+"""The one driver that says when a grid is enough, and simulation to a tolerance."""
+
+from lazy_loader import attach_stub as _attach_stub
+
+__getattr__, __dir__, __all__ = _attach_stub(__name__, __file__)

@@ -1,0 +1,104 @@
+"""What a plot needs beyond the samples: the whole solution over space and time, as plain arrays that can be saved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdegrey._types import Array, Indices
+from pdegrey.discretize import estimate_error
+from pdegrey.integrate import Samples, Simulator, one_thread
+
+_INSTANTS = 320
+# Finite differences are kept as this many straight pieces at most.
+_MOST_PIECES = 160
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The fields as one polynomial in each cell at each time. The cells are in order of time, then of position."""
+
+    method: str
+    fields: tuple[str, ...]
+    t: Array
+    instant: Indices  # [cell], the number of its time
+    left: Array  # [cell]
+    right: Array  # [cell]
+    node_at: Array  # [node], from 0 to 1 within a cell
+    u: Array  # [field, cell, node]
+    q: Array  # [field, cell], the estimate of the grid's error
+
+    def __post_init__(self) -> None:
+        cells, fields = self.instant.shape, (len(self.fields),)
+        shapes = self.left.shape, self.right.shape, self.q.shape, self.u.shape
+        if shapes != (cells, cells, fields + cells, fields + cells + self.node_at.shape) or self.t.ndim != 1:
+            raise ValueError("its arrays differ in size")
+        in_order = np.array_equal(np.unique(self.instant), np.arange(len(self.t))) and all(np.diff(self.instant) >= 0)
+        if len(self.t) < 2 or not in_order or not np.all(self.left < self.right) or not all(np.diff(self.node_at) > 0):
+            raise ValueError("its cells are out of order")
+
+    def cells(self, instant: int) -> slice:
+        first, last = np.searchsorted(self.instant, [instant, instant + 1])
+        return slice(first, last)
+
+    def edges(self, instant: int) -> Array:
+        own = self.cells(instant)
+        return np.append(self.left[own], self.right[own][-1])
+
+    def cells_at(self, instant: int, x: Array) -> Indices:
+        own = self.cells(instant)
+        return own.start + np.searchsorted(self.left[own][1:], x, side="right")
+
+    def profile(self, instant: int, x: Array) -> Array:
+        """[field, x]"""
+        cell, degree = self.cells_at(instant, x), len(self.node_at) - 1
+        within = (x - self.left[cell]) / (self.right[cell] - self.left[cell])
+        basis = np.polynomial.legendre.legvander
+        weights = np.linalg.solve(basis(2 * self.node_at - 1, degree).T, basis(2 * within - 1, degree).T)
+        return np.einsum("fxn,nx->fx", self.u[:, cell], weights)
+
+
+def resampled(simulator: Simulator, times: Array, positions: Array) -> Simulator:
+    """The same grid and tolerance at other samples."""
+    return Simulator(simulator.system, Samples(times, positions), simulator.tolerance)
+
+
+def record_history(simulator: Simulator, values: Array, instants: int = _INSTANTS) -> History | None:
+    """Simulate once more, keeping the fields. None for a lumped model, and for a run of no duration."""
+    system, samples = simulator.system, simulator.samples
+    if not system.model.program.fields or samples.times[-1] <= system.t0:
+        return None
+    times = np.linspace(system.t0, samples.times[-1], instants + 1)[1:]
+    with one_thread():
+        profiles = resampled(simulator, samples.times[-1:], samples.positions[-1:]).simulate(
+            values, profile_times=times
+        )
+        assert profiles.profiles is not None
+        error = estimate_error(system, values, profiles.profiles)
+    instant, left, size, u, _ = profiles.profiles.by_element(system)
+    names, node_at = tuple(system.model.schema.fields), system.element.node_at.copy()
+    if not system.element.staggered:
+        return History(system.method, names, times, instant, left, left + size, node_at, u, error.q)
+    # The end nodes of finite differences are ghosts, and the grid is the same at all times.
+    x = (left[:, None] + size[:, None] * node_at[1:-1])[instant == 0].ravel()
+    edges = np.linspace(left.min(), (left + size).max(), min(max(len(x) - 1, 1), _MOST_PIECES) + 1)
+    at_edges = _interpolated(edges, x, u[..., 1:-1].reshape(len(u), instants, -1))
+    centres = ((error.left + error.right) / 2)[error.times == times[0]]
+    q = _interpolated((edges[1:] + edges[:-1]) / 2, centres, error.q.reshape(len(u), instants, -1))
+    return History(
+        system.method,
+        names,
+        times,
+        np.repeat(np.arange(instants), len(edges) - 1),
+        np.tile(edges[:-1], instants),
+        np.tile(edges[1:], instants),
+        np.array([0.0, 1.0]),
+        np.stack([at_edges[..., :-1], at_edges[..., 1:]], axis=-1).reshape(len(u), -1, 2),
+        q.reshape(len(u), -1),
+    )
+
+
+def _interpolated(at: Array, x: Array, values: Array) -> Array:
+    """Along the last axis. A grid too small to have an estimate gives NaN."""
+    if not len(x):
+        return np.full((*values.shape[:-1], len(at)), np.nan)
+    return np.apply_along_axis(lambda row: np.interp(at, x, row), -1, values)

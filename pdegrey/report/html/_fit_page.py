@@ -1,0 +1,189 @@
+"""The page of a fit, an order study or a validation."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pdegrey.estimation.fitting import MultiStartResult
+from pdegrey.estimation.order import OrderResult
+from pdegrey.estimation.results import FitResult, stored_of
+from pdegrey.estimation.validation import ValidationResult, assess
+from pdegrey.report.html._equations import equations
+from pdegrey.report.html._page import Banner, Block, Code, Page, Table, Text, number, pictures
+from pdegrey.report.html._provenance import repeating, sample_checksums
+from pdegrey.report.plots import FIT_PARTS
+from pdegrey.report.text import caveats, estimate_cells
+
+VERDICTS = {
+    "accepted": ("good", "The data do not reject the model, and they determine its parameters."),
+    "rejected": ("bad", "The misfit is more than white noise and the grid can explain."),
+    "unidentifiable": ("doubtful", "The model fits, but the data do not determine all of its parameters."),
+    "unresolved": ("doubtful", "The grid still moves the answer, so nothing can be said of the model."),
+}
+_MOST_CORRELATED = 10
+
+
+def summary_page(result: FitResult) -> Page:
+    """What a notebook shows: all that needs no more computing."""
+    banner = _banner(result) if isinstance(result, ValidationResult) else None
+    sections = {
+        "": _parameters(result) + _minima(result),
+        "Order study": _steps(result),
+        "Other models": _other_models(result),
+    }
+    return Page(_kind(result), result.model.name, banner, result.warnings, sections)
+
+
+def full_page(result: FitResult, inputs: Sequence[object]) -> Page:
+    stored = stored_of(result)
+    ran_on = stored.versions if stored else None
+    sections = {
+        "Parameters": _parameters(result) + _correlations(result),
+        "Minima": _minima(result),
+        "Fit and residuals": pictures(FIT_PARTS["fit"](result)) + _errors(result),
+        "Other models": _other_models(result),
+        "Order study": _steps(result, pictures(FIT_PARTS["order"](result))) or _grid_check(result),
+        "Solution and mesh": pictures(FIT_PARTS["solution"](result)),
+        "Equations": equations(result.model),
+        "To repeat this run": repeating(inputs, result.model, result.options, ran_on, sample_checksums(result)),
+    }
+    return Page(_kind(result), result.model.name, _banner(result), result.warnings, sections)
+
+
+def _kind(result: FitResult) -> str:
+    return {OrderResult: "Order study", ValidationResult: "Validation"}.get(type(result), "Fit")
+
+
+def _banner(result: FitResult) -> Banner:
+    found = assess(result)
+    if found is None or found.verdict not in VERDICTS:
+        if not result.discretization.resolved:
+            return Banner("doubtful", "Verdict: unresolved", VERDICTS["unresolved"][1])
+        return Banner("plain", "No verdict", "This result was loaded without the data that a verdict needs.")
+    tone, meaning = VERDICTS[found.verdict]
+    if not result.converged and found.verdict == "unresolved":
+        meaning = "The fit did not converge, so nothing can be said of the model."
+    return Banner(tone, f"Verdict: {found.verdict}", meaning, found.evidence, found.advice)
+
+
+def _parameters(result: FitResult) -> list[Block]:
+    """The terminal's figures, so that the two never differ on what can be trusted."""
+    grid = result.discretization
+    size = f"{grid.odes} ODE{'s' * (grid.odes != 1)}"
+    if grid.method != "lumped":
+        size = f"{grid.description}: {size}, e2 = {number(grid.error_estimate, 2)}"
+    footer = Text(f"V = {number(result.cost)}, RSS = {number(result.rss, 6)}. {size}.", small=True)
+    if not result.parameters:
+        return [Text("No parameter was estimated."), footer]
+    rows = [{"parameter": name} | estimate_cells(estimate, result) for name, estimate in result.parameters.items()]
+    header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
+    cells = [["–" if (cell := row[column]) is None else cell for column in header] for row in rows]
+    kinds = "".join("t" if column in ("parameter", "unit", "note") else "n" for column in header)
+    return [Table(header, cells, kinds), *map(Text, caveats(result)), footer]
+
+
+def _minima(result: FitResult) -> list[Block]:
+    if not isinstance(result, MultiStartResult) or not result.minima:
+        return []
+    rows = [[str(m.starts), number(m.rss, 6), number(m.excess), _listed(m.values)] for m in result.minima]
+    return [
+        Table(["starts", "RSS", "excess", "values"], rows, "nnnt", [0]),
+        Text("The excess is in −2 log likelihood. The data cannot choose between minima closer than 3.84.", small=True),
+    ]
+
+
+def _correlations(result: FitResult) -> list[Block]:
+    names, matrix = list(result.parameters), result.correlation
+    pairs = [(i, j) for i in range(len(names)) for j in range(i) if abs(matrix[i, j]) >= 0.9]
+    pairs.sort(key=lambda pair: -np.abs(matrix[pair]))
+    sentences = []
+    if names and result.discretization.method != "lumped":
+        sentences.append("Grid bias is the value minus the one that an exact solution of the PDE would give.")
+    if pairs and result.converged:
+        listed = (f"{names[j]} and {names[i]}, {matrix[i, j]:+.3f}" for i, j in pairs[:_MOST_CORRELATED])
+        sentences.append(f"Strong correlations: {'; '.join(listed)}.")
+    return [Text(" ".join(sentences), small=True)] if sentences else []
+
+
+def _errors(result: FitResult) -> list[Block]:
+    if not isinstance(result, ValidationResult):
+        return []
+    errors = result.errors
+    figures = errors.pde_against_data, errors.grid_against_pde, errors.fit_against_data, errors.noise, result.tolerance
+    header = ["PDE against data", "grid against PDE", "fit against data", "noise", "tolerance"]
+    return [
+        Table(header, [[number(value, 2) for value in figures]], "nnnnn"),
+        Text("All on the scale of V: the mean squared difference over the variance of the output.", small=True),
+    ]
+
+
+def _listed(values: Mapping[str, float | None]) -> str:
+    return ", ".join(f"{name}\u00a0=\u00a0{number(value, 5)}" for name, value in values.items())
+
+
+def _chance(p_value: float | None) -> str:
+    return "< 1e-06" if p_value is not None and p_value < 1e-6 else number(p_value, 2)
+
+
+def _other_models(result: FitResult) -> list[Block]:
+    if not isinstance(result, ValidationResult):
+        return []
+    blocks: list[Block] = []
+    if result.rivals:
+        # A copy of a model file often keeps its name.
+        alike = len({rival.name for rival in result.rivals}) < len(result.rivals)
+        rows = [
+            [
+                r.source if alike else r.name,
+                r.verdict,
+                number(r.cost),
+                number(r.delta_aic),
+                number(r.delta_bic),
+                _chance(r.p_value),
+                r.note,
+            ]
+            for r in result.rivals
+        ]
+        own = [k for k, rival in enumerate(result.rivals) if rival.subject]
+        blocks.append(Table(["model", "verdict", "V", "ΔAIC", "ΔBIC", "p", ""], rows, "ttnnnnt", own))
+        blocks.append(Text("The best model is first, and the one that this page is about is shaded.", small=True))
+    if result.suggestions:
+        rows = [
+            [s.description, s.verdict, number(s.cost), number(s.delta_bic), _chance(s.p_value), _listed(s.parameters)]
+            for s in result.suggestions
+        ]
+        helpful = [k for k, suggestion in enumerate(result.suggestions) if suggestion.helps]
+        blocks.append(Table(["with", "verdict", "V", "ΔBIC", "p", "estimates"], rows, "ttnnnt", helpful))
+        for suggestion in (result.suggestions[k] for k in helpful):
+            blocks += [Text(f"To add {suggestion.term}:"), Code(suggestion.lines)]
+    return blocks
+
+
+def _steps(result: FitResult, plots: Sequence[Block] = ()) -> list[Block]:
+    if not isinstance(result, OrderResult):
+        return []
+    names = list(result.parameters)[:3]
+    rows = [
+        [
+            step.description,
+            number(step.odes, 9),
+            *(number(step.parameters.get(name, {}).get("value"), 6) for name in names),
+            number(step.cost, 2),
+            number(step.error_estimate, 2),
+            f"{step.decision}: {step.reason}" if step.reason else step.decision,
+        ]
+        for step in result.steps
+    ]
+    enough = [k for k, step in enumerate(result.steps) if step.decision == "enough"]
+    table = Table(["level", "ODEs", *names, "V", "e2", "decision"], rows, f"wn{'n' * len(names)}nnt", enough)
+    return [*map(Text, result.conclusion), *plots, table]
+
+
+def _grid_check(result: FitResult) -> list[Block]:
+    grid = result.discretization
+    if grid.method == "lumped":
+        return []
+    finding = (
+        "is enough for these data: a finer grid gives the same answer" if grid.resolved else "is not shown to be enough"
+    )
+    return [Text(f"The grid, {grid.description}, {finding}. For the study level by level, run `pdegrey order`.")]

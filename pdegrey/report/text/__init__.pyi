@@ -1,0 +1,13 @@
+from ._batch import batch_summary as batch_summary, minima_table as minima_table
+from ._fit import (
+    caveats as caveats,
+    estimate_cells as estimate_cells,
+    fit_summary as fit_summary,
+    to_precision as to_precision,
+)
+from ._identify import identify_summary as identify_summary
+from ._order import order_summary as order_summary
+from ._reconcile import reconciliation_summary as reconciliation_summary
+from ._steady import steady_summary as steady_summary
+from ._tables import csv_row as csv_row, csv_text as csv_text, printable as printable, text_table as text_table
+from ._validation import validation_summary as validation_summary

@@ -1,0 +1,79 @@
+"""A verdict for the terminal, with its evidence, the fit, and the comparisons that were asked for."""
+
+from pdegrey.estimation.validation import Rival, Suggestion, ValidationResult
+from pdegrey.report.text._fit import details, figure, paragraphs
+from pdegrey.report.text._tables import printable, text_table
+
+
+def validation_summary(result: ValidationResult) -> str:
+    parts = [f"{printable(result.model.name)}\nVerdict: {result.verdict}", paragraphs(result.evidence, "- ")]
+    parts += [_errors(result), *details(result)]
+    if result.rivals:
+        parts.append(_rivals(result.rivals))
+    if result.suggestions:
+        parts.append(_suggestions(result.suggestions))
+    parts.append("What to do next:\n" + paragraphs(result.advice, "- "))
+    if result.suggestions and (best := result.suggestions[0]).helps:
+        lead = f"For {best.description}, paste these lines into their tables. They replace lines of the same name."
+        parts += [printable(lead), printable(best.lines.rstrip(), multiline=True)]
+    return "\n\n".join(parts)
+
+
+def _errors(result: ValidationResult) -> str:
+    errors = result.errors
+    columns = {
+        "PDE against data": errors.pde_against_data,
+        "grid against PDE": errors.grid_against_pde,
+        "fit against data": errors.fit_against_data,
+        "noise": errors.noise,
+        "tolerance": result.tolerance,
+    }
+    if result.discretization.method == "lumped":
+        del columns["PDE against data"], columns["grid against PDE"]
+    return text_table(["", *columns], [["V", *map(_small, columns.values())]])
+
+
+def _rivals(rivals: tuple[Rival, ...]) -> str:
+    rows = [
+        [
+            rank if rival.delta_bic is not None else None,
+            rival.name,
+            len(rival.parameters) if rival.delta_bic is not None else None,
+            _small(rival.cost),
+            _difference(rival.delta_aic),
+            _difference(rival.delta_bic),
+            _chance(rival.p_value),
+            rival.verdict,
+            rival.note if rival.delta_bic is not None else "",
+        ]
+        for rank, rival in enumerate(rivals, 1)
+    ]
+    return text_table(["rank", "structure", "parameters", "V", "AIC", "BIC", "ratio test p", "verdict", ""], rows)
+
+
+def _suggestions(suggestions: tuple[Suggestion, ...]) -> str:
+    rows = [
+        [
+            term.description,
+            "yes" if term.helps else "no",
+            _small(term.cost),
+            _difference(term.delta_bic),
+            _chance(term.p_value),
+            term.verdict,
+            ", ".join(f"{name} = {figure(value, 3)}" for name, value in term.parameters.items() if term.helps),
+        ]
+        for term in suggestions
+    ]
+    return text_table(["term added", "helps", "V", "BIC", "ratio test p", "verdict", "estimates"], rows)
+
+
+def _small(value: float | None) -> str | None:
+    return None if value is None else f"{value:.1e}"
+
+
+def _difference(value: float | None) -> str | None:
+    return None if value is None else f"{value:+.1f}"
+
+
+def _chance(value: float | None) -> str | None:
+    return None if value is None else "< 1e-06" if value < 1e-6 else f"{value:.2g}"
