@@ -1,7 +1,6 @@
 from ._checked import CheckedModel as CheckedModel
 from ._model import Model as Model, as_checked as as_checked, as_public as as_public
-from .language import parse_toml as parse_toml, write_toml as write_toml
-from .program import (
+from ._program import (
     EQUATION as EQUATION,
     FLUX as FLUX,
     INITIAL as INITIAL,
@@ -17,3 +16,4 @@ from .program import (
     Events as Events,
     Program as Program,
 )
+from .language import parse_toml as parse_toml, write_toml as write_toml

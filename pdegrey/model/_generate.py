@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 
 from pdegrey.model import _program as program
+from pdegrey.model._program import Probe, Program
 from pdegrey.model.features import EventFinder, GeometryFinder
-from pdegrey.model.program import Probe, Program
 from pdegrey.model.symbolic import (
     DYNAMIC_PARTS,
     ONE,

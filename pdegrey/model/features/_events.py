@@ -7,9 +7,9 @@ import numpy as np
 
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._types import Array
+from pdegrey.model._program import Events
 from pdegrey.model.features._pauses import Pauses
 from pdegrey.model.features._roots import Curve
-from pdegrey.model.program import Events
 from pdegrey.model.symbolic import ZERO, Equations, Expr, T, indexed, is_affine, numpy_function, partial, symbols_in
 
 # Instants closer than this, relative to their size, differ by round-off only.

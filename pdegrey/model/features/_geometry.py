@@ -7,8 +7,8 @@ import sympy
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
+from pdegrey.model._program import INTEGRAL, Geometry
 from pdegrey.model.features._roots import Curve
-from pdegrey.model.program import INTEGRAL, Geometry
 from pdegrey.model.symbolic import ZERO, Equations, X, indexed, is_affine, numpy_function, partial
 
 # Points closer than this, relative to the domain's size, differ by round-off only.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import sympy
 
 from pdegrey._errors import InputError
+from pdegrey.model._program import INTEGRAL, SLOPE, FieldForm
 from pdegrey.model.language import Refusal, located
-from pdegrey.model.program import INTEGRAL, SLOPE, FieldForm
 from pdegrey.model.symbolic._algebra import ZERO, Dt, Dx, Expr, Step, X, calls, holds, partial, symbols_in
 from pdegrey.model.symbolic._flux import explicit_value, gather_flux
 from pdegrey.model.symbolic._scope import Scope, checked

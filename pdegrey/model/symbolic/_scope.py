@@ -9,8 +9,8 @@ from typing import Any
 import sympy
 
 from pdegrey._errors import suggest
+from pdegrey.model._program import INTEGRAL, SLOPE, VALUE
 from pdegrey.model.language import Node, Refusal, Schema, located, parse_equation, parse_expression
-from pdegrey.model.program import INTEGRAL, SLOPE, VALUE
 from pdegrey.model.symbolic import _algebra as algebra
 from pdegrey.model.symbolic._algebra import (
     ONE,
