@@ -56,6 +56,7 @@ _NAMES = {
     **{
         name: getattr(math, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "fabs")
     },
+    **{name: getattr(math, name) for name in ("erfc", "atan", "asin", "acos")},
     **{function.__name__: function for function in (gate, fmin, fmax, power, floored_power, safe_log)},
     "strict_power": math.pow,
     "inf": math.inf,

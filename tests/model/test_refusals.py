@@ -112,7 +112,7 @@ def test_bad_term(column, term, message):
         ({"inputs__F": {"hold": "cubic"}}, '"linear" or "constant"'),
         ({"inputs__F": {"column": 0}}, "number from 1"),
         ({"inputs__F": {"sigma": 0}}, "above 0"),
-        ({"fields": None}, "no equation"),
+        ({"fields": None, "outputs": None}, "no equation"),
         ({"fields": None, "states": STATE}, "no field"),
         ({"fields__c": "c_t = 0"}, "its own table"),
         ({"fields__c__equation": None}, "equation is missing"),

@@ -1,5 +1,5 @@
 from ._latex import latex_lines as latex_lines
-from ._schema import Schema as Schema, Variable as Variable, number as number, plain as plain
+from ._schema import Schema as Schema, Variable as Variable
 from ._syntax import (
     Node as Node,
     Refusal as Refusal,
@@ -8,3 +8,4 @@ from ._syntax import (
     parse_expression as parse_expression,
 )
 from ._toml import parse_toml as parse_toml, write_toml as write_toml
+from ._values import number as number, plain as plain

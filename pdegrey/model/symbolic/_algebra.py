@@ -19,6 +19,7 @@ T, X, X_INSIDE = sympy.symbols("t x x_inside")
 exp, log, sin, cos, tan, sinh, cosh, tanh, erf, fabs, fmin, fmax = map(
     sympy.Function, ["exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "fabs", "fmin", "fmax"]
 )
+atan, asin, acos, erfc = map(sympy.Function, ["atan", "asin", "acos", "erfc"])
 # As the user wrote them. None is left in generated code.
 Dt, Dx, Step, Impulse = map(sympy.Function, ["Dt", "Dx", "Step", "Impulse"])
 # A step that is evaluated where it stands.
@@ -42,6 +43,10 @@ _SLOPES: dict[Any, Callable[..., tuple[Expr, ...]]] = {
     cosh: lambda a: (sinh(a),),
     tanh: lambda a: (1 - tanh(a) ** 2,),
     erf: lambda a: (2 / math.sqrt(math.pi) * exp(-(a**2)),),
+    erfc: lambda a: (-2 / math.sqrt(math.pi) * exp(-(a**2)),),
+    atan: lambda a: (1 / (1 + a**2),),
+    asin: lambda a: (floored_power(1 - a**2, -0.5),),
+    acos: lambda a: (-floored_power(1 - a**2, -0.5),),
     fabs: lambda a: (2 * gate(a) - 1,),
     fmin: lambda a, b: (gate(b - a), 1 - gate(b - a)),
     fmax: lambda a, b: (gate(a - b), 1 - gate(a - b)),

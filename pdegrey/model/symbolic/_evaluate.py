@@ -1,6 +1,7 @@
 """Expressions as plain NumPy functions, for the work that is not worth compiling."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,10 @@ def indexed(name: str, symbols: Iterable[Expr]) -> dict[Expr, str]:
     return {symbol: f"{name}[{index}]" for index, symbol in enumerate(symbols)}
 
 
-def _erf(value: Any) -> Any:
-    from scipy.special import erf
+def _special(name: str, value: Any) -> Any:
+    from scipy import special
 
-    return erf(value)
+    return getattr(special, name)(value)
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -39,7 +40,11 @@ def _floored_power(base: Any, exponent: Any) -> Any:
 
 _NAMES: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "fabs")},
-    "erf": _erf,
+    "atan": np.arctan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "erf": partial(_special, "erf"),
+    "erfc": partial(_special, "erfc"),
     "fmin": np.minimum,
     "fmax": np.maximum,
     "gate": lambda value: np.heaviside(value, 1.0),

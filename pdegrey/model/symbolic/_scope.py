@@ -37,15 +37,20 @@ MAX_FACTORS = 50
 _FUNCTIONS: dict[str, tuple[Any, Any]] = {
     **{
         name: (getattr(algebra, name), getattr(math, name))
-        for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf")
+        for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "atan", "asin", "acos")
     },
+    "log10": (lambda value: algebra.log(value) / math.log(10), math.log10),
+    # As two steps, so that a change of sign in time or space is located like any other jump.
+    "sign": (lambda value: Step(value) - Step(-value), lambda value: float(value > 0) - float(value < 0)),
     "abs": (algebra.fabs, abs),
     "min": (algebra.fmin, min),
     "max": (algebra.fmax, max),
     "step": (Step, lambda value: float(value >= 0)),
 }
 _OPERATORS = ("sqrt", "impulse", "integral", "dt", "dx")
-_OTHER_NAMES = {"ln": "log(a)", "log10": "log(a) / log(10)", "pow": "a^b", "erfc": "1 - erf(a)", "heaviside": "step(a)"}
+# Models of the first release could declare these names and call them, as `sign(0)` reads a definition at x = 0.
+_YIELDING = frozenset(["erfc", "atan", "asin", "acos", "log10", "sign"])
+_OTHER_NAMES = {"ln": "log(a)", "pow": "a^b", "heaviside": "step(a)", "arctan": "atan(a)", "sgn": "sign(a)"}
 
 
 @dataclass(frozen=True)
@@ -240,6 +245,7 @@ class Scope:
             name = "dx"
         # A constant called dt or min hides nothing, since a constant cannot be called.
         built_in = (name in _FUNCTIONS or name in _OPERATORS) and name not in self.fields
+        built_in &= not (name in _YIELDING and name in self.schema.declared and name not in self.parameters)
         subject = None if built_in else self._lookup(name)
         if not built_in and subject is None:
             other = _OTHER_NAMES.get(name.lower())
