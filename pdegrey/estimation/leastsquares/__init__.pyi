@@ -1,12 +1,14 @@
 from ._bias import reported_bias as reported_bias
 from ._covariance import Covariance as Covariance, covariance as covariance
-from ._levenberg_marquardt import Ending as Ending, Scaling as Scaling, minimise as minimise
+from ._level_fit import fit_on_level as fit_on_level
+from ._levenberg_marquardt import Ending as Ending, minimise as minimise
+from ._misfit import misses_data as misses_data
 from ._options import FitOptions as FitOptions
 from ._predictor import Predictor as Predictor
 from ._resolve import (
     BIAS_LIMIT as BIAS_LIMIT,
     CURVE_LIMIT as CURVE_LIMIT,
     Solution as Solution,
-    fit_on_level as fit_on_level,
 )
+from ._scaling import Scaling as Scaling
 from ._solve import solve as solve

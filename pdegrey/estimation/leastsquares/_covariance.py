@@ -8,23 +8,29 @@ from pdegrey._types import Array
 
 # Below this share of the largest singular value, a direction of the column-scaled Jacobian is lost in its own error.
 _UNDETERMINED = 1e-5
+# A parameter with a smaller squared share in the null space is there by rounding alone.
+_IN_NULL_SPACE = 1e-6
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """`matrix` leaves out the directions that the data do not determine, which are the rows of `blind`."""
+    """`matrix` leaves out the directions that the data do not determine, which are the rows of `null_space`."""
 
     matrix: Array
-    # `blind` and `singular_values` belong to the Jacobian with its columns divided by `norms`.
-    blind: Array
+    # `null_space` and `singular_values` belong to the Jacobian with its columns divided by `norms`.
+    null_space: Array
     singular_values: Array
     norms: Array
     # matrix = root root', and the Jacobian times `root` has orthonormal columns.
     root: Array
 
     @property
+    def blind(self) -> Array:
+        return self.null_space
+
+    @property
     def determined(self) -> Array:
-        return np.sum(self.blind**2, axis=0) < 1e-6
+        return np.sum(self.null_space**2, axis=0) < _IN_NULL_SPACE
 
 
 def covariance(weighted_jacobian: Array) -> Covariance:

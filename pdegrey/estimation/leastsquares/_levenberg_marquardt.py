@@ -5,7 +5,6 @@ own error, cannot be paused when the grid needs a look, and takes longer per ite
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
@@ -15,10 +14,26 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
-from pdegrey.estimation.problem import Unknown
+from pdegrey.estimation.leastsquares._gauss_newton import GaussNewton, linearize as linearize
+from pdegrey.estimation.leastsquares._scaling import Scaling as Scaling
 
-# Directions with a smaller share of the scaled Jacobian's largest singular value are below its accuracy.
-_NEGLIGIBLE = 1e-6
+# Lengths are in scaled parameters, where 1 is a factor of e. Few models stay near linear over more than e squared.
+_FIRST_BOUND, _LARGEST_BOUND = 1.0, 2.0
+# Over this length the curve is linear to about 1e-4 of its change, so a last step needs no simulation.
+_LINEAR_STEP = 0.01
+# The gain ratio is the cost's fall over the fall that was predicted. Below the first the step bound shrinks, and above
+# the second it grows: the usual trust-region rule, a little bolder.
+_POOR_RATIO, _GOOD_RATIO = 0.25, 0.6
+_AFTER_REJECTION, _AFTER_POOR, _AFTER_GOOD = 0.25, 0.5, 2.5
+# So many rejections take the step bound down to 1e-8, where rounding decides.
+_MOST_TRIALS = 14
+# Within the roughness of the cost, so many steps up to this length are taken on the gradient's word alone.
+_MOST_UPHILL, _UPHILL_STEP = 4, 0.05
+# Multiples of `precision`. Where a step leaves no misfit it is exact to second order, and may be the first; one that is
+# too long to be taken unseen is dropped under the second; and a gain under the third, squared, is not worth a trial.
+_ZERO_RESIDUAL, _NOT_WORTH_A_STEP, _NOT_WORTH_A_TRIAL = 30.0, 0.3, math.sqrt(0.02)
+# The best length along a step is read off one that went this share of the way, and heeded if it is below the second.
+_TELLING_SHARE, _OVERSHOOTING = 0.3, 0.8
 
 
 class Function(Protocol):
@@ -29,9 +44,11 @@ class Function(Protocol):
 
 class Ending(Enum):
     CONVERGED = auto()
-    LEASH = auto()  # came as far as it was asked to
+    PAUSED = auto()  # came as far as it was asked to
+    LEASH = PAUSED
     STUCK = auto()  # no step helps, although the gradient says that one should
     EXHAUSTED = auto()
+    TIMED_OUT = auto()  # the best so far when the time limit ran out
 
 
 @dataclass(frozen=True)
@@ -44,84 +61,6 @@ class Minimum:
     anchor: Array
 
 
-class Scaling:
-    """z = asinh(value / unit): logarithmic for large values, so steps are factors, yet able to reach and cross zero."""
-
-    def __init__(self, unknowns: Sequence[Unknown]) -> None:
-        self.lower = np.array([unknown.lower for unknown in unknowns])
-        self.upper = np.array([unknown.upper for unknown in unknowns])
-        guess = np.array([abs(unknown.guess) for unknown in unknowns])
-        one_sided = (self.lower >= 0) | (self.upper <= 0)
-        self.unit = guess * np.where(one_sided, 1e-3, 0.1)
-
-    def complete(self, columns: Array, data: float) -> None:
-        """A guess of zero has no size. Take one from how much of the parameter it would need to explain the data."""
-        with np.errstate(all="ignore"):
-            natural = np.minimum(data / columns, self.upper - self.lower)
-        self.unit = np.where(self.unit > 0, self.unit, 0.1 * np.where(np.isfinite(natural) & (natural > 0), natural, 1))
-
-    def to_scaled(self, values: Array) -> Array:
-        return np.arcsinh(values / self.unit)
-
-    def moved(self, values: Array, step: Array) -> Array:
-        target = np.clip(self.unit * np.sinh(self.to_scaled(values) + step), self.lower, self.upper)
-        return np.where(step == 0, values, target)
-
-    def distance(self, first: Array, second: Array) -> float:
-        return float(np.abs(self.to_scaled(first) - self.to_scaled(second)).max(initial=0.0))
-
-    def slopes(self, values: Array) -> Array:
-        return np.hypot(values, self.unit)
-
-    def free(self, values: Array, descent: Array) -> Array:
-        """Which parameters are not pressed against a bound."""
-        return ~(((values <= self.lower) & (descent <= 0)) | ((values >= self.upper) & (descent >= 0)))
-
-
-class _Quadratic:
-    """The Gauss-Newton model of the cost in scaled parameters, for those that are free."""
-
-    def __init__(self, normal: Array, descent: Array, free: Array) -> None:
-        self.normal, self.descent, self.free = normal, descent, free
-        curvatures, vectors = np.linalg.eigh(normal[np.ix_(free, free)])
-        kept = curvatures > _NEGLIGIBLE**2 * curvatures.max(initial=0.0)
-        self._curvatures, self._vectors = curvatures[kept], vectors[:, kept]
-        self._pull = self._vectors.T @ descent[free]
-        self.full_gain = float(np.sum(self._pull**2 / self._curvatures))
-
-    def step(self, radius: float) -> Array:
-        damping = 0.0
-        for _ in range(30):
-            parts = self._pull / (self._curvatures + damping)
-            length = math.sqrt(parts @ parts)
-            if length <= 1.1 * radius:
-                break
-            damping += (length / radius - 1) * length**2 / np.sum(parts**2 / (self._curvatures + damping))
-        step = np.zeros(len(self.free))
-        step[self.free] = self._vectors @ parts
-        return step
-
-    @property
-    def full_length(self) -> float:
-        return float(np.linalg.norm(self._pull / self._curvatures))
-
-    def gain(self, step: Array) -> float:
-        return float(step @ (2 * self.descent - self.normal @ step))
-
-
-def linearize(jacobian: Array, residual: Array, weights: Array, scaling: Scaling, estimate: Array) -> _Quadratic:
-    scaled = jacobian * weights[:, None]
-    if not scaling.unit.all():
-        scaling.complete(np.linalg.norm(scaled, axis=0), float(np.linalg.norm(residual * weights)))
-    slopes = scaling.slopes(estimate)
-    normal, descent = scaled.T @ scaled * np.outer(slopes, slopes), (residual * weights) @ scaled * slopes
-    if not np.isfinite(normal.sum() + descent.sum()):
-        raise ComputationError(
-            "The model's outputs are astronomically far from the data. Check the guesses and the units."
-        )
-    return _Quadratic(normal, descent, scaling.free(estimate, descent))
-
-
 def minimise(
     function: Function,
     observed: Array,
@@ -132,6 +71,7 @@ def minimise(
     precision: float = 0.05,
     least_noise: float = 0.0,
     roughness: float = 0.0,
+    trust_radius: float = math.inf,
     leash: float = math.inf,
     enough: float = 0.0,
     iterations: int = 100,
@@ -139,59 +79,121 @@ def minimise(
     """Go on until the remaining step is under `precision` standard errors. A trial that fails is stepped back from.
 
     All these are weighted root mean squares: the noise is taken to be at least `least_noise`, and the function to be
-    uneven by `roughness`. It stops early once the misfit is down to `enough`, or a parameter has moved by `leash`.
+    uneven by `roughness`. It pauses once the misfit is down to `enough`, or a parameter has moved by `trust_radius`.
     """
-    predicted = function.predict(estimate, expect_jacobian=True)
-    jacobian = function.jacobian(estimate)
-    origin, radius, share, freedom = estimate, 1.0, 1.0, max(len(observed) - len(estimate), 1)
-    blind_steps = 0
-    cost = float(np.sum(((observed - predicted) * weights) ** 2))
-    for _ in range(iterations):
-        model = linearize(jacobian, observed - predicted, weights, scaling, estimate)
-        variance = max(cost / freedom, least_noise**2, 1e-300)
-        remaining = math.sqrt(model.full_gain / variance)
-        # Gauss-Newton's next step is exact to second order if it leaves no misfit, and so need not be as short.
-        exact = cost - model.full_gain < freedom * least_noise**2 and remaining <= 30 * precision
-        if remaining <= precision or exact or model.full_gain < freedom * roughness**2:
-            step = model.step(math.inf)
-            if np.abs(step).max(initial=0.0) < 0.01:
-                final = scaling.moved(estimate, step)
-                return Minimum(final, predicted + jacobian @ (final - estimate), jacobian, Ending.CONVERGED, estimate)
-            if remaining <= 0.3 * precision:
-                return Minimum(estimate, predicted, jacobian, Ending.CONVERGED, estimate)
-        if estimate is not origin and (cost < len(observed) * enough**2 or scaling.distance(estimate, origin) >= leash):
-            return Minimum(estimate, predicted, jacobian, Ending.LEASH, estimate)
-        radius = min(radius, share * model.full_length) if share < 0.8 else radius
-        for _ in range(14):
+    descent = _Descent(function, observed, weights, scaling, estimate, precision, least_noise, roughness)
+    for iteration in range(iterations):
+        model = descent.linearized()
+        if minimum := descent.converged(model):
+            return minimum
+        far = scaling.distance(descent.estimate, estimate) >= min(trust_radius, leash)
+        if iteration and (far or descent.cost < len(observed) * enough**2):
+            return descent.ended(Ending.PAUSED)
+        if ending := descent.advance(model):
+            return descent.ended(ending)
+    return descent.ended(Ending.EXHAUSTED)
+
+
+class _Descent:
+    """The iterate, and the bound on the next step."""
+
+    def __init__(
+        self,
+        function: Function,
+        observed: Array,
+        weights: Array,
+        scaling: Scaling,
+        estimate: Array,
+        precision: float,
+        least_noise: float,
+        roughness: float,
+    ) -> None:
+        self._function, self._observed, self._weights, self._scaling = function, observed, weights, scaling
+        self._precision, self._least_noise, self._roughness = precision, least_noise, roughness
+        self._freedom = max(len(observed) - len(estimate), 1)
+        self._bound, self._best_share, self._uphill_steps = _FIRST_BOUND, 1.0, 0
+        self.estimate, self.predicted = estimate, function.predict(estimate, expect_jacobian=True)
+        self.jacobian, self.cost = function.jacobian(estimate), self._cost_of(self.predicted)
+
+    def linearized(self) -> GaussNewton:
+        return linearize(self.jacobian, self._observed - self.predicted, self._weights, self._scaling, self.estimate)
+
+    def ended(self, ending: Ending) -> Minimum:
+        return Minimum(self.estimate, self.predicted, self.jacobian, ending, self.estimate)
+
+    def converged(self, model: GaussNewton) -> Minimum | None:
+        """The minimum, if the Gauss-Newton step is too short to matter."""
+        remaining = self._remaining(model)
+        no_misfit = self.cost - model.full_gain < self._freedom * self._least_noise**2
+        if remaining > self._precision * (_ZERO_RESIDUAL if no_misfit else 1) and not self._within_roughness(model):
+            return None
+        step = model.step(math.inf)
+        if np.abs(step).max(initial=0.0) < _LINEAR_STEP:
+            final = self._scaling.moved(self.estimate, step)
+            predicted = self.predicted + self.jacobian @ (final - self.estimate)
+            return Minimum(final, predicted, self.jacobian, Ending.CONVERGED, self.estimate)
+        return self.ended(Ending.CONVERGED) if remaining <= _NOT_WORTH_A_STEP * self._precision else None
+
+    def advance(self, model: GaussNewton) -> Ending | None:
+        """Try ever shorter steps until one is accepted, or say why none will be."""
+        if self._best_share < _OVERSHOOTING:
+            self._bound = min(self._bound, self._best_share * model.full_length)
+        for _ in range(_MOST_TRIALS):
             check_time()
-            trial = scaling.moved(estimate, model.step(radius))
-            step = scaling.to_scaled(trial) - scaling.to_scaled(estimate)
+            trial = self._scaling.moved(self.estimate, model.step(self._bound))
+            step = self._scaling.to_scaled(trial) - self._scaling.to_scaled(self.estimate)
             expected, length = model.gain(step), math.sqrt(step @ step)
-            if 0 <= expected <= 0.02 * precision**2 * variance:
+            if 0 <= expected <= (_NOT_WORTH_A_TRIAL * self._precision) ** 2 * self._variance:
                 # What is left to gain within reach is negligible: a flat direction, or the solver's own noise.
-                settled = remaining < 1 or length > 0.01
-                return Minimum(estimate, predicted, jacobian, Ending.CONVERGED if settled else Ending.STUCK, estimate)
-            try:
-                tried = function.predict(trial, expect_jacobian=True)
-                with np.errstate(over="ignore"):
-                    trial_cost = float(np.sum(((observed - tried) * weights) ** 2))
-                # Close to the minimum an uneven function's cost says nothing, and only its gradient can be followed.
-                blind = length < 0.05 and max(expected, trial_cost - cost) < 2 * roughness * math.sqrt(cost * freedom)
-                if trial_cost < cost or (blind and blind_steps < 4):
-                    blind_steps += trial_cost >= cost
-                    jacobian = function.jacobian(trial)
-                    break
-            except ComputationError:
-                check_time()
-            if model.full_gain < max(variance if expected < 0.25 * variance else 0, freedom * roughness**2):
-                return Minimum(estimate, predicted, jacobian, Ending.CONVERGED, estimate)
-            radius = 0.25 * min(length, radius)
-        else:
-            return Minimum(estimate, predicted, jacobian, Ending.STUCK, estimate)
-        agreement = 1.0 if blind else (cost - trial_cost) / expected if expected > 0 else 0.0
-        radius = 0.5 * length if agreement < 0.25 else min(max(radius, 2.5 * length * (agreement > 0.6)), 2.0)
-        # A large misfit adds curvature that Gauss-Newton does not know of, and makes it overshoot back and forth.
-        taken = length / model.full_length
-        share = taken / max(2 - agreement * (2 - taken), taken) if taken > 0.3 else 1.0
-        estimate, predicted, cost = trial, tried, trial_cost
-    return Minimum(estimate, predicted, jacobian, Ending.EXHAUSTED, estimate)
+                return Ending.CONVERGED if self._remaining(model) < 1 or length > _LINEAR_STEP else Ending.STUCK
+            if (ratio := self._try(trial, expected, length)) is not None:
+                self._update_bound(ratio, length, length / model.full_length)
+                return None
+            if self._within_roughness(model) or (self._remaining(model) < 1 and expected < 0.25 * self._variance):
+                return Ending.CONVERGED
+            self._bound = _AFTER_REJECTION * min(length, self._bound)
+        return Ending.STUCK
+
+    def _try(self, trial: Array, expected: float, length: float) -> float | None:
+        """Move to `trial` and return the gain ratio, or None if it is rejected."""
+        try:
+            predicted = self._function.predict(trial, expect_jacobian=True)
+            cost = self._cost_of(predicted)
+            # Close to the minimum an uneven function's cost says nothing, and only its gradient can be followed.
+            unevenness = 2 * self._roughness * math.sqrt(self.cost * self._freedom)
+            in_noise = length < _UPHILL_STEP and max(expected, cost - self.cost) < unevenness
+            if not (cost < self.cost or (in_noise and self._uphill_steps < _MOST_UPHILL)):
+                return None
+            self._uphill_steps += cost >= self.cost
+            self.jacobian = self._function.jacobian(trial)
+        except ComputationError:
+            check_time()
+            return None
+        ratio = 1.0 if in_noise else (self.cost - cost) / expected if expected > 0 else 0.0
+        self.estimate, self.predicted, self.cost = trial, predicted, cost
+        return ratio
+
+    def _update_bound(self, ratio: float, length: float, share: float) -> None:
+        """`share` is the step's length over that of the full Gauss-Newton step."""
+        if ratio < _POOR_RATIO:
+            self._bound = _AFTER_POOR * length
+        elif ratio > _GOOD_RATIO:
+            self._bound = min(max(self._bound, _AFTER_GOOD * length), _LARGEST_BOUND)
+        # A large misfit adds curvature that Gauss-Newton does not know of, and makes it overshoot back and forth. A
+        # parabola through the gain ratio says which share of the full step would have been best.
+        self._best_share = share / max(2 - ratio * (2 - share), share) if share > _TELLING_SHARE else 1.0
+
+    def _cost_of(self, predicted: Array) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.sum(((self._observed - predicted) * self._weights) ** 2))
+
+    @property
+    def _variance(self) -> float:
+        return max(self.cost / self._freedom, self._least_noise**2, 1e-300)
+
+    def _remaining(self, model: GaussNewton) -> float:
+        """The Gauss-Newton step in standard errors: Bates and Watts' relative offset."""
+        return math.sqrt(model.full_gain / self._variance)
+
+    def _within_roughness(self, model: GaussNewton) -> bool:
+        return model.full_gain < self._freedom * self._roughness**2
