@@ -14,6 +14,7 @@ from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
 from pdegrey.engine import DAE
 from pdegrey.integrate import _exponential
+from pdegrey.integrate._formula import Formula
 from pdegrey.integrate._schedule import Samples, Trajectory
 from pdegrey.integrate._stepping import Stepper
 
@@ -35,18 +36,23 @@ class Simulator:
     def __init__(self, system: DAE, samples: Samples, tolerance: float) -> None:
         self.system, self.samples, self.tolerance = system, samples, tolerance
         self._tangents_work = True
-        linear = _exponential.suits(system, samples)
-        self._path = _exponential.Exponential(system, samples) if linear else Stepper(system, samples, tolerance)
+        self._path: Formula | _exponential.Exponential | Stepper
+        if not system.model.program.fields and not system.model.program.states:
+            self._path = Formula(system, samples)
+        elif _exponential.suits(system, samples):
+            self._path = _exponential.Exponential(system, samples)
+        else:
+            self._path = Stepper(system, samples, tolerance)
 
     @property
     def differences(self) -> bool:
         """Whether sensitivities are differences of simulations, and so are no cheaper together with the outputs."""
-        return not isinstance(self._path, Stepper)
+        return isinstance(self._path, _exponential.Exponential)
 
     def simulate(self, values: Array, varied: Indices = NOTHING, profile_times: Array | None = None) -> Trajectory:
         """The outputs, with their derivatives by the parameters numbered `varied`."""
         program = self.system.model.program
-        if isinstance(self._path, Stepper):
+        if not isinstance(self._path, _exponential.Exponential):
             analytic = np.array([program.parameters[k] not in program.geometric for k in varied], bool)
             if (program.switches or program.impulses) and len(varied) and self.system.mesh_tolerance is not None:
                 # The derivative by the time of a jump is far sharper than the solution, which the mesh is made for.
@@ -75,7 +81,7 @@ class Simulator:
 
     def differentiate(self, values: Array, varied: Indices, outputs: Array) -> Array:
         """Sensitivities by differences. The exponential is smooth to rounding, and they cost half of its derivative."""
-        if isinstance(self._path, Stepper):
+        if not isinstance(self._path, _exponential.Exponential):
             step = min(math.sqrt(self.tolerance), 2e-3)
         else:
             step = min(max(math.sqrt(2e-16 * self._path.stiffness), 1e-7), 1e-4)

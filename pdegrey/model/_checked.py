@@ -11,6 +11,7 @@ import numpy as np
 
 from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
+from pdegrey.model._formulas import Formulas
 from pdegrey.model._generate import generate
 from pdegrey.model._program import Program
 from pdegrey.model.features import EventFinder, GeometryFinder
@@ -110,6 +111,10 @@ class _Analysis:
     @functools.cached_property
     def program(self) -> Program:
         return generate(self.equations, self.geometry, self.events)
+
+    @functools.cached_property
+    def formulas(self) -> Formulas:
+        return Formulas(self.equations)
 
 
 @functools.lru_cache(maxsize=64)

@@ -46,7 +46,8 @@ class Predictor:
     @property
     def roughness(self) -> float:
         """By how much of their spread the curves jump when other parameters change the time steps or the mesh."""
-        if all(simulator.differences for simulator in self.simulators):
+        program = self.problem.model.program
+        if all(simulator.differences for simulator in self.simulators) or not (program.fields or program.states):
             return 0.0
         return self.level.tolerance * (3.0 if self.level.grid.moves else 0.1)
 

@@ -71,7 +71,7 @@ def test_the_text_is_narrow_and_claims_only_the_levels_tried(table_2):
 
 def test_a_lumped_model_has_no_order_to_choose(decay):
     t = np.linspace(0.1, 3, 30)
-    result = pg.select_order(decay(), {"t": t, "y": 2 * np.exp(-t)}, strategy="descending")
+    result = pg.select_order(decay, {"t": t, "y": 2 * np.exp(-t)}, strategy="descending")
     assert len(result.steps) == 1 and "no order to choose" in str(result)
 
 

@@ -1,0 +1,3 @@
+from estimation.validation.conftest import decay
+
+__all__ = ["decay"]
