@@ -1,17 +1,22 @@
 """The tables of a model file, checked for their keys and types. Expressions stay text here."""
 
 import math
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pdegrey._errors import suggest
 from pdegrey.data import InputColumn, OutputColumn
 from pdegrey.model.language._data_keys import OUTPUT_KEYS, data_layout, input_column, output_column
-from pdegrey.model.language._syntax import Refusal, located
+from pdegrey.model.language._syntax import Refusal, located, parse_expression
 from pdegrey.model.language._values import as_formula, as_table, as_text, number, shown
 
 FORMAT = 1
 TABLES = ("domain", "parameters", "definitions", "inputs", "fields", "states", "outputs", "data")
-KEYS = ("format", "name", *TABLES, "experiments")
+KEYS = ("format", "name", "constraints", *TABLES, "experiments")
+NOISE_KEYS = ("process_noise", "initial_sd")
+_RELATION = re.compile(r"(<=|>=|==|=|<|>)")
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,9 @@ class Variable:
     initial: str | None
     conditions: tuple[str | None, str | None]
     bounds: tuple[float, float]
+    # Standard deviations: of a random disturbance, per root of time, and of the initial value. Text is a parameter.
+    process_noise: float | str | None = None
+    initial_sd: float | str | None = None
 
 
 class Schema:
@@ -51,6 +59,7 @@ class Schema:
         for name in TABLES:
             with located(self.place(f"[{name}]")):
                 tables[name] = as_table(keys.get(name, {}))
+                _check_placement(tables[name])
         self.declared: dict[str, str] = {}
         self.coordinate: str | None = None
         self.ends: tuple[str, ...] = ()
@@ -58,10 +67,15 @@ class Schema:
         self.definitions: dict[str, str] = {}  # Inputs that are expressions too.
         self.measured: dict[str, InputColumn] = {}
         self.outputs: dict[str, str] = {}
+        with located(self.place("constraints")):
+            self.constraints = _constraints(keys.get("constraints", []))
         self._read_domain(tables["domain"])
         self._read_named(tables)
         self.fields = {name: self._variable("fields", name, entry) for name, entry in tables["fields"].items()}
-        self.states = {name: self._variable("states", name, entry) for name, entry in tables["states"].items()}
+        # A flowsheet's states without an equation. To the equations they are parameters, as only constraints fix them.
+        self.streams = self._read_streams(tables["states"])
+        states = {name: entry for name, entry in tables["states"].items() if name not in self.streams}
+        self.states = {name: self._variable("states", name, entry) for name, entry in states.items()}
         with located(source):
             self._check_kind(bool(tables["outputs"]))
         outputs = tables["outputs"] or {name: name for name in self.states}
@@ -72,6 +86,31 @@ class Schema:
 
     def place(self, key: str) -> str:
         return f"{self.source}, {key}"
+
+    @staticmethod
+    def relation(text: Any, what: str = "constraint") -> tuple[str, float, float]:
+        """An expression, and the bounds that a relation such as "A + B <= 1" puts on it."""
+        parts = _RELATION.split(text) if isinstance(text, str) else []
+        if len(parts) != 3 or not parts[0].strip() or not parts[2].strip():
+            raise Refusal(f"the {what} {shown(text)} needs two sides and one of =, <= and >=, as in 'A + B = 1'.")
+        left, sign, right = parts
+        return f"({left}) - ({right})", -math.inf if "<" in sign else 0.0, math.inf if ">" in sign else 0.0
+
+    def noise(self, key: str, values: Mapping[str, float]) -> dict[str, float]:
+        """`process_noise` or `initial_sd` of each state and field that has one, at these values of the parameters."""
+        given = {name: getattr(variable, key) for name, variable in (self.fields | self.states).items()}
+        return {name: values[sd] if isinstance(sd, str) else sd for name, sd in given.items() if sd is not None}
+
+    @property
+    def noise_parameters(self) -> frozenset[str]:
+        """The parameters that `process_noise` and `initial_sd` name."""
+        variables = (self.fields | self.states).values()
+        return frozenset(sd for each in variables for key in NOISE_KEYS if isinstance(sd := getattr(each, key), str))
+
+    @property
+    def used_beside_equations(self) -> frozenset[str]:
+        """The names that the noise keys and the constraints use, which the equations need not."""
+        return self.noise_parameters.union(self.streams, re.findall(r"\w+", " ".join(self.constraints)))
 
     def _declare(self, name: str, table: str) -> None:
         if not name.isidentifier():
@@ -107,6 +146,20 @@ class Schema:
                     else:
                         self.definitions[name] = as_formula(entry)
 
+    def _read_streams(self, table: dict[str, Any]) -> tuple[str, ...]:
+        entries = {name: entry for name, entry in table.items() if isinstance(entry, dict)}
+        equations = " ".join(str(entry.get("equation", "")) for entry in entries.values())
+        if not self.constraints or self.fields or re.search(r"_t\b|\bdt\s*\(", equations):
+            return ()
+        streams = tuple(name for name, entry in entries.items() if "equation" not in entry)
+        for name in streams:
+            with located(self.place(f"[states.{name}]")):
+                self._declare(name, "states")
+                lower, upper = _bounds(as_table(table[name], ("equation", "initial", "min", "max")))
+                guess = number(table[name].get("initial", 1.0), "initial")
+                self.parameters[name] = Parameter(name, min(max(guess, lower), upper), True, lower, upper)
+        return streams
+
     def _variable(self, table: str, name: str, entry: Any) -> Variable:
         with located(self.place(f"[{table}.{name}]")):
             self._declare(name, table)
@@ -114,10 +167,12 @@ class Schema:
                 raise Refusal(f"give each variable its own table: [{table}.NAME], with equation and initial below it.")
             if table == "states" and {"left", "right"} & set(entry):
                 raise Refusal("a state has no boundary conditions. If it varies in space, move it to [fields].")
-            as_table(entry, ("equation", "initial", "min", "max", *(("left", "right") if table == "fields" else ())))
+            ends = ("left", "right") if table == "fields" else ()
+            as_table(entry, ("equation", "initial", "min", "max", *ends, *NOISE_KEYS))
             if "equation" not in entry:
                 raise Refusal(f'the equation is missing. Add one, such as equation = "{name}_t = -{name}".')
             bounds = _bounds(entry)
+            noise = [self._deviation(key, entry.get(key)) for key in NOISE_KEYS]
         texts = {}
         for key in ("equation", "initial", "left", "right"):
             if key in entry:
@@ -125,10 +180,26 @@ class Schema:
                     if key != "initial" and not isinstance(entry[key], str):
                         raise Refusal(f'give an equation in quotes, such as "{name} = 1", not {shown(entry[key])}.')
                     texts[key] = as_formula(entry[key])
-        return Variable(texts["equation"], texts.get("initial"), (texts.get("left"), texts.get("right")), bounds)
+        conditions = texts.get("left"), texts.get("right")
+        return Variable(texts["equation"], texts.get("initial"), conditions, bounds, *noise)
+
+    def _deviation(self, key: str, value: Any) -> float | str | None:
+        if value is None:
+            return None
+        if isinstance(value, str) and value not in self.parameters:
+            raise Refusal(
+                f"{key} is a number without quotes or a parameter's name, and there is no parameter {shown(value)}. "
+                f"{suggest(value, self.parameters)}".strip()
+            )
+        size = self.parameters[value].value if isinstance(value, str) else number(value, key)
+        if size < 0:
+            raise Refusal(f"{key} is {size:g}. Give a standard deviation, from 0 up.")
+        return value if isinstance(value, str) else size
 
     def _check_kind(self, has_outputs: bool) -> None:
-        if not self.fields and not self.states and not has_outputs:
+        # A flowsheet's balances may also come from the command line.
+        is_flowsheet = self.constraints or any(entry.sigma is not None for entry in self.measured.values())
+        if not (self.fields or self.states or has_outputs or is_flowsheet):
             raise Refusal("the model has no equation. Add a table [fields.NAME] or [states.NAME].")
         if self.fields and self.coordinate is None:
             raise Refusal("fields need a domain. Add [domain] with x = [0, 1], or use [states] for a lumped model.")
@@ -164,6 +235,21 @@ class Schema:
                     (as_text(entry["data"]), {key: number(item, key) for key, item in constants.items()})
                 )
         return experiments
+
+
+def _check_placement(table: dict[str, Any]) -> None:
+    """In TOML, a key below a table's heading belongs to that table."""
+    for entry in (table, *table.values()):
+        if isinstance(entry, dict) and isinstance(found := entry.get("constraints"), list) and "=" in str(found):
+            raise Refusal("constraints belong at the top of the file. Move them above the first [table].")
+
+
+def _constraints(entries: Any) -> tuple[str, ...]:
+    if not isinstance(entries, list):
+        raise Refusal(f'give a list, as in constraints = ["F1 = F2 + F3"], not {shown(entries)}.')
+    for text in entries:
+        parse_expression(Schema.relation(text)[0])
+    return tuple(entries)
 
 
 def _check_format(version: Any) -> None:
