@@ -17,7 +17,7 @@ from pdegrey.model import Model
 
 # Readings that stay this many sigmas from their estimates, or this share flagged, are worth a warning.
 _MISFIT, _MANY_FLAGS = 2.0, 0.2
-_SETTLING = 6
+_START_UP = 6
 
 
 def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **options: Any) -> Reconciliation:
@@ -68,7 +68,7 @@ def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **op
         discretization=None if reconciler.discretization is None else str(reconciler.discretization),
         odes=problem.states,
         grid_error=reconciler.grid_error,
-        warnings=(*record.notes, *reconciler.warnings, *_doubts(sensors)),
+        warnings=(*record.notes, *reconciler.warnings, *_disagreements(sensors)),
         simulator_use=reconciler.simulator_use,
     )
 
@@ -117,8 +117,8 @@ def _summarize(name: str, reconciler: Reconciler, record: Record, estimates: Arr
     good = (values == values) & (flags == 0)
 
     # The first estimates have little to go on, and would dominate.
-    if good.sum() > 4 * _SETTLING:
-        good[np.flatnonzero(good)[:_SETTLING]] = False
+    if good.sum() > 4 * _START_UP:
+        good[np.flatnonzero(good)[:_START_UP]] = False
 
     def rms(samples: Array) -> float:
         return float(np.sqrt(np.mean(samples[good] ** 2))) if good.any() else math.nan
@@ -130,7 +130,7 @@ def _summarize(name: str, reconciler: Reconciler, record: Record, estimates: Arr
     return SensorSummary(*counts, sigma, estimated, rms(estimates[:, readings + k]), rms(values - estimates[:, k]))
 
 
-def _doubts(sensors: dict[str, SensorSummary]) -> list[str]:
+def _disagreements(sensors: dict[str, SensorSummary]) -> list[str]:
     remedy = "so the standard deviations are too small. Check its sigma, the sensor and the model."
     return [
         f"'{name}' disagrees with its estimates ({entry.flagged} of {entry.samples} readings flagged), {remedy}"

@@ -13,7 +13,7 @@ _LEAST = 1e-5
 class NoiseEstimator:
     """Taylor takes the plain deviation over a window, which needs a signal at rest. This one does not.
 
-    The distance of a sample from the chord of its neighbours is blind to a ramp but not to curvature, which the
+    The distance of a sample from the chord of its neighbours is unaffected by a ramp but not by curvature, which the
     model's forecast errors are free of. Both can only overstate the noise, so the smaller counts.
     """
 
@@ -37,15 +37,15 @@ class NoiseEstimator:
         change = abs(value - self._last) if count else 0.0
         if count < _FEW:
             rough = math.sqrt((self._squared_changes + change * change) / (2 * count)) if count else 0.0
-            sigma, doubt = max(rough, 0.03 * self._largest / 10.0**count) or 1.0, math.inf
+            sigma, gate_factor = max(rough, 0.03 * self._largest / 10.0**count) or 1.0, math.inf
         elif sigma == 0.0:
             # A quantised signal at rest: the noise is at most about its last count.
-            sigma, doubt = 0.5 * (change or self._latest_change) or 1e-3 * self._largest or self.sigma, math.inf
+            sigma, gate_factor = 0.5 * (change or self._latest_change) or 1e-3 * self._largest or self.sigma, math.inf
         else:
             sigma = min(sigma, 1.1 * self._errors.sigma or sigma) if count > 2 * _FEW else sigma
-            sigma, doubt = sigma * (1 + 2 / count), 1 + 12 / min(count, 100)
+            sigma, gate_factor = sigma * (1 + 2 / count), 1 + 12 / min(count, 100)
         self.sigma = max(sigma, _LEAST * self._largest)
-        return self.sigma, doubt
+        return self.sigma, gate_factor
 
     def learn(self, t: float, value: float, error: float, flagged: bool) -> None:
         """Take a sample and its forecast error. A lone gross error is left out; a run of them may be more noise."""

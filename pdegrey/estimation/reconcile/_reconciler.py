@@ -347,8 +347,8 @@ class Reconciler:
         w = solver.window
         learners = [k for k in self._estimators if row[1 + k] == row[1 + k] and math.isnan(row[1 + w.sensors + k])]
         for k in learners:
-            sigma, doubt = self._estimators[k].expect(row[1 + k])
-            w.variances[k], w.gate[k] = sigma * sigma / self._weights[self._sensors[k]], self._gates[k] * doubt
+            sigma, gate_factor = self._estimators[k].expect(row[1 + k])
+            w.variances[k], w.gate[k] = sigma * sigma / self._weights[self._sensors[k]], self._gates[k] * gate_factor
         return learners
 
 

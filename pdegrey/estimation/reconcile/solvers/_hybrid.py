@@ -72,10 +72,10 @@ class Hybrid(NDDR):
             newest = w.point[w.count - 1]
             if self._operating_point is not None and (np.abs(newest - self._operating_point) <= far).all():
                 return
-            # Only intervals from here on use the new model, unless the estimate is still far from settled.
-            settled = self._operating_point is not None and (np.abs(newest - self._operating_point) <= 3 * far).all()
+            # Only intervals from here on use the new model, unless the estimate is still far from converged.
+            converged = self._operating_point is not None and (np.abs(newest - self._operating_point) <= 3 * far).all()
             self._operating_point, self._identified = newest.copy(), None
-            if settled:
+            if converged:
                 return
             w.status[: w.count] = STALE
             super()._linearize()
@@ -139,12 +139,12 @@ class Hybrid(NDDR):
             else:
                 balance, slopes = (pair.forecast[0] - z)[: w.states], (pair.transition[0] - np.eye(w.size))[: w.states]
             design = np.vstack([pair.gradient[0, used], slopes])
-            misses = np.append(means - pair.value[0, used], -balance) - design @ (dynamic - z)
+            innovations = np.append(means - pair.value[0, used], -balance) - design @ (dynamic - z)
             spread = design @ prior @ design.T
             spread[np.diag_indices(len(design))] *= 1 + 1e-11
             spread += np.diag(np.append(variances, np.full(len(slopes), 1e-200)))
             gain = np.linalg.solve(spread, design @ prior).T
-            about, z = z, dynamic + gain @ misses
+            about, z = z, dynamic + gain @ innovations
         gradient, readings = pair.gradient[0], w.readings
         static = pair.value[0] + gradient @ (z - about)
         deviations = np.sqrt(np.maximum(((gradient @ (prior - gain @ design @ prior)) * gradient).sum(axis=1), 0.0))

@@ -84,9 +84,9 @@ class Incremental(NDDR):
     def abandon(self) -> list[Array | None]:
         ready, waiting = [*self._ready], len(self._block) + self._pending
         self._ready.clear()
-        settled = super().abandon()
+        finished = super().abandon()
         self._block.clear()
-        return [*ready, *settled, *[None] * (waiting - len(settled))]
+        return [*ready, *finished, *[None] * (waiting - len(finished))]
 
     def _close_block(self) -> None:
         if self._block:

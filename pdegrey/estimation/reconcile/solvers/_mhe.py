@@ -14,12 +14,12 @@ from pdegrey.estimation.reconcile.window import CHALLENGERS, OPEN, Dynamics, Pro
 # Level 0 is no noise. Level 5 moves a variable by one unit in an interval, and each level by three times the last.
 _LADDER = np.append(0.0, 9.0 ** np.arange(-4, 8))
 # In minus twice the log-probability. They were tuned on the reactor case, with and without its model errors.
-_PRICES = {"rise_price": 8.0, "step_price": 3.0, "fall_price": 12.0, "margin": 10.0}
+_PENALTIES = {"rise_penalty": 8.0, "step_penalty": 3.0, "fall_penalty": 12.0, "margin": 10.0}
 # The longer the levels have held, the less likely a rise is, up to this many samples.
 _QUIET, _LONGEST_QUIET = 40, 2_000
 # At the start nothing speaks for a quiet plant yet, so a rise is cheaper by this much.
 _OPENING_DISCOUNT = 8.0
-_TREND_KICK = 3.0
+_TREND_ONSET = 3.0
 _DOUBTFUL_LEVEL = 3
 
 
@@ -32,24 +32,24 @@ class MHE(NDDR):
         self._job.remembers, self._damped = True, False
         self._process_noise = self._by_unknown("process_noise", settings.process_noise)
         self._initial_sd = self._by_unknown("initial_sd", settings.initial_sd)
-        h = self._hypotheses.set(challengers=self._challengers(), **_PRICES)
+        h = self._hypotheses.set(challengers=self._challengers(), **_PENALTIES)
         h.state_channels = np.unique(self._channel_of[: problem.states]).size
         h.ladder = _LADDER if settings.process_noise is None else np.ones(1)
-        h.kicks[h.families != np.arange(self._channels)] = _TREND_KICK
+        h.onsets[h.families != np.arange(self._channels)] = _TREND_ONSET
         self._levels, self._changed_at = h.levels[:, 0].copy(), 0
         self._job.detects_jumps = settings.gross_errors and settings.process_noise is None
 
     def _challengers(self) -> int:
         return CHALLENGERS * self._channels if self.settings.process_noise is None else 0
 
-    def _doubted_channels(self) -> Array:
+    def _singled_out(self) -> Array:
         """The channels that get a lane in which they alone have the wrong initial value."""
         channels = np.unique(self._channel_of[: self.problem.states])
         return channels if len(channels) > 1 else channels[:0]
 
     def _lanes(self) -> int:
-        doubters = 3 + len(self._doubted_channels()) if self.settings.initial_sd is None else 0
-        return 1 + self._challengers() + doubters
+        diffuse = 3 + len(self._singled_out()) if self.settings.initial_sd is None else 0
+        return 1 + self._challengers() + diffuse
 
     def _by_unknown(self, option: str, given: Mapping[str, float] | None) -> Array:
         """NaN for the variables that `given` does not name."""
@@ -73,7 +73,7 @@ class MHE(NDDR):
         first = problem.first_parameter
         self.wandered.update(problem.names[k] for k in problem.variable_of[first:][doubtful[first:]])
         quiet = min(self._samples - self._changed_at, _LONGEST_QUIET)
-        h.rise_price = _PRICES["rise_price"] + 2 * math.log1p(quiet / _QUIET)
+        h.rise_penalty = _PENALTIES["rise_penalty"] + 2 * math.log1p(quiet / _QUIET)
         # The prior needs the scales, so it is revised for as long as the first node is in the window.
         if w.has_origin or (self._origin is None and self._samples <= w.capacity):
             self._open()
@@ -104,8 +104,8 @@ class MHE(NDDR):
             return
         # Beyond this ratio to the noise, the covariance form would lose its digits.
         wide = np.minimum(scales.sizes, 1e4 * scales.visible)[:states]
-        doubts = [(wide, 0.0), (0.1 * wide, 2.0), (np.minimum(2 * scales.visible[:states], wide), 2.0)]
-        doubts += [(wide * (self._channel_of[:states] == channel), 2.0) for channel in self._doubted_channels()]
-        for lane, (deviations, price) in enumerate(doubts, 1 + h.challengers):
+        priors = [(wide, 0.0), (0.1 * wide, 2.0), (np.minimum(2 * scales.visible[:states], wide), 2.0)]
+        priors += [(wide * (self._channel_of[:states] == channel), 2.0) for channel in self._singled_out()]
+        for lane, (deviations, penalty) in enumerate(priors, 1 + h.challengers):
             start.covariance[:, :, lane] = self._covariance(np.concatenate([deviations, trusting[states:]]))
-            start.cost[lane] = price
+            start.cost[lane] = penalty

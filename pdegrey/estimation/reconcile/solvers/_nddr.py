@@ -107,7 +107,7 @@ class NDDR:
         return estimates
 
     def abandon(self) -> list[Array | None]:
-        """Give up the newest sample, settle those before it if possible, and start afresh at the next."""
+        """Give up the newest sample, finish those before it if possible, and start afresh at the next."""
         w, waiting = self.window, self._pending
         estimates: list[Array | None] = [None] * waiting
         w.count -= 1
@@ -229,8 +229,8 @@ class NDDR:
         shape = np.zeros((problem.size, problem.size))
         inputs = self._channel_of[problem.states :][: problem.inputs]
         trends = self._channel_of[problem.states + problem.inputs :][: problem.trends]
-        prices, families = np.full(channels, _OTHER_JUMP), np.arange(channels)
-        prices[inputs], families[trends] = _INPUT_JUMP, inputs[: problem.trends]
+        penalties, families = np.full(channels, _OTHER_JUMP), np.arange(channels)
+        penalties[inputs], families[trends] = _INPUT_JUMP, inputs[: problem.trends]
         return Hypotheses(
             bank=_allocate_filter(w, lanes, self._channel_of, shape),
             trial=_allocate_filter(w, 1 + channels, self._channel_of, shape).set(report_node=-1),
@@ -238,10 +238,10 @@ class NDDR:
             ladder=np.zeros(1),
             ceilings=np.full(channels, math.inf),
             families=families,
-            jump_prices=prices,
-            kicks=np.zeros(channels),
+            jump_penalties=penalties,
+            onsets=np.zeros(channels),
             jumps=np.zeros((w.capacity, channels)),
-            jump_tolls=np.zeros((w.capacity, channels)),
+            jump_penalties_paid=np.zeros((w.capacity, channels)),
             candidates=np.zeros(channels),
             candidate_nodes=np.zeros(channels),
         )
@@ -262,13 +262,13 @@ def _allocate_filter(w: Window, lanes: int, channel_of: Array, shape: Array) -> 
         channel_of=channel_of,
         shape=shape,
         noise=np.zeros((w.capacity, channels, lanes)),
-        tolls=np.zeros((w.capacity, lanes)),
+        prior_penalties=np.zeros((w.capacity, lanes)),
         pin_nodes=np.zeros(MOST_PINS),
         pin_readings=np.zeros(MOST_PINS),
         pin_values=np.zeros(MOST_PINS),
         gains=np.zeros((slots, size, lanes)),
-        misses=np.zeros((slots, lanes)),
-        spreads=np.zeros((slots, lanes)),
+        innovations=np.zeros((slots, lanes)),
+        innovation_variances=np.zeros((slots, lanes)),
         weights=np.zeros((slots, lanes)),
         report_mean=np.zeros((w.readings, lanes)),
         report_variance=np.zeros((w.readings, lanes)),
@@ -277,6 +277,6 @@ def _allocate_filter(w: Window, lanes: int, channel_of: Array, shape: Array) -> 
         lane_scratch=np.zeros(lanes),
         product=np.zeros(lanes),
         adjoints=np.zeros((w.capacity, size)),
-        pulls=np.zeros(MOST_PINS),
+        multipliers=np.zeros(MOST_PINS),
         path=np.zeros((w.capacity, size)),
     )

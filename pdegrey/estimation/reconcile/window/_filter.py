@@ -33,7 +33,7 @@ class Filter(Struct):
     channel_of: IntVector
     shape: Matrix
     noise: Cube
-    tolls: Matrix  # [node][lane]: the cost of assuming that noise
+    prior_penalties: Matrix  # [node][lane]: the cost of assuming that noise
 
     # Active bounds: a reading at a node, held at a value.
     pins: int
@@ -43,8 +43,8 @@ class Filter(Struct):
 
     # What each measurement did, by slot: node * sensors + sensor, then the pins. A rejected one has no weight.
     gains: Cube
-    misses: Matrix
-    spreads: Matrix
+    innovations: Matrix
+    innovation_variances: Matrix
     weights: Matrix
 
     # The readings at one node given all the data, and their covariance with the present unknowns.
@@ -58,7 +58,7 @@ class Filter(Struct):
     lane_scratch: Vector
     product: Vector
     adjoints: Matrix
-    pulls: Vector
+    multipliers: Vector
     path: Matrix
 
 
@@ -130,23 +130,29 @@ def variance_of(w: Window, node: int, sensor: int) -> float:
 @compiled
 def _measure(w: Window, f: Filter, node: int, reading: int, slot: int, value: float, variance: float) -> None:
     size, lanes, now, h = w.size, f.lanes, f.now, w.gradient[node][reading]
-    gain, miss, spread, weight, left = f.gains[slot], f.misses[slot], f.spreads[slot], f.weights[slot], f.lane_scratch
+    gain, innovation, total, weight, left = (
+        f.gains[slot],
+        f.innovations[slot],
+        f.innovation_variances[slot],
+        f.weights[slot],
+        f.lane_scratch,
+    )
     _combine(h, size, now.covariance[0][0], size * lanes, gain[0])
-    _combine(h, size, gain[0], lanes, spread)
-    _affine(w.value[node][reading] - value, h, w.about[node], size, now.mean, lanes, miss)
+    _combine(h, size, gain[0], lanes, total)
+    _affine(w.value[node][reading] - value, h, w.about[node], size, now.mean, lanes, innovation)
     least = variance if variance else _EXACT * resolution(w, node, reading)
     for k in range(lanes):
-        spread[k] = max(spread[k], 0.0) + least
-        weight[k] = 1.0 / spread[k]
-        miss[k] = -miss[k]
+        total[k] = max(total[k], 0.0) + least
+        weight[k] = 1.0 / total[k]
+        innovation[k] = -innovation[k]
     gate = w.gate[reading] if variance else 0.0
     for k in range(lanes if variance else 0):
-        surprise = miss[k] * miss[k] * weight[k]
-        ratio = spread[k] / variance
-        if surprise > gate:
+        statistic = innovation[k] * innovation[k] * weight[k]
+        ratio = total[k] / variance
+        if statistic > gate:
             # A gross error may have any size, so its cost grows only with the logarithm.
-            ratio, surprise, weight[k] = ratio * surprise / gate, gate, 0.0
-        now.cost[k] += surprise
+            ratio, statistic, weight[k] = ratio * statistic / gate, gate, 0.0
+        now.cost[k] += statistic
         f.product[k] *= ratio
         if f.product[k] > 1e150:
             now.cost[k] += math.log(f.product[k])
@@ -155,20 +161,20 @@ def _measure(w: Window, f: Filter, node: int, reading: int, slot: int, value: fl
         row, mean = gain[i], now.mean[i]
         for k in range(lanes):
             left[k] = row[k] * weight[k]
-            mean[k] += left[k] * miss[k]
+            mean[k] += left[k] * innovation[k]
         _subtract_outer(left, gain, size, lanes, now.covariance[i])
     for r in range(w.readings if f.reporting else 0):
         _combine(h, size, f.report_cross[r][0], lanes, left)
-        mean, doubt = f.report_mean[r], f.report_variance[r]
+        mean, reported = f.report_mean[r], f.report_variance[r]
         for k in range(lanes):
-            doubt[k] -= left[k] * left[k] * weight[k]
+            reported[k] -= left[k] * left[k] * weight[k]
             left[k] *= weight[k]
-            mean[k] += left[k] * miss[k]
+            mean[k] += left[k] * innovation[k]
         _subtract_outer(left, gain, size, lanes, f.report_cross[r])
 
 
 @compiled
-def _settle_cost(f: Filter) -> None:
+def _add_log_determinant(f: Filter) -> None:
     for k in range(f.lanes):
         f.now.cost[k] += math.log(f.product[k])
         f.product[k] = 1.0
@@ -191,7 +197,7 @@ def _predict(w: Window, f: Filter, node: int) -> None:
                 _add(noise, f.shape[i][j], entry, lanes)
             if j < i:
                 move(entry, now.covariance[j][i], lanes)
-    _add(f.tolls[node + 1], 1.0, now.cost, lanes)
+    _add(f.prior_penalties[node + 1], 1.0, now.cost, lanes)
     for r in range(w.readings if f.reporting else 0):
         for i in range(size):
             _combine(jacobian[i], size, f.report_cross[r][0], lanes, scratch[0][i])
@@ -229,19 +235,19 @@ def run(w: Window, f: Filter) -> None:
             _predict(w, f, node)
         # Bounds stay out of the arrival cost, or one contact would hold a variable at its bound for good.
         if node == 0 and f.pins == 0:
-            _settle_cost(f)
+            _add_log_determinant(f)
             assign(f.now, f.second, w.size, f.lanes)
-    _settle_cost(f)
+    _add_log_determinant(f)
 
 
 @compiled
-def _pull(w: Window, f: Filter, node: int, reading: int, slot: int, lane: int, adjoint: Vector) -> float:
-    miss = f.misses[slot][lane]
+def _multiplier(w: Window, f: Filter, node: int, reading: int, slot: int, lane: int, adjoint: Vector) -> float:
+    innovation = f.innovations[slot][lane]
     for i in range(w.size):
-        miss -= f.gains[slot][i][lane] * adjoint[i]
-    pull = miss * f.weights[slot][lane]
-    _add(w.gradient[node][reading], pull, adjoint, w.size)
-    return pull
+        innovation -= f.gains[slot][i][lane] * adjoint[i]
+    multiplier = innovation * f.weights[slot][lane]
+    _add(w.gradient[node][reading], multiplier, adjoint, w.size)
+    return multiplier
 
 
 @compiled
@@ -253,10 +259,12 @@ def smooth(w: Window, f: Filter, lane: int) -> None:
         adjoint = f.adjoints[node]
         for pin in range(f.pins - 1, -1, -1):
             if f.pin_nodes[pin] == node:
-                f.pulls[pin] = _pull(w, f, node, f.pin_readings[pin], w.capacity * w.sensors + pin, lane, adjoint)
+                f.multipliers[pin] = _multiplier(
+                    w, f, node, f.pin_readings[pin], w.capacity * w.sensors + pin, lane, adjoint
+                )
         for i in range(w.sensors - 1, -1, -1):
             if not math.isnan(w.rows[node][1 + i]):
-                _pull(w, f, node, i, node * w.sensors + i, lane, adjoint)
+                _multiplier(w, f, node, i, node * w.sensors + i, lane, adjoint)
         if node:
             _combine(adjoint, size, w.transition[node - 1][0], size, f.adjoints[node - 1])
     for i in range(size):

@@ -1,7 +1,7 @@
 """Which process noise the data ask for: slow changes of its level, and sudden jumps.
 
 Lane 0 is the reference. Each challenger assumes that one channel has had another noise level since some sample. A
-challenger that falls further behind than the price of its assumption starts again from the reference, which makes each
+challenger that falls further behind than its prior penalty starts again from the reference, which makes each
 lane a CUSUM test on the exact likelihood; one that gets clearly ahead becomes the reference.
 """
 
@@ -13,7 +13,7 @@ from pdegrey.estimation.reconcile.window._window import Window, clear
 
 CHALLENGERS = 4  # for each channel
 _TOP_LEVEL = 12
-_SWAP_PRICE = 3.0
+_SWAP_PENALTY = 3.0
 # A reading this surprising starts a search for a jump.
 _SUSPICIOUS = 8.0
 _MOST_SEARCHES = 12
@@ -33,19 +33,19 @@ class Hypotheses(Struct):
     ladder: Vector
     interval: float
     # For each channel: the largest variance that makes sense, the channel of its input if it is a trend (else its own),
-    # the price of a jump, and the intervals' worth of noise that a rise brings at once.
+    # the penalty of a jump, and the intervals' worth of noise that a rise brings at once.
     ceilings: Vector
     families: IntVector
-    jump_prices: Vector
-    kicks: Vector
-    # The prices of raising a level, of each step beyond the fourth, and of lowering it; and the lead that takes over.
-    rise_price: float
-    step_price: float
-    fall_price: float
+    jump_penalties: Vector
+    onsets: Vector
+    # The penalties of raising a level, of each step beyond the fourth and of lowering it; and the lead that takes over.
+    rise_penalty: float
+    step_penalty: float
+    fall_penalty: float
     margin: float
 
     jumps: Matrix  # [node][channel]
-    jump_tolls: Matrix
+    jump_penalties_paid: Matrix
     candidates: Vector
     candidate_nodes: IntVector
 
@@ -77,22 +77,22 @@ def _challenge(w: Window, h: Hypotheses, lane: int) -> None:
             noisiest = c if h.levels[c][0] > h.levels[noisiest][0] else noisiest
         if h.levels[noisiest][0]:
             h.levels[channel][lane], h.levels[noisiest][lane] = h.levels[noisiest][0], 0
-    f.start.cost[lane] += _price(h, lane)
-    if h.kicks[channel] and h.levels[channel][lane] > h.levels[channel][0]:
-        kick = h.kicks[channel] * _level_variance(h, channel, lane)
+    f.start.cost[lane] += _penalty(h, lane)
+    if h.onsets[channel] and h.levels[channel][lane] > h.levels[channel][0]:
+        onset = h.onsets[channel] * _level_variance(h, channel, lane)
         for i in range(w.size):
             if f.channel_of[i] == channel:
-                f.start.covariance[i][i][lane] += kick * f.shape[i][i]
+                f.start.covariance[i][i][lane] += onset * f.shape[i][i]
 
 
 @compiled
-def _price(h: Hypotheses, lane: int) -> float:
+def _penalty(h: Hypotheses, lane: int) -> float:
     channel = (lane - 1) // CHALLENGERS
     for c in range(h.state_channels):
         if c != channel and h.levels[c][lane] != h.levels[c][0]:
-            return _SWAP_PRICE
+            return _SWAP_PENALTY
     rise = h.levels[channel][lane] - h.levels[channel][0]
-    return h.fall_price if rise < 0 else h.rise_price + h.step_price * max(rise - 4, 0)
+    return h.fall_penalty if rise < 0 else h.rise_penalty + h.step_penalty * max(rise - 4, 0)
 
 
 @compiled
@@ -138,8 +138,8 @@ def review(w: Window, h: Hypotheses) -> None:
     else:
         for lane in range(1, 1 + h.challengers):
             # The head counts too: a lane that has paid for a rise may be about to be proved right.
-            price = _price(h, lane)
-            if not (cost[lane] <= cost[0] + price or f.now.cost[lane] <= f.now.cost[0] + price - 2.0):
+            penalty = _penalty(h, lane)
+            if not (cost[lane] <= cost[0] + penalty or f.now.cost[lane] <= f.now.cost[0] + penalty - 2.0):
                 _challenge(w, h, lane)
     for lane in range(1 + h.challengers, f.lanes):
         if not cost[lane] < cost[0] + 200.0:
@@ -157,7 +157,7 @@ def set_noise(w: Window, h: Hypotheses) -> None:
             f.noise[0][c][lane] = _level_variance(h, c, lane)
     for node in range(1, w.count):
         share = 0.0 if node == 1 and w.has_origin else (w.rows[node][0] - w.rows[node - 1][0]) / h.interval
-        clear(f.tolls[node], f.lanes)
+        clear(f.prior_penalties[node], f.lanes)
         for c in range(f.channels):
             noise, rate = f.noise[node][c], f.noise[0][c]
             for lane in range(f.lanes):
@@ -166,12 +166,12 @@ def set_noise(w: Window, h: Hypotheses) -> None:
                 # A challenger of this very channel has to explain the move by its own level.
                 if not (0 < lane <= h.challengers and h.families[(lane - 1) // CHALLENGERS] == c):
                     noise[lane] += h.jumps[node][c]
-                    f.tolls[node][lane] += h.jump_tolls[node][c]
+                    f.prior_penalties[node][lane] += h.jump_penalties_paid[node][c]
 
 
 @compiled
-def _propose(w: Window, h: Hypotheses, node: int, sensor: int, miss: float) -> None:
-    """For each channel, a jump that could explain a miss: at its node if the sensor sees it directly, else earlier."""
+def _propose(w: Window, h: Hypotheses, node: int, sensor: int, innovation: float) -> None:
+    """For each channel, a jump to explain an innovation: at its node if the sensor sees it directly, else earlier."""
     f, gradient, variance = h.trial, w.gradient[node][sensor], variance_of(w, node, sensor)
     clear(h.candidates, f.channels)
     for i in range(w.size):
@@ -180,7 +180,7 @@ def _propose(w: Window, h: Hypotheses, node: int, sensor: int, miss: float) -> N
     for c in range(f.channels):
         direct = h.candidates[c] > 1e-4 * variance
         h.candidate_nodes[c] = node if direct else max(node - 1, 1)
-        size = 2.0 * miss * miss / h.candidates[c] if direct else 8.0 * miss * miss / variance
+        size = 2.0 * innovation * innovation / h.candidates[c] if direct else 8.0 * innovation * innovation / variance
         h.candidates[c] = min(size, 10.0 * h.ceilings[c])
 
 
@@ -190,18 +190,18 @@ def _try_jumps(w: Window, h: Hypotheses, discount: float) -> int:
     f, bank = h.trial, h.bank
     for node in range(1, w.count):
         for lane in range(f.lanes):
-            f.tolls[node][lane] = 0.0
+            f.prior_penalties[node][lane] = 0.0
             for c in range(f.channels):
                 f.noise[node][c][lane] = bank.noise[node][c][0] + h.jumps[node][c]
     for c in range(f.channels):
         f.noise[h.candidate_nodes[c]][c][1 + c] += h.candidates[c]
-        f.tolls[h.candidate_nodes[c]][1 + c] = max(h.jump_prices[c] - discount, 2.0)
+        f.prior_penalties[h.candidate_nodes[c]][1 + c] = max(h.jump_penalties[c] - discount, 2.0)
     run(w, f)
     best = best_lane(f)
     if best:
         node = h.candidate_nodes[best - 1]
         h.jumps[node][best - 1] += h.candidates[best - 1]
-        h.jump_tolls[node][best - 1] += f.tolls[node][best]
+        h.jump_penalties_paid[node][best - 1] += f.prior_penalties[node][best]
     return best
 
 
@@ -213,11 +213,11 @@ def find_jumps(w: Window, h: Hypotheses) -> bool:
         node, sensor = slot // w.sensors, slot % w.sensors
         if math.isnan(w.rows[node][1 + sensor]) or not variance_of(w, node, sensor) or searches == _MOST_SEARCHES:
             continue
-        miss = judge.misses[slot][lane]
-        if miss * miss > _SUSPICIOUS * judge.spreads[slot][lane]:
+        innovation = judge.innovations[slot][lane]
+        if innovation * innovation > _SUSPICIOUS * judge.innovation_variances[slot][lane]:
             for k in range(h.trial.lanes if searches == 0 else 0):
                 copy_lane(h.bank.start, 0, h.trial.start, k, w.size)
-            _propose(w, h, node, sensor, miss)
+            _propose(w, h, node, sensor, innovation)
             judge, lane = h.trial, _try_jumps(w, h, _STREAK_DISCOUNT * max(w.streaks[sensor] - 1, 0))
             searches, found = searches + 1, found or lane > 0
     return found

@@ -68,7 +68,7 @@ def _release_pin(w: Window, f: Filter) -> bool:
     for pin in range(f.pins):
         for limit in range(w.limits):
             low, high = w.limit_bounds[limit][0], w.limit_bounds[limit][1]
-            outwards = f.pulls[pin] < 0.0 if f.pin_values[pin] == low else f.pulls[pin] > 0.0
+            outwards = f.multipliers[pin] < 0.0 if f.pin_values[pin] == low else f.multipliers[pin] > 0.0
             if w.limit_readings[limit] == f.pin_readings[pin] and low < high and outwards:
                 f.pins -= 1
                 f.pin_nodes[pin], f.pin_readings[pin] = f.pin_nodes[f.pins], f.pin_readings[f.pins]
@@ -130,13 +130,13 @@ def _judge(job: Job, best: int) -> None:
         for i in range(w.sensors):
             if not math.isnan(w.rows[j][1 + i]):
                 w.flags[j][i] = f.weights[j * w.sensors + i][best] == 0.0
-                w.innovations[j][i] = f.misses[j * w.sensors + i][best]
+                w.innovations[j][i] = f.innovations[j * w.sensors + i][best]
     for i in range(w.sensors):
         job.estimate[2 * w.readings + i] = w.flags[node][i]
         # Until the next sample, a spike in an input is as likely to be a step.
         if node == w.count - 1 and job.first_input <= i < job.last_input and w.flags[node][i]:
-            doubt = 0.5 * w.innovations[node][i] ** 2
-            job.estimate[w.readings + i] = math.sqrt(job.estimate[w.readings + i] ** 2 + doubt)
+            if_a_step = 0.5 * w.innovations[node][i] ** 2
+            job.estimate[w.readings + i] = math.sqrt(job.estimate[w.readings + i] ** 2 + if_a_step)
 
 
 @compiled
@@ -163,7 +163,7 @@ def _solve(job: Job) -> int:
     w, h, f = job.window, job.hypotheses, job.hypotheses.bank
     f.pins, f.report_node = 0, max(w.count - 1 - job.lag, w.has_origin)
     clear(h.jumps[0], w.count * f.channels)
-    clear(h.jump_tolls[0], w.count * f.channels)
+    clear(h.jump_penalties_paid[0], w.count * f.channels)
     set_noise(w, h)
     run(w, f)
     if job.detects_jumps and find_jumps(w, h):
