@@ -34,6 +34,7 @@ from pdegrey.cli._simulator import (
     surrogate_options,
 )
 from pdegrey.cli._terminal import deliver, warn
+from pdegrey.estimation.reconcile import LAG, SOLVER, WINDOW
 from pdegrey.report.text import csv_row, csv_text
 
 Entries = list[str] | None
@@ -42,11 +43,9 @@ Entries = list[str] | None
 def reconcile(
     model: ModelFile,
     data: Annotated[str, Argument(metavar="DATA", help="The measurements, or - to stream them from standard input.")],
-    solver: Annotated[
-        str, Option(metavar="NAME", help="mhe, nddr, incremental, hybrid, surrogate-fd or surrogate-ts.")
-    ] = "mhe",
-    window: Annotated[int | None, Option(metavar="H", help="Samples in the window. Default: by solver.")] = None,
-    lag: Annotated[int, Option(metavar="K", help="Let each estimate wait for K later samples.")] = 0,
+    solver: Annotated[str, Option(metavar="NAME", help=SOLVER.help)] = SOLVER.default,
+    window: Annotated[int | None, Option(metavar="H", help=WINDOW.help)] = None,
+    lag: Annotated[int, Option(metavar="K", help=LAG.help)] = LAG.default,
     constraint: Annotated[Entries, Option(metavar="RELATION", help="Such as 'A + B = 1' or 'T <= 5'.")] = None,
     drift: Annotated[Entries, Option(metavar="NAME", help="Estimate an offset of this sensor or input.")] = None,
     static: Annotated[Entries, Option(metavar="EQUATION", help="For hybrid: an equation of the static model.")] = None,

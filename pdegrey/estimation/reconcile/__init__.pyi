@@ -1,4 +1,5 @@
 from ._batch import reconcile as reconcile
+from ._options import LAG as LAG, SOLVER as SOLVER, WINDOW as WINDOW
 from ._reconciler import Reconciler as Reconciler, name_columns as name_columns
 from ._result import Reconciliation as Reconciliation
 from .simulators import (

@@ -12,9 +12,9 @@ from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
 from pdegrey.discretize import Discretizer, as_discretizer
 from pdegrey.estimation.reconcile._noise import NoiseEstimator
-from pdegrey.estimation.reconcile._options import as_list, by_name, make_settings
+from pdegrey.estimation.reconcile._options import LAG, SOLVER
 from pdegrey.estimation.reconcile._order import GRID_TOLERANCE, choose_system
-from pdegrey.estimation.reconcile._solvers import find_solver
+from pdegrey.estimation.reconcile._settings import as_list, by_name, find_solver, make_settings
 from pdegrey.estimation.reconcile.simulators import Simulator, SimulatorUse, Surrogate, as_subject
 from pdegrey.estimation.reconcile.solvers import NDDR, WindowError
 from pdegrey.estimation.reconcile.window import Plant, augment
@@ -60,9 +60,9 @@ class Reconciler:
         self,
         model: Model | Simulator | str | os.PathLike[str],
         *,
-        solver: str = "mhe",
+        solver: str = SOLVER.default,
         window: int | None = None,
-        lag: int = 0,
+        lag: int = LAG.default,
         values: Mapping[str, float] | None = None,
         discretization: Discretizer | str | None = None,
         sigma: Mapping[str, float] | None = None,
@@ -86,7 +86,7 @@ class Reconciler:
         options: dict[str, Any] = {"process_noise": process_noise, "initial_sd": initial_sd, "moving": moving}
         options |= {"penalty": penalty, "cooling": cooling, "linear": linear, "gross_errors": bool(gross_errors)}
         options |= {"surrogate": surrogate, "simulator": simulator}
-        self._settings = make_settings(solver, self._kind.default_window, window, lag, **options)
+        self._settings = make_settings(solver, window, lag, **options)
         if static and solver != "hybrid":
             raise InputError(f"static is an option of the solver hybrid. For {solver}, give constraints.")
         checked.values(values)

@@ -12,7 +12,7 @@ from pdegrey._cases import find_case
 CSTR = find_case("cstr").module
 
 
-def test_nddr_scores_as_the_same_problem_does_under_ipopt():
+def test_nddr_keeps_its_documented_scores_on_the_reactor():
     np.testing.assert_allclose(CSTR.scores(solver="nddr")[0][[0, 1, 3]], [80, 63, 56], atol=5)
 
 
@@ -84,11 +84,20 @@ def test_sigma_is_estimated_on_a_moving_signal():
     assert np.std((result["prey"] - case.truth()["prey"])[50:]) < 0.04
 
 
-def test_the_hybrid_switches_modes_without_a_spike():
-    scores = find_case("separator").module.scores(solver="hybrid")
-    assert scores["% noise removed"] >= 70
-    assert scores["switches"] >= 2
-    assert scores["largest jump at one, in sigmas"] < 1.5
+def test_the_hybrid_switches_modes_at_rest_with_jumps_below_one_sigma():
+    case = find_case("separator").module
+    sigmas, jumps, switches = 0.01 * np.array([*case.NOMINAL.values()])[:, None], [], []
+    for seed in range(3):
+        # The plant is at rest until its set points change, at sample 333.
+        result = pg.reconcile(
+            case.MODEL, {name: values[:330] for name, values in case.data(seed).items()}, solver="hybrid"
+        )
+        errors = np.array([result[name] - case.truth()[name][:330] for name in case.NOMINAL]) / sigmas
+        assert errors[:, 5:].std() < 0.3
+        jumps += np.abs(np.diff(errors[:, 5:])).max(axis=0).tolist()
+        switches += np.diff(result.steady[5:]).tolist()
+    assert sum(switches) >= 3
+    assert np.array(jumps)[switches].max() < 1
 
 
 def test_the_hybrid_takes_a_static_model_and_an_identified_one():

@@ -25,6 +25,8 @@ _DOUBTFUL_LEVEL = 3
 
 class MHE(NDDR):
     default_window: ClassVar[int] = 6
+    # The arrival cost makes a window of one sample an extended Kalman filter.
+    least_window: ClassVar[int] = 1
     wants_trends: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, dynamics: Dynamics, settings: Settings) -> None:

@@ -48,6 +48,7 @@ class NDDR:
     """
 
     default_window: ClassVar[int] = 5
+    least_window: ClassVar[int] = 2
     # Whether the problem should give each noisy input a trend.
     wants_trends: ClassVar[bool] = False
     # Whether it takes derivatives from the model. If not, it treats the model as a simulator and accounts for its use.
