@@ -1,21 +1,32 @@
 """Fits from many starts, and the distinct minima among them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pdegrey._errors import ComputationError, PdegreyError
-from pdegrey._progress import check_time
+from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey._views import view
-from pdegrey.estimation.leastsquares import Ending, FitOptions, Solution, covariance, solve
-from pdegrey.estimation.problem import Problem, Unknown
+from pdegrey.estimation.leastsquares import (
+    Ending,
+    FitOptions,
+    Minimum,
+    Predictor,
+    Solution,
+    covariance,
+    remember,
+    salvaging,
+    solve,
+    spread_starts,
+)
+from pdegrey.estimation.problem import Problem
 from pdegrey.estimation.results import FitResult, finite
-from pdegrey.parallel import Workers
+from pdegrey.parallel import WorkerDied, Workers
+from pdegrey.refine import Level
 
-# Where a bound is missing, starts lie within this factor of the guess.
-_REACH = 10.0
 # The 95 % point of chi-squared with one degree of freedom: the data cannot choose between fits that are closer.
 _AS_GOOD = 3.84
 
@@ -46,17 +57,46 @@ class MultiStartResult(FitResult):
 
 @dataclass(frozen=True)
 class _End:
-    estimate: Array
+    minimum: Minimum
+    level: Level
     errors: Array  # infinite where the data do not determine the parameter
     deviance: float
     cost: float
     rss: float
     converged: bool
 
+    @property
+    def estimate(self) -> Array:
+        return self.minimum.estimate
+
 
 def best_of_starts(problem: Problem, options: FitOptions, workers: Workers) -> tuple[Solution, list[LocalMinimum]]:
-    starts = [problem.guess, *_spread_starts(problem.unknowns, options.starts - 1, options.seed)]
-    outcomes = workers.map(_fit_from, [(problem, options, start) for start in starts], "fitting from many starts")
+    with salvaging(options.weighting(problem)):
+        return _best_of_starts(problem, options, workers)
+
+
+def _outcomes(problem: Problem, options: FitOptions, starts: list[Array | None], workers: Workers) -> list[_End | str]:
+    found: dict[int, _End | str] = {}
+    least = np.inf
+    for index, outcome in workers.completed(_fit_from, enumerate((problem, options, start) for start in starts)):
+        if isinstance(outcome, WorkerDied):
+            raise outcome
+        found[index] = outcome
+        report(f"fitting from many starts: {100 * len(found) // len(starts)} %")
+        if isinstance(outcome, _End) and outcome.deviance < least - _AS_GOOD:
+            # A worker's simulation stays with it, and there would be no time for one when the limit has run out.
+            least = outcome.deviance
+            with suppress(ComputationError):
+                predictor = Predictor(problem, outcome.level, outcome.minimum.anchor)
+                predictor.predict(outcome.minimum.anchor)
+                remember(predictor, outcome.minimum)
+    return [found[index] for index in range(len(starts))]
+
+
+def _best_of_starts(problem: Problem, options: FitOptions, workers: Workers) -> tuple[Solution, list[LocalMinimum]]:
+    # None is the guess, from which the fit searches as it does on its own.
+    starts = [None, *spread_starts(problem.unknowns, options.starts - 1, options.seed)]
+    outcomes = _outcomes(problem, options, starts, workers)
     ends = sorted((end for end in outcomes if isinstance(end, _End)), key=lambda end: end.deviance)
     if not ends:
         raise ComputationError(f"The fit failed from all {len(starts)} starts. From the guess: {outcomes[0]}")
@@ -99,21 +139,22 @@ def with_minima(result: FitResult, minima: list[LocalMinimum], starts: int) -> M
     return MultiStartResult(**vars(replace(result, warnings=tuple(warnings))), minima=tuple(minima))
 
 
-def _fit_from(task: tuple[Problem, FitOptions, Array]) -> _End | str:
+def _fit_from(task: tuple[Problem, FitOptions, Array | None]) -> _End | str:
     problem, options, start = task
     weighting = options.weighting(problem)
     try:
         solution = solve(problem, options.discretization, weighting, start)
     except PdegreyError as error:
         check_time()
-        if not isinstance(error, ComputationError) and np.array_equal(start, problem.guess):
+        if not isinstance(error, ComputationError) and start is None:
             raise
         return str(error)
     minimum = solution.minimum
     spread = covariance(minimum.jacobian / weighting.floored(solution.sigmas)[:, None])
     noise = weighting.noise(minimum.predicted)
     return _End(
-        minimum.estimate,
+        minimum,
+        solution.predictor.level,
         np.where(spread.determined, np.sqrt(np.diag(spread.matrix)), np.inf),
         # With the floor, fits of exact data are not ranked by their solvers' errors.
         weighting.deviance(minimum.predicted, weighting.floored(noise)),
@@ -128,20 +169,3 @@ def _same(first: _End, second: _End) -> bool:
     errors = np.minimum(first.errors, second.errors)
     close = bool(np.all(np.abs(first.estimate - second.estimate) <= errors))
     return close and (bool(np.isfinite(errors).all()) or abs(first.deviance - second.deviance) < _AS_GOOD)
-
-
-def _spread_starts(unknowns: list[Unknown], count: int, seed: int) -> Array:
-    """A Latin hypercube, so that even a few starts cover the range of each parameter."""
-    generator = np.random.default_rng(seed)
-    shares = [(generator.permutation(count) + generator.random(count)) / count for _ in unknowns]
-    return np.column_stack([_along(unknown, share) for unknown, share in zip(unknowns, shares, strict=True)])
-
-
-def _along(unknown: Unknown, shares: Array) -> Array:
-    low, high, guess = unknown.lower, unknown.upper, unknown.guess
-    if not np.isfinite(high - low):
-        near = sorted((guess / _REACH, guess * _REACH)) if guess else (-1.0, 1.0)
-        low, high = max(low, near[0]), min(high, near[1])
-    if low * high > 0:
-        return np.clip(low * (high / low) ** shares, low, high)
-    return low + (high - low) * shares

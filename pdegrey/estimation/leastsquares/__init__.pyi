@@ -1,7 +1,8 @@
+from ._best_so_far import remember as remember
 from ._bias import reported_bias as reported_bias
 from ._covariance import Covariance as Covariance, covariance as covariance
 from ._level_fit import fit_on_level as fit_on_level
-from ._levenberg_marquardt import Ending as Ending, minimise as minimise
+from ._levenberg_marquardt import Ending as Ending, Minimum as Minimum, minimise as minimise
 from ._misfit import misses_data as misses_data
 from ._options import FitOptions as FitOptions
 from ._predictor import Predictor as Predictor
@@ -12,3 +13,5 @@ from ._resolve import (
 )
 from ._scaling import Scaling as Scaling
 from ._solve import solve as solve
+from ._starts import spread_starts as spread_starts
+from ._unfinished import Unfinished as Unfinished, salvaging as salvaging

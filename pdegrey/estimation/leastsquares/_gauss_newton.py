@@ -10,6 +10,8 @@ from pdegrey.estimation.leastsquares._scaling import Scaling
 
 # Directions with a smaller share of the scaled Jacobian's largest singular value are below its accuracy.
 _NEGLIGIBLE = 1e-6
+# A direction is flat if its full step is longer than this, which also keeps the damping clear of overflow.
+_ENDLESS = 1e30
 # A step may be this much longer than its bound, as in MINPACK. The damping is then found in a few turns.
 _OVERSHOOT, _MOST_DAMPING_TURNS = 1.1, 30
 
@@ -21,9 +23,10 @@ class GaussNewton:
         self.normal, self.descent, self.free = normal, descent, free
         curvatures, vectors = np.linalg.eigh(normal[np.ix_(free, free)])
         kept = curvatures > _NEGLIGIBLE**2 * curvatures.max(initial=0.0)
-        self._curvatures, self._vectors = curvatures[kept], vectors[:, kept]
-        self._pull = self._vectors.T @ descent[free]
-        self.full_gain = float(np.sum(self._pull**2 / self._curvatures))
+        pull, largest = vectors.T @ descent[free], curvatures.max(initial=1e-300)
+        kept &= curvatures > np.abs(pull) / _ENDLESS
+        self._curvatures, self._pull, self._vectors = curvatures[kept] / largest, pull[kept] / largest, vectors[:, kept]
+        self.full_gain = float(np.sum(self._pull**2 / self._curvatures) * largest)
 
     def step(self, bound: float) -> Array:
         damping = 0.0

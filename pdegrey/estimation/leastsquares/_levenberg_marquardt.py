@@ -5,6 +5,7 @@ own error, cannot be paused when the grid needs a look, and takes longer per ite
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
@@ -32,6 +33,8 @@ _MOST_UPHILL, _UPHILL_STEP = 4, 0.05
 # Multiples of `precision`. Where a step leaves no misfit it is exact to second order, and may be the first; one that is
 # too long to be taken unseen is dropped under the second; and a gain under the third, squared, is not worth a trial.
 _ZERO_RESIDUAL, _NOT_WORTH_A_STEP, _NOT_WORTH_A_TRIAL = 30.0, 0.3, math.sqrt(0.02)
+# A full step of more standard errors than this promises a gain that noise cannot account for.
+_PROMISING = 3.0
 # The best length along a step is read off one that went this share of the way, and heeded if it is below the second.
 _TELLING_SHARE, _OVERSHOOTING = 0.3, 0.8
 
@@ -61,6 +64,22 @@ class Minimum:
     anchor: Array
 
 
+@dataclass(frozen=True)
+class _Accuracy:
+    """How closely a minimum is sought. Noise, roughness and spread are weighted root mean squares."""
+
+    # The remaining step in standard errors. A twentieth widens an interval by 0.1 %.
+    precision: float
+    # A descent that cannot go on has converged if it is within a standard error at this noise.
+    noise_floor: float
+    # The noise is taken to be at least this, so that exact data come to an end.
+    least_noise: float
+    # By how much the function jumps between neighbouring values.
+    roughness: float
+    # Of the data, against which a parameter's effect is large or small.
+    spread: float
+
+
 def minimise(
     function: Function,
     observed: Array,
@@ -70,19 +89,25 @@ def minimise(
     *,
     precision: float = 0.05,
     least_noise: float = 0.0,
+    noise_floor: float = 0.0,
     roughness: float = 0.0,
+    spread: float = math.inf,
     trust_radius: float = math.inf,
     leash: float = math.inf,
     enough: float = 0.0,
     iterations: int = 100,
+    on_step: Callable[[Minimum], None] | None = None,
 ) -> Minimum:
     """Go on until the remaining step is under `precision` standard errors. A trial that fails is stepped back from.
 
-    All these are weighted root mean squares: the noise is taken to be at least `least_noise`, and the function to be
-    uneven by `roughness`. It pauses once the misfit is down to `enough`, or a parameter has moved by `trust_radius`.
+    `_Accuracy` explains the first five keywords. It pauses once the weighted root mean square misfit is down to
+    `enough`, or a parameter has moved by `trust_radius`. `on_step` is told of each iterate.
     """
-    descent = _Descent(function, observed, weights, scaling, estimate, precision, least_noise, roughness)
+    accuracy = _Accuracy(precision, noise_floor, least_noise, roughness, spread)
+    descent = _Descent(function, observed, weights, scaling, estimate, accuracy)
     for iteration in range(iterations):
+        if on_step:
+            on_step(descent.ended(Ending.PAUSED))
         model = descent.linearized()
         if minimum := descent.converged(model):
             return minimum
@@ -104,18 +129,19 @@ class _Descent:
         weights: Array,
         scaling: Scaling,
         estimate: Array,
-        precision: float,
-        least_noise: float,
-        roughness: float,
+        accuracy: _Accuracy,
     ) -> None:
         self._function, self._observed, self._weights, self._scaling = function, observed, weights, scaling
-        self._precision, self._least_noise, self._roughness = precision, least_noise, roughness
+        self._accuracy, self._precision = accuracy, accuracy.precision
         self._freedom = max(len(observed) - len(estimate), 1)
         self._bound, self._best_share, self._uphill_steps = _FIRST_BOUND, 1.0, 0
         self.estimate, self.predicted = estimate, function.predict(estimate, expect_jacobian=True)
         self.jacobian, self.cost = function.jacobian(estimate), self._cost_of(self.predicted)
 
     def linearized(self) -> GaussNewton:
+        if self._accuracy.spread < math.inf and self._scaling.has_small(self.estimate):
+            columns = np.linalg.norm(self.jacobian * self._weights[:, None], axis=0)
+            self._scaling.narrow(self.estimate, columns, self._accuracy.spread * math.sqrt(len(self._observed)))
         return linearize(self.jacobian, self._observed - self.predicted, self._weights, self._scaling, self.estimate)
 
     def ended(self, ending: Ending) -> Minimum:
@@ -124,7 +150,7 @@ class _Descent:
     def converged(self, model: GaussNewton) -> Minimum | None:
         """The minimum, if the Gauss-Newton step is too short to matter."""
         remaining = self._remaining(model)
-        no_misfit = self.cost - model.full_gain < self._freedom * self._least_noise**2
+        no_misfit = self.cost - model.full_gain < self._freedom * self._accuracy.least_noise**2
         if remaining > self._precision * (_ZERO_RESIDUAL if no_misfit else 1) and not self._within_roughness(model):
             return None
         step = model.step(math.inf)
@@ -138,21 +164,24 @@ class _Descent:
         """Try ever shorter steps until one is accepted, or say why none will be."""
         if self._best_share < _OVERSHOOTING:
             self._bound = min(self._bound, self._best_share * model.full_length)
-        for _ in range(_MOST_TRIALS):
+        for rejections in range(_MOST_TRIALS):
             check_time()
             trial = self._scaling.moved(self.estimate, model.step(self._bound))
             step = self._scaling.to_scaled(trial) - self._scaling.to_scaled(self.estimate)
             expected, length = model.gain(step), math.sqrt(step @ step)
-            if 0 <= expected <= (_NOT_WORTH_A_TRIAL * self._precision) ** 2 * self._variance:
+            # On a plateau, little is gained within reach and much beyond it.
+            on_plateau = not rejections and length > _LINEAR_STEP and self._remaining(model) > _PROMISING
+            if 0 <= expected <= (_NOT_WORTH_A_TRIAL * self._precision) ** 2 * self._variance and not on_plateau:
                 # What is left to gain within reach is negligible: a flat direction, or the solver's own noise.
-                return Ending.CONVERGED if self._remaining(model) < 1 or length > _LINEAR_STEP else Ending.STUCK
+                return Ending.CONVERGED if self._is_near(model) or length > _LINEAR_STEP else Ending.STUCK
             if (ratio := self._try(trial, expected, length)) is not None:
                 self._update_bound(ratio, length, length / model.full_length)
                 return None
-            if self._within_roughness(model) or (self._remaining(model) < 1 and expected < 0.25 * self._variance):
+            # A rejected step was too long, unless the cost is too uneven to show the gain of a shorter one.
+            if self._within_roughness(model) or (rejections and self._is_near(model) and expected < self._unevenness):
                 return Ending.CONVERGED
             self._bound = _AFTER_REJECTION * min(length, self._bound)
-        return Ending.STUCK
+        return Ending.CONVERGED if self._is_near(model) else Ending.STUCK
 
     def _try(self, trial: Array, expected: float, length: float) -> float | None:
         """Move to `trial` and return the gain ratio, or None if it is rejected."""
@@ -160,8 +189,7 @@ class _Descent:
             predicted = self._function.predict(trial, expect_jacobian=True)
             cost = self._cost_of(predicted)
             # Close to the minimum an uneven function's cost says nothing, and only its gradient can be followed.
-            unevenness = 2 * self._roughness * math.sqrt(self.cost * self._freedom)
-            in_noise = length < _UPHILL_STEP and max(expected, cost - self.cost) < unevenness
+            in_noise = length < _UPHILL_STEP and max(expected, cost - self.cost) < self._unevenness
             if not (cost < self.cost or (in_noise and self._uphill_steps < _MOST_UPHILL)):
                 return None
             self._uphill_steps += cost >= self.cost
@@ -189,11 +217,19 @@ class _Descent:
 
     @property
     def _variance(self) -> float:
-        return max(self.cost / self._freedom, self._least_noise**2, 1e-300)
+        return max(self.cost / self._freedom, self._accuracy.least_noise**2, 1e-300)
+
+    @property
+    def _unevenness(self) -> float:
+        """By how much the cost may jump."""
+        return 2 * self._accuracy.roughness * math.sqrt(self.cost * self._freedom)
+
+    def _is_near(self, model: GaussNewton) -> bool:
+        return model.full_gain < max(self._variance, self._accuracy.noise_floor**2)
 
     def _remaining(self, model: GaussNewton) -> float:
         """The Gauss-Newton step in standard errors: Bates and Watts' relative offset."""
         return math.sqrt(model.full_gain / self._variance)
 
     def _within_roughness(self, model: GaussNewton) -> bool:
-        return model.full_gain < self._freedom * self._roughness**2
+        return model.full_gain < self._freedom * self._accuracy.roughness**2

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from pdegrey.estimation.leastsquares._levenberg_marquardt import Minimum
+from pdegrey._types import Array
+from pdegrey.estimation.leastsquares._covariance import covariance
+from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum
 from pdegrey.estimation.noise import Weighting
 
 # With this share of the data's variance in smooth residuals, the curve is off by a third of the data's spread.
@@ -14,6 +16,18 @@ _SIGNIFICANT = 2.0
 _HALF, _WORSE_THAN_MEAN = 0.5, 2.0
 # A misfit under this many given sigmas is what the user expects.
 _EXPECTED = 2.0
+# An output that is off by a tenth of its spread may be at a local minimum. Without a grid, a search is cheap enough
+# to be made at a thirtieth.
+_SUSPECT, _SUSPECT_LUMPED = 0.01, 1e-3
+# A parameter is idle if doubling it moves the curve by less than this share of the misfit.
+_IDLE = 0.01
+
+
+def unexplained(weighting: Weighting, predicted: Array) -> float:
+    """The mean squared misfit over the data's variance, each output against its own."""
+    with np.errstate(over="ignore"):
+        residual = (weighting.problem.observed - predicted) / weighting.spread
+        return float(residual @ residual / len(residual))
 
 
 def fits_badly(weighting: Weighting, minimum: Minimum) -> bool:
@@ -33,3 +47,29 @@ def misses_data(weighting: Weighting, minimum: Minimum) -> bool:
     total, smooth = residual @ residual / count, residual[1:] @ residual[:-1] / count
     telling = smooth > _SIGNIFICANT * total / np.sqrt(count) or smooth > _HALF**2 * total > _HALF**3
     return bool((smooth > _PLAIN and telling) or total > _WORSE_THAN_MEAN)
+
+
+def may_be_local(weighting: Weighting, minimum: Minimum) -> bool:
+    """Whether more than noise is left, and it is much, or the descent ended where it could not see its way."""
+    residual = (weighting.problem.observed - minimum.predicted) / weighting.spread
+    if weighting.all_known and np.mean((residual * weighting.spread / weighting.noise()) ** 2) < _EXPECTED:
+        return False
+    if unexplained(weighting, minimum.predicted) > _HALF or fits_badly(weighting, minimum):
+        return True
+    floors, largest = weighting.floored(0 * residual) / weighting.spread, 0.0
+    for group in weighting.groups:
+        own = residual[group]
+        smooth = own[1:] @ own[:-1] / len(own)
+        if smooth > max(_SIGNIFICANT * (own @ own) / len(own) ** 1.5, floors[group][0] ** 2):
+            largest = max(largest, smooth)
+    if largest > (_SUSPECT if weighting.problem.model.program.fields else _SUSPECT_LUMPED):
+        return True
+    return bool(largest) and (minimum.ending is not Ending.CONVERGED or is_degenerate(weighting, minimum))
+
+
+def is_degenerate(weighting: Weighting, minimum: Minimum) -> bool:
+    """Whether a parameter has next to no effect, or two have the same: a part of the model may have been lost."""
+    jacobian = minimum.jacobian / weighting.spread[:, None]
+    misfit = np.linalg.norm((weighting.problem.observed - minimum.predicted) / weighting.spread)
+    effects = np.linalg.norm(jacobian * minimum.estimate, axis=0)[minimum.estimate != 0]
+    return bool((effects < _IDLE * misfit).any() or not covariance(jacobian).determined.all())

@@ -21,6 +21,7 @@ class Scaling:
         guess = np.array([abs(unknown.guess) for unknown in unknowns])
         one_sided = (self.lower >= 0) | (self.upper <= 0)
         self.unit = guess * np.where(one_sided, _LINEAR_ONE_SIDED, _LINEAR_TWO_SIDED)
+        self._widest = self.unit
 
     def complete(self, columns: Array, data: float) -> None:
         """A guess of zero has no size. Take one from how much of the parameter it would need to explain the data."""
@@ -28,6 +29,16 @@ class Scaling:
             natural = np.minimum(data / columns, self.upper - self.lower)
         size = np.where(np.isfinite(natural) & (natural > 0), natural, 1)
         self.unit = np.where(self.unit > 0, self.unit, _LINEAR_TWO_SIDED * size)
+        self._widest = np.where(self._widest > 0, self._widest, self.unit)
+
+    def has_small(self, values: Array) -> bool:
+        """Whether `narrow` may change a unit."""
+        return bool((np.abs(values) < self._widest).any() or (self.unit < self._widest).any())
+
+    def narrow(self, values: Array, columns: Array, data: float) -> None:
+        """After a guess that was decades too large, one unit may outweigh all the data. Keep it below that."""
+        with np.errstate(all="ignore"):
+            self.unit = np.fmin(self._widest, np.maximum(np.abs(values), data / columns).clip(min=1e-300))
 
     def to_scaled(self, values: Array) -> Array:
         return np.arcsinh(values / self.unit)

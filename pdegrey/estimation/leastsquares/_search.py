@@ -5,7 +5,6 @@ baselines. Then both are blurred alike, so that they overlap, and the blur is ta
 with its end values, so that a peak which the guess puts before or after it is seen too.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -14,18 +13,37 @@ from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey.data import Experiment, Series
-from pdegrey.estimation.leastsquares._levenberg_marquardt import Scaling, minimise
 from pdegrey.estimation.leastsquares._predictor import Predictor
+from pdegrey.estimation.leastsquares._scaling import Scaling
+from pdegrey.estimation.leastsquares._views import View
 from pdegrey.estimation.problem import Block, Problem
 from pdegrey.refine import Level
 
+# Enough to see a peak of 1 % of the record when that is padded eightfold.
 _POINTS = 1536
-# The weight that keeps a parameter where it is while the blurred data say little about it.
-_PRIOR = 0.05
+# The record is padded to these multiples of its length: to find a peak that comes far too late, and then to blur it.
+_FAR, _NEAR = 8.0, 1.3
+# The blur's half widths in points: about 4 % of the record, and then 1 %.
+_BLURS = (48, 12)
+# A curve that correlates with the data by more than this has a slope towards them. One whose variation is under the
+# second share of theirs is the solver's error.
+_OVERLAP, _FLAT = 0.5, 1e-4
+# Profiles at more places than this cost more, and say no more about timing.
+_MOST_PLACES = 8
+# A record's end values are the medians of this share of it. Apart by the second share of its range,
+# they are a step.
+_EDGE, _STEP = 0.02, 0.25
+# Against `View`'s prior penalty, this leaves an error of 0.03 % in the peak's time for each factor of e moved.
+_TIMING_WEIGHT = 3.0
 
 
 def overlaps(problem: Problem, predicted: Array) -> bool:
     """Whether the prediction has enough in common with the data to be fitted as it is."""
+    return correlation(problem, predicted, _FLAT) > _OVERLAP
+
+
+def correlation(problem: Problem, predicted: Array, flat: float) -> float:
+    """Of the curves with their data, on average. One that varies by under `flat` of its data counts as 0."""
     shared = total = 0.0
     for block in problem.blocks:
         data, model = (
@@ -33,17 +51,19 @@ def overlaps(problem: Problem, predicted: Array) -> bool:
             predicted[block.rows] - predicted[block.rows].mean(),
         )
         size = np.linalg.norm(data) * np.linalg.norm(model)
-        if np.linalg.norm(model) > 1e-4 * np.linalg.norm(data) > 0:
+        if np.linalg.norm(model) > flat * np.linalg.norm(data) and size > 0:
             shared += len(data) * (data @ model) / size
         total += len(data)
-    return shared > 0.5 * total
+    return float(shared / total)
 
 
 def _curves(series: Series) -> list[tuple[float, Array, Array]]:
     if series.positions is None:
         return [(np.nan, series.times, series.values)]
-    places = np.unique(series.positions)
-    return [(x, series.times[series.positions == x], series.values[series.positions == x]) for x in places[:8]]
+    places = np.unique(series.positions)[:_MOST_PLACES]
+    return [
+        (x, series.times[series.positions == x], series.values[series.positions == x]) for x in places[:_MOST_PLACES]
+    ]
 
 
 def _resampled(experiment: Experiment, start: float, extent: float) -> Experiment:
@@ -53,10 +73,10 @@ def _resampled(experiment: Experiment, start: float, extent: float) -> Experimen
         curves = _curves(series)
         columns = []
         for _, own_times, values in curves:
-            edge = max(len(values) // 50, 1)
+            edge = max(int(_EDGE * len(values)), 1)
             ends = np.array([np.median(values[:edge]), np.median(values[-edge:])])
             # A baseline's small drift, kept up for ever, would outweigh a narrow peak.
-            before, after = ends if np.ptp(ends) > 0.25 * np.ptp(values) else (ends.mean(), ends.mean())
+            before, after = ends if np.ptp(ends) > _STEP * np.ptp(values) else (ends.mean(), ends.mean())
             columns.append(np.interp(times, own_times, values, before, after))
         positions = None if series.positions is None else np.tile([curve[0] for curve in curves], _POINTS)
         outputs[name] = Series(np.repeat(times, len(curves)), np.column_stack(columns).ravel(), positions)
@@ -71,39 +91,7 @@ def _blur(curves: Array, width: int) -> Array:
     return curves
 
 
-class _View(ABC):
-    """Features of a padded problem's curves, then a row for each parameter's distance from where it was."""
-
-    def __init__(self, predictor: Predictor, scaling: Scaling) -> None:
-        self._predictor, self._scaling, self._blocks = predictor, scaling, predictor.problem.blocks
-
-    @abstractmethod
-    def features(self, values: Array) -> Array: ...
-
-    @abstractmethod
-    def changes(self, values: Array, jacobian: Array) -> Array: ...
-
-    @abstractmethod
-    def weights(self, features: Array) -> Array: ...
-
-    def predict(self, estimate: Array, *, expect_jacobian: bool = False) -> Array:
-        curves = self._predictor.predict(estimate, expect_jacobian=expect_jacobian)
-        return np.append(self.features(curves), self._scaling.to_scaled(estimate))
-
-    def jacobian(self, estimate: Array) -> Array:
-        changes = self.changes(self._predictor.predict(estimate), self._predictor.jacobian(estimate))
-        return np.vstack([changes, np.diag(1 / self._scaling.slopes(estimate))])
-
-    def fit(self, estimate: Array) -> Array:
-        data = self.features(self._predictor.problem.observed)
-        observed = np.append(data, self._scaling.to_scaled(estimate))
-        weights = np.append(self.weights(data), np.full(len(estimate), _PRIOR))
-        return minimise(
-            self, observed, weights, self._scaling, estimate, roughness=0.02 / len(observed) ** 0.5, iterations=12
-        ).estimate
-
-
-class _Timing(_View):
+class _Timing(View):
     """For each output, the logarithm of the mean time of its squared slope."""
 
     _TIMES = np.arange(1.0, _POINTS)[:, None]
@@ -124,10 +112,10 @@ class _Timing(_View):
         return np.array(rows)
 
     def weights(self, features: Array) -> Array:
-        return np.full(len(features), 3.0)
+        return np.full(len(features), _TIMING_WEIGHT)
 
 
-class _Blurred(_View):
+class _Blurred(View):
     def __init__(self, predictor: Predictor, scaling: Scaling, width: int) -> None:
         super().__init__(predictor, scaling)
         self._width = width
@@ -156,11 +144,11 @@ def search(problem: Problem, level: Level, estimate: Array) -> Array:
         return Predictor(Problem(problem.model, experiments, problem.fixed), level, estimate)
 
     try:
-        far = padded(8.0)
+        far = padded(_FAR)
         scaling.complete(np.linalg.norm(far.jacobian(estimate), axis=0), float(np.linalg.norm(far.problem.observed)))
         estimate = _Timing(far, scaling).fit(estimate)
-        near = padded(1.3)
-        for width in (48, 12):
+        near = padded(_NEAR)
+        for width in _BLURS:
             estimate = _Blurred(near, scaling, width).fit(estimate)
     except ComputationError:
         check_time()

@@ -1,0 +1,275 @@
+"""A better start than the guess, for a fit that may have ended at a local minimum or on a plateau.
+
+Each round simulates a sample of starts on a coarse grid: first along each parameter's axis, then Latin hypercubes of
+growing reach. Short descents follow from the best of them. The work is counted in simulations and not in seconds, so
+the same data give the same answer on any machine.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from pdegrey._errors import ComputationError
+from pdegrey._progress import check_time, report
+from pdegrey._types import Array
+from pdegrey.estimation.leastsquares._best_so_far import remember
+from pdegrey.estimation.leastsquares._levenberg_marquardt import Minimum, minimise
+from pdegrey.estimation.leastsquares._misfit import fits_badly, is_degenerate, may_be_local, unexplained
+from pdegrey.estimation.leastsquares._predictor import Predictor
+from pdegrey.estimation.leastsquares._scaling import Scaling
+from pdegrey.estimation.leastsquares._search import correlation
+from pdegrey.estimation.leastsquares._starts import spread_starts
+from pdegrey.estimation.leastsquares._views import Beginning, Shape
+from pdegrey.estimation.noise import Weighting
+from pdegrey.refine import Level
+
+# Decades along an axis, either way: close together where a parameter may sit in an exponent, and far enough for a
+# guess in the wrong unit. So many more simulations go between the two that have the data between them.
+_DECADES, _BISECTIONS = (0.3, 0.7, 1.5, 3.0, 5.0, 8.0, 12.0), 4
+# The hypercubes' factors about the guess, and their points for each parameter.
+_REACHES, _POINTS = (4.0, 30.0, 1e3, 10.0, 1e6, 3.0), 8
+# The shares of the record that are fitted in turn. Each holds the phase well enough for the next.
+_BEGINNINGS = (0.06, 0.15, 0.4)
+# A descent ends within this many iterations, or standard errors. The real fit finishes it.
+_ITERATIONS, _PRECISION = 20, 0.5
+# A misfit under this share of another is a better minimum, and not the same one on another grid.
+_BETTER = 0.9
+# The simulations allowed: this over the ODEs of one, within the limits. A failure takes about ten times as long.
+_WORK, _LEAST_RUNS, _MOST_RUNS, _FAILURE = 30_000, 60, 1500, 10
+# When so many descents in a row come back to the best minimum, it is the structure that misses. More are asked of one
+# that fits badly or has lost a part of the model. One that leaves half of the variance proves nothing so, as a flat
+# curve attracts from everywhere.
+_RETURNS, _MORE_RETURNS, _FEATURELESS = 2, 5, 0.5
+
+
+class _Spent(Exception):
+    """The search has had its share of simulations."""
+
+
+@dataclass
+class _Budget:
+    allowed: float = _LEAST_RUNS
+    spent: float = 0.0
+
+    def spend(self, runs: float) -> None:
+        self.spent += runs
+        if self.spent > self.allowed:
+            raise _Spent
+
+
+class _Metered(Predictor):
+    budget: _Budget
+
+    def predict(self, estimate: Array, *, expect_jacobian: bool = False) -> Array:
+        try:
+            return super().predict(estimate, expect_jacobian=expect_jacobian)
+        except ComputationError:
+            check_time()
+            self.budget.spend(_FAILURE)
+            raise
+
+    def jacobian(self, estimate: Array) -> Array:
+        # Each sensitivity costs about half a simulation.
+        self.budget.spend(1 + len(estimate) / 2)
+        return super().jacobian(estimate)
+
+
+@dataclass(frozen=True)
+class _Point:
+    values: Array
+    residual: Array  # over the data's spread, with the unexplained share as its squared norm
+    mismatch: float  # of the shapes alone: one less their correlation
+
+    @property
+    def misfit(self) -> float:
+        return float(self.residual @ self.residual)
+
+
+def better_start(weighting: Weighting, level: Level, ended: Minimum | None) -> Array | None:
+    """Values that fit clearly better on `level` than where the fit `ended`, which is None if it failed."""
+    report("searching from other starts")
+    search = _Search(weighting, level, ended)
+    try:
+        # Wild values overflow, and are then simply no good.
+        with np.errstate(all="ignore"):
+            search.run()
+    except _Spent:
+        pass
+    return search.found
+
+
+class _Search:
+    def __init__(self, weighting: Weighting, level: Level, ended: Minimum | None) -> None:
+        self._weighting, self._problem, self._level = weighting, weighting.problem, level
+        self._budget, self._returns = _Budget(), 0
+        self._best = self._problem.guess if ended is None else ended.estimate
+        self._least = math.inf if ended is None else unexplained(weighting, ended.predicted)
+        self._tried: list[Array] = []
+        self.found: Array | None = None
+
+    def run(self) -> None:
+        for points in self._rounds():
+            for start, recipe in self._choices(points):
+                minimum = self._descend(start, recipe)
+                if minimum is not None and self._is_final(minimum):
+                    return
+
+    def _rounds(self) -> Iterator[list[_Point]]:
+        guess, unknowns, scanned = self._problem.guess, self._problem.unknowns, self._best
+        yield self._axes(guess)
+        if not np.allclose(scanned, guess, rtol=0.3, atol=0):
+            yield self._axes(scanned)
+        for seed, reach in enumerate(_REACHES):
+            if scanned is not self._best:
+                yield self._axes(scanned := self._best)
+            # A guess of zero has no size, but the fit may have found one.
+            sizes = np.where(guess != 0, guess, self._best)
+            centred = [replace(unknown, guess=size) for unknown, size in zip(unknowns, sizes, strict=True)]
+            starts = spread_starts(centred, _POINTS * len(guess), seed, reach)
+            # A third of the starts doubt each sign that the bounds leave open.
+            mirrored = np.random.default_rng(seed).random(starts.shape) < 1 / 3
+            mirrored &= (-starts > [u.lower for u in unknowns]) & (-starts < [u.upper for u in unknowns])
+            yield [point for start in np.where(mirrored, -starts, starts) if (point := self._point(start))]
+
+    def _axes(self, centre: Array) -> list[_Point]:
+        middle = self._point(centre)
+        points = [middle] if middle else []
+        for index, unknown in enumerate(self._problem.unknowns):
+            size = centre[index] or unknown.guess or 1.0
+            line = [*self._ray(centre, index, size, -1)[::-1], *points[: bool(middle)]]
+            line += self._ray(centre, index, size, 1)
+            for _ in range(_BISECTIONS):
+                self._bisect(line, index)
+            points += [point for point in line if point is not middle]
+            if unknown.lower < -size < unknown.upper and (mirror := self._along(centre, index, -size)):
+                points.append(mirror)
+        return points
+
+    def _ray(self, centre: Array, index: int, size: float, direction: int) -> list[_Point]:
+        """Outwards until a bound, a failure, or a change that has come and gone."""
+        unknown, points, changed = self._problem.unknowns[index], list[_Point](), False
+        for decades in _DECADES:
+            value = size * 10 ** (direction * decades)
+            inside = min(max(value, unknown.lower), unknown.upper)
+            point = self._along(centre, index, inside) if inside != centre[index] else None
+            if point is None:
+                break
+            still = bool(points) and np.linalg.norm(point.residual - points[-1].residual) < 1e-3
+            changed |= bool(points) and not still
+            points.append(point)
+            if inside != value or (still and changed):
+                break
+        return points
+
+    def _bisect(self, line: list[_Point], index: int) -> None:
+        """Add a point where the triangle inequality leaves room for the least misfit."""
+
+        def least(pair: tuple[_Point, _Point]) -> float:
+            a, b = pair
+            if not abs(np.log(a.values[index] / b.values[index])) > 0.05:
+                return math.inf
+            return math.sqrt(a.misfit) + math.sqrt(b.misfit) - float(np.linalg.norm(a.residual - b.residual))
+
+        bounds = [least(pair) for pair in pairwise(line)]
+        if min(bounds, default=math.inf) < 2 * _BETTER * math.sqrt(self._least):
+            k = int(np.argmin(bounds))
+            low, high = line[k].values[index], line[k + 1].values[index]
+            if point := self._along(line[k].values, index, np.sign(low + high) * np.sqrt(low * high)):
+                line.insert(k + 1, point)
+
+    def _along(self, centre: Array, index: int, value: float) -> _Point | None:
+        values = centre.copy()
+        values[index] = value
+        return self._point(values)
+
+    def _predictor(self, values: Array) -> Predictor:
+        predictor = _Metered(self._problem, self._level, values)
+        predictor.budget = self._budget
+        return predictor
+
+    def _point(self, values: Array) -> _Point | None:
+        self._budget.spend(1)
+        try:
+            predictor = self._predictor(values)
+            predicted = predictor.predict(values)
+        except ComputationError:
+            check_time()
+            return None
+        self._budget.allowed = min(max(_WORK / max(predictor.odes, 1), _LEAST_RUNS), _MOST_RUNS)
+        residual = (self._problem.observed - predicted) / self._weighting.spread / math.sqrt(len(predicted))
+        point = _Point(values, residual, 1 - correlation(self._problem, predicted, 0.0))
+        return point if math.isfinite(point.misfit + point.mismatch) else None
+
+    def _choices(self, points: list[_Point]) -> Iterator[tuple[Array, str]]:
+        """The best start by each measure, with the descent that suits it."""
+        early = self._early()
+        for recipe, measure in (
+            ("plain", lambda point: point.misfit),
+            ("shape", lambda point: point.mismatch),
+            ("beginning", lambda point: np.linalg.norm(point.residual[early])),
+        ):
+            for point in sorted(points, key=measure):
+                # One whose curve is that of the best minimum, or of an earlier start, would only repeat it.
+                same = recipe == "plain" and abs(point.misfit / self._least - 1) < 0.01
+                if not same and not any(np.array_equal(point.values, other) for other in self._tried):
+                    self._tried.append(point.values)
+                    yield point.values, recipe
+                    break
+
+    def _early(self) -> Array:
+        times = [block.series.times - block.series.times[0] for block in self._problem.blocks]
+        return np.concatenate([own <= _BEGINNINGS[1] * own[-1] for own in times])
+
+    def _descend(self, start: Array, recipe: str) -> Minimum | None:
+        problem, spread = self._problem, self._weighting.spread
+        sized = [replace(u, guess=value or u.guess) for u, value in zip(problem.unknowns, start, strict=True)]
+        scaling = Scaling(sized)
+        try:
+            predictor = self._predictor(start)
+            if not scaling.unit.all():
+                columns = np.linalg.norm(predictor.jacobian(start), axis=0)
+                scaling.complete(columns, float(np.linalg.norm(problem.observed)))
+            if recipe == "shape":
+                start = Shape(predictor, scaling).fit(start)
+                predictor = self._predictor(start)
+            for share in _BEGINNINGS if recipe == "beginning" else ():
+                start = Beginning(predictor, scaling, share).fit(start)
+            return minimise(
+                predictor,
+                problem.observed,
+                1 / spread,
+                scaling,
+                start,
+                precision=_PRECISION,
+                roughness=predictor.roughness,
+                spread=1.0,
+                iterations=_ITERATIONS,
+                on_step=partial(self._note, predictor),
+            )
+        except ComputationError:
+            check_time()
+            return None
+
+    def _note(self, predictor: Predictor, iterate: Minimum) -> None:
+        """Each iterate counts, as the budget may end a descent at any of them."""
+        remember(predictor, iterate)
+        misfit = unexplained(self._weighting, iterate.predicted)
+        if misfit < self._least * (_BETTER if self.found is None else 1):
+            if misfit < _BETTER * self._least:
+                self._returns = -1
+            self.found = self._best = iterate.estimate
+            self._least = misfit
+
+    def _is_final(self, minimum: Minimum) -> bool:
+        misfit = unexplained(self._weighting, minimum.predicted)
+        if _BETTER * misfit > self._least:
+            return False
+        self._returns += 1
+        if self.found is not None and not may_be_local(self._weighting, minimum):
+            return True
+        dubious = fits_badly(self._weighting, minimum) or is_degenerate(self._weighting, minimum)
+        return self._returns >= (_MORE_RETURNS if dubious else _RETURNS) and self._least < _FEATURELESS
