@@ -16,9 +16,9 @@ _SIGNIFICANT = 2.0
 _HALF, _WORSE_THAN_MEAN = 0.5, 2.0
 # A misfit under this many given sigmas is what the user expects.
 _EXPECTED = 2.0
-# An output that is off by a tenth of its spread may be at a local minimum. Without a grid, a search is cheap enough
+# An output that is off by a seventh of its spread may be at a local minimum. Without a grid, a search is cheap enough
 # to be made at a thirtieth.
-_SUSPECT, _SUSPECT_LUMPED = 0.01, 1e-3
+_SUSPECT, _SUSPECT_LUMPED = 0.02, 1e-3
 # A parameter is idle if doubling it moves the curve by less than this share of the misfit.
 _IDLE = 0.01
 

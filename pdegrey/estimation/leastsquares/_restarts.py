@@ -6,7 +6,7 @@ the same data give the same answer on any machine.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -17,7 +17,7 @@ from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares._best_so_far import remember
-from pdegrey.estimation.leastsquares._levenberg_marquardt import Minimum, minimise
+from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum, minimise
 from pdegrey.estimation.leastsquares._misfit import fits_badly, is_degenerate, may_be_local, unexplained
 from pdegrey.estimation.leastsquares._predictor import Predictor
 from pdegrey.estimation.leastsquares._scaling import Scaling
@@ -30,6 +30,15 @@ from pdegrey.refine import Level
 # Decades along an axis, either way: close together where a parameter may sit in an exponent, and far enough for a
 # guess in the wrong unit. So many more simulations go between the two that have the data between them.
 _DECADES, _BISECTIONS = (0.3, 0.7, 1.5, 3.0, 5.0, 8.0, 12.0), 4
+# A moderate misfit at a proper minimum is not one of units, so only the first few are tried.
+_NEARBY = 3
+# About a minimum, this share of the simulations fills the axes' widest gaps, where a narrow peak or the right period
+# may hide. No gap is halved below the second, a natural logarithm.
+_FILLING, _NARROWEST = 0.1, 0.05
+# Two curves are the same if they differ by under this share of the data's spread, and two misfits within the second.
+_SAME_CURVE, _SAME_MISFIT = 1e-3, 0.01
+# A descent is cut short once its curve is this near to the best one's, as a share of that one's misfit.
+_SAME_BASIN = 0.05
 # The hypercubes' factors about the guess, and their points for each parameter.
 _REACHES, _POINTS = (4.0, 30.0, 1e3, 10.0, 1e6, 3.0), 8
 # The shares of the record that are fitted in turn. Each holds the phase well enough for the next.
@@ -38,8 +47,9 @@ _BEGINNINGS = (0.06, 0.15, 0.4)
 _ITERATIONS, _PRECISION = 20, 0.5
 # A misfit under this share of another is a better minimum, and not the same one on another grid.
 _BETTER = 0.9
-# The simulations allowed: this over the ODEs of one, within the limits. A failure takes about ten times as long.
-_WORK, _LEAST_RUNS, _MOST_RUNS, _FAILURE = 30_000, 60, 1500, 10
+# The simulations allowed for each parameter: this over the ODEs of one, within the limits. The least covers the axes
+# and two descents, and a plain fit takes 10 to 30. A failure takes about ten times as long as a simulation.
+_WORK, _LEAST_RUNS, _MOST_RUNS, _FAILURE = 2500, 50, 400, 10
 # When so many descents in a row come back to the best minimum, it is the structure that misses. More are asked of one
 # that fits badly or has lost a part of the model. One that leaves half of the variance proves nothing so, as a flat
 # curve attracts from everywhere.
@@ -50,9 +60,13 @@ class _Spent(Exception):
     """The search has had its share of simulations."""
 
 
+class _Returned(Exception):
+    """A descent has come back to the best minimum."""
+
+
 @dataclass
 class _Budget:
-    allowed: float = _LEAST_RUNS
+    allowed: float
     spent: float = 0.0
 
     def spend(self, runs: float) -> None:
@@ -89,6 +103,16 @@ class _Point:
         return float(self.residual @ self.residual)
 
 
+def _room(a: _Point, b: _Point, _: float) -> float:
+    """Minus the least residual that the triangle inequality allows on a straight way from `a` to `b`."""
+    return (float(np.linalg.norm(a.residual - b.residual)) - math.sqrt(a.misfit) - math.sqrt(b.misfit)) / 2
+
+
+def _gap(a: _Point, b: _Point, width: float) -> float:
+    """Large where the curve changes and little is known of how."""
+    return width * float(np.linalg.norm(a.residual - b.residual))
+
+
 def better_start(weighting: Weighting, level: Level, ended: Minimum | None) -> Array | None:
     """Values that fit clearly better on `level` than where the fit `ended`, which is None if it failed."""
     report("searching from other starts")
@@ -105,27 +129,32 @@ def better_start(weighting: Weighting, level: Level, ended: Minimum | None) -> A
 class _Search:
     def __init__(self, weighting: Weighting, level: Level, ended: Minimum | None) -> None:
         self._weighting, self._problem, self._level = weighting, weighting.problem, level
-        self._budget, self._returns = _Budget(), 0
+        runs = _LEAST_RUNS if self._problem.model.program.fields else _MOST_RUNS
+        self._budget, self._returns = _Budget(runs * len(self._problem.guess)), 0
         self._best = self._problem.guess if ended is None else ended.estimate
         self._least = math.inf if ended is None else unexplained(weighting, ended.predicted)
+        # The last descent that ended at the least misfit.
+        self._leader = ended
         self._tried: list[Array] = []
         self.found: Array | None = None
 
     def run(self) -> None:
         for points in self._rounds():
             for start, recipe in self._choices(points):
-                minimum = self._descend(start, recipe)
+                try:
+                    minimum = self._descend(start, recipe)
+                except _Returned:
+                    minimum = self._leader
                 if minimum is not None and self._is_final(minimum):
                     return
 
     def _rounds(self) -> Iterator[list[_Point]]:
-        guess, unknowns, scanned = self._problem.guess, self._problem.unknowns, self._best
-        yield self._axes(guess)
-        if not np.allclose(scanned, guess, rtol=0.3, atol=0):
-            yield self._axes(scanned)
+        guess, unknowns, scanned = self._problem.guess, self._problem.unknowns, math.inf
+        yield self._axes(guess, 0)
         for seed, reach in enumerate(_REACHES):
-            if scanned is not self._best:
-                yield self._axes(scanned := self._best)
+            if self._least < _BETTER * scanned:
+                scanned = self._least
+                yield self._axes(self._best, int(_FILLING * self._budget.allowed / len(guess)))
             # A guess of zero has no size, but the fit may have found one.
             sizes = np.where(guess != 0, guess, self._best)
             centred = [replace(unknown, guess=size) for unknown, size in zip(unknowns, sizes, strict=True)]
@@ -135,7 +164,7 @@ class _Search:
             mirrored &= (-starts > [u.lower for u in unknowns]) & (-starts < [u.upper for u in unknowns])
             yield [point for start in np.where(mirrored, -starts, starts) if (point := self._point(start))]
 
-    def _axes(self, centre: Array) -> list[_Point]:
+    def _axes(self, centre: Array, filling: int) -> list[_Point]:
         middle = self._point(centre)
         points = [middle] if middle else []
         for index, unknown in enumerate(self._problem.unknowns):
@@ -143,7 +172,9 @@ class _Search:
             line = [*self._ray(centre, index, size, -1)[::-1], *points[: bool(middle)]]
             line += self._ray(centre, index, size, 1)
             for _ in range(_BISECTIONS):
-                self._bisect(line, index)
+                self._bisect(line, index, _room)
+            for _ in range(filling):
+                self._bisect(line, index, _gap)
             points += [point for point in line if point is not middle]
             if unknown.lower < -size < unknown.upper and (mirror := self._along(centre, index, -size)):
                 points.append(mirror)
@@ -152,31 +183,30 @@ class _Search:
     def _ray(self, centre: Array, index: int, size: float, direction: int) -> list[_Point]:
         """Outwards until a bound, a failure, or a change that has come and gone."""
         unknown, points, changed = self._problem.unknowns[index], list[_Point](), False
-        for decades in _DECADES:
+        steps = _DECADES if self._is_dubious() else _DECADES[:_NEARBY]
+        # Where the fit has failed, its neighbours will too.
+        for decades in steps if self._least < math.inf else steps[1:]:
             value = size * 10 ** (direction * decades)
             inside = min(max(value, unknown.lower), unknown.upper)
             point = self._along(centre, index, inside) if inside != centre[index] else None
             if point is None:
                 break
-            still = bool(points) and np.linalg.norm(point.residual - points[-1].residual) < 1e-3
+            still = bool(points) and np.linalg.norm(point.residual - points[-1].residual) < _SAME_CURVE
             changed |= bool(points) and not still
             points.append(point)
             if inside != value or (still and changed):
                 break
         return points
 
-    def _bisect(self, line: list[_Point], index: int) -> None:
-        """Add a point where the triangle inequality leaves room for the least misfit."""
-
-        def least(pair: tuple[_Point, _Point]) -> float:
-            a, b = pair
-            if not abs(np.log(a.values[index] / b.values[index])) > 0.05:
-                return math.inf
-            return math.sqrt(a.misfit) + math.sqrt(b.misfit) - float(np.linalg.norm(a.residual - b.residual))
-
-        bounds = [least(pair) for pair in pairwise(line)]
-        if min(bounds, default=math.inf) < 2 * _BETTER * math.sqrt(self._least):
-            k = int(np.argmin(bounds))
+    def _bisect(self, line: list[_Point], index: int, merit: Callable[[_Point, _Point, float], float]) -> None:
+        """Add a point between the two of most merit, among those that may have a better fit between them."""
+        merits = {}
+        for k, (a, b) in enumerate(pairwise(line)):
+            width = abs(np.log(a.values[index] / b.values[index]))
+            if _NARROWEST < width < math.inf and -_room(a, b, width) < _BETTER * math.sqrt(self._least):
+                merits[k] = merit(a, b, width)
+        if merits:
+            k = max(merits, key=merits.__getitem__)
             low, high = line[k].values[index], line[k + 1].values[index]
             if point := self._along(line[k].values, index, np.sign(low + high) * np.sqrt(low * high)):
                 line.insert(k + 1, point)
@@ -199,7 +229,7 @@ class _Search:
         except ComputationError:
             check_time()
             return None
-        self._budget.allowed = min(max(_WORK / max(predictor.odes, 1), _LEAST_RUNS), _MOST_RUNS)
+        self._budget.allowed = len(values) * min(max(_WORK / max(predictor.odes, 1), _LEAST_RUNS), _MOST_RUNS)
         residual = (self._problem.observed - predicted) / self._weighting.spread / math.sqrt(len(predicted))
         point = _Point(values, residual, 1 - correlation(self._problem, predicted, 0.0))
         return point if math.isfinite(point.misfit + point.mismatch) else None
@@ -214,7 +244,7 @@ class _Search:
         ):
             for point in sorted(points, key=measure):
                 # One whose curve is that of the best minimum, or of an earlier start, would only repeat it.
-                same = recipe == "plain" and abs(point.misfit / self._least - 1) < 0.01
+                same = recipe == "plain" and abs(point.misfit / self._least - 1) < _SAME_MISFIT
                 if not same and not any(np.array_equal(point.values, other) for other in self._tried):
                     self._tried.append(point.values)
                     yield point.values, recipe
@@ -238,18 +268,24 @@ class _Search:
                 predictor = self._predictor(start)
             for share in _BEGINNINGS if recipe == "beginning" else ():
                 start = Beginning(predictor, scaling, share).fit(start)
-            return minimise(
-                predictor,
-                problem.observed,
-                1 / spread,
-                scaling,
-                start,
-                precision=_PRECISION,
-                roughness=predictor.roughness,
-                spread=1.0,
-                iterations=_ITERATIONS,
-                on_step=partial(self._note, predictor),
-            )
+            while True:
+                before = self._least
+                minimum = minimise(
+                    predictor,
+                    problem.observed,
+                    1 / spread,
+                    scaling,
+                    start,
+                    precision=_PRECISION,
+                    roughness=predictor.roughness,
+                    spread=1.0,
+                    iterations=_ITERATIONS,
+                    on_step=partial(self._note, predictor),
+                )
+                # Only a descent that is in the lead, and gaining, gets more iterations.
+                if minimum.ending is not Ending.EXHAUSTED or self._least >= _BETTER * before:
+                    return minimum
+                start = minimum.estimate
         except ComputationError:
             check_time()
             return None
@@ -263,13 +299,21 @@ class _Search:
                 self._returns = -1
             self.found = self._best = iterate.estimate
             self._least = misfit
+        elif self._leader is not None:
+            apart = (iterate.predicted - self._leader.predicted) / self._weighting.spread
+            if np.mean(apart**2) < _SAME_BASIN * self._least and not is_degenerate(self._weighting, self._leader):
+                raise _Returned
 
     def _is_final(self, minimum: Minimum) -> bool:
         misfit = unexplained(self._weighting, minimum.predicted)
         if _BETTER * misfit > self._least:
             return False
+        self._leader = minimum
         self._returns += 1
         if self.found is not None and not may_be_local(self._weighting, minimum):
             return True
-        dubious = fits_badly(self._weighting, minimum) or is_degenerate(self._weighting, minimum)
-        return self._returns >= (_MORE_RETURNS if dubious else _RETURNS) and self._least < _FEATURELESS
+        return self._returns >= (_MORE_RETURNS if self._is_dubious() else _RETURNS) and self._least < _FEATURELESS
+
+    def _is_dubious(self) -> bool:
+        leader = self._leader
+        return leader is None or fits_badly(self._weighting, leader) or is_degenerate(self._weighting, leader)
