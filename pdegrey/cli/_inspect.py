@@ -1,34 +1,50 @@
 """`pdegrey inspect`: what the reader makes of a data file."""
 
-import sys
 from typing import Annotated, Any
 
 import typer
 
+from pdegrey.cli import _reading as reading
+from pdegrey.cli._terminal import deliver, warn
+
 
 def inspect(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A data file in any format; - for standard input.")],
+    table: reading.Table = None,
+    skip: reading.Skip = 0,
+    decimal: reading.Decimal = None,
+    dates: reading.Dates = None,
+    clock: reading.Clock = None,
+    interval: reading.Interval = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     out: Annotated[str | None, typer.Option("--out", metavar="FILE", help="Write the result to a file.")] = None,
 ) -> None:
-    """Show how a data file is read. Lists its columns, their ranges, and what was skipped."""
-    from pdegrey._files import strict_json, write_atomic
-    from pdegrey.data import read_table, summarize
-    from pdegrey.report.text import printable
+    """Show how a data file is read. Lists its tables and columns, and prints the lines for a model file."""
+    from pdegrey._files import check_target, strict_json
+    from pdegrey.data import read_tables, summarize
 
-    summary = summarize(read_table(file))
-    text = strict_json(summary) if as_json else _as_text(summary)
-    if out is None:
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding))
-    else:
-        write_atomic(out, text + "\n", inputs=[file])
+    if out is not None:
+        check_target(out, [file])
+    summary = summarize(read_tables(file, reading.read_options(table, skip, decimal, dates, clock, interval)))
+    deliver(strict_json(summary) if as_json else _as_text(summary), out, [file])
     if as_json:
-        for message in summary["warnings"] + summary["problems"]:
-            print(f"warning: {printable(message)}", file=sys.stderr)
+        warn(summary["warnings"] + summary["problems"])
 
 
 def _as_text(summary: dict[str, Any]) -> str:
+    from pdegrey.report.text import printable
+
+    source, tables = summary["source"], summary["tables"]
+    if len(tables) == 1:
+        return _table_text(source, source, tables[0])
+    parts = [printable(f"{source} holds {len(tables)} tables.")]
+    for table in tables:
+        name = f" ({table['name']})" if table["name"] else ""
+        parts.append(_table_text(source, f"Table {table['number']}{name}, {table['from']} to {table['to']}", table))
+    return "\n\n\n".join(parts)
+
+
+def _table_text(source: str, title: str, summary: dict[str, Any]) -> str:
     from pdegrey.report.text import printable, text_table
 
     columns = summary["columns"]
@@ -37,7 +53,7 @@ def _as_text(summary: dict[str, Any]) -> str:
     # Ten digits, so that a time can be copied into `start` or `window`.
     rows = [[f"{c[key]:.10g}" if isinstance(c[key], float) else c[key] for key in keys] for c in columns]
     lines = [
-        printable(f"{summary['source']}: {summary['rows']} rows; {summary['kind']}"),
+        printable(f"{title}: {summary['rows']} rows; {summary['kind']}"),
         "",
         text_table(keys, rows),
         "",
@@ -46,6 +62,7 @@ def _as_text(summary: dict[str, Any]) -> str:
         lines.append(f"Time is column {summary['time']}, unless the model names another in [data] time.")
     elif "axis" in keys:
         lines.append("Each curve is read against its own axis.")
-    lines += [printable(note.removeprefix(f"{summary['source']}: ")) for note in summary["warnings"]]
+    lines += [printable(note.removeprefix(f"{source}: ")) for note in summary["warnings"]]
     lines += [f"Problem: {printable(problem)}" for problem in summary["problems"]]
-    return "\n".join(lines)
+    lines += ["", "For the model file, with your formula in place of the dots:", ""]
+    return "\n".join([*lines, printable(summary["model"], multiline=True)])

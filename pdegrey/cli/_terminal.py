@@ -48,7 +48,7 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
-def deliver(text: str, out: Path | None, inputs: Iterable[object] = ()) -> None:
+def deliver(text: str, out: Path | str | None, inputs: Iterable[object] = ()) -> None:
     text = text if text.endswith("\n") else text + "\n"
     _clear_line()
     if out is None:

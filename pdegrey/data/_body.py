@@ -11,10 +11,13 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
-from pdegrey.data._cells import Kind, Style, fold, is_comment, kind_of, quoted, style_of
+from pdegrey.data._cells import Cells, Style, style_of
 from pdegrey.data._header import Header
-from pdegrey.data._preamble import Cells, Preamble, counted, row_text, with_gaps
-from pdegrey.data._split import SPACES
+from pdegrey.data._records import ReadOptions
+from pdegrey.data.shape import SPACES, Preamble, RowFilter, TableEnds, with_gaps
+
+# A cover sheet with a date and a flow rate often comes first. It has fewer rows of numbers than this.
+FULL_SHEET_ROWS = 5
 
 _PLAIN = re.compile(r" ?-?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?").fullmatch
 
@@ -47,131 +50,50 @@ class Grid:
     styles: set[Style] = field(default_factory=set)
     semicolons: bool = False
     row_word: str = "line"
-    # Skipped lines that look like the header of another table.
-    headings: set[int] = field(default_factory=set)
-
-
-@dataclass
-class Tally:
-    """How often something happened, and where first."""
-
-    count: int = 0
-    first: str = ""
-
-    def add(self, line: int, text: str = "") -> None:
-        self.count += 1
-        self.first = self.first or (f"line {line}: {quoted(text)}" if text else f"line {line}")
-
-    def note(self, template: str, noun: str = "row") -> list[str]:
-        where = self.first if self.count == 1 else f"first at {self.first}"
-        return [f"{template.format(counted(self.count, noun))} ({where})."] if self.count else []
-
-
-class RowFilter:
-    """Tells data from the notes and gaps among them."""
-
-    def __init__(self, preamble: Preamble, separator: str) -> None:
-        self.width = len(preamble.header.titles)
-        self._preamble = preamble
-        self._separator = separator
-        self._remarks, self._short, self._long, self._empty, self._empty_so_far = (Tally() for _ in range(5))
-        self._names = [fold(title) for title in preamble.header.titles if title]
-        self._reordered = 0
-        self.headings: set[int] = set()
-
-    def keeps(self, row: Cells, line: int) -> bool:
-        kinds = [kind_of(cell) for cell in row]
-        if all(kind is Kind.EMPTY for kind in kinds):
-            if row:  # No cells at all: the rest of a quoted cell of several lines.
-                self._empty_so_far.add(line)
-            return False
-        all_missing = Kind.TEXT not in kinds and len(row) >= self.width
-        sentence = self._separator == SPACES and kinds[0] is Kind.TEXT and 0 not in self._preamble.text_columns
-        if (Kind.VALUE not in kinds and not all_missing) or sentence or is_comment(row[0]):
-            self._remarks.add(line, row_text(row))
-            self._watch_for_header(row, kinds, line)
-            return False
-        self.data_follow()
-        self._check_width(row, kinds, line)
-        return True
-
-    def data_follow(self) -> None:
-        """Empty rows and headers matter only when there are data below them."""
-        if self._reordered:
-            raise InputError(second_table(self._preamble.header.source, self._reordered))
-        if self._empty_so_far.count:
-            self._empty.count += self._empty_so_far.count
-            self._empty.first = self._empty.first or self._empty_so_far.first
-            self._empty_so_far = Tally()
-
-    @property
-    def notes(self) -> list[str]:
-        return [
-            *self._preamble.notes,
-            *self._remarks.note("Skipped {} of text"),
-            *self._empty.note("Skipped {}", "empty row"),
-            *self._short.note("Took the last cells as missing in {}", "short row"),
-            *self._long.note("Ignored text beyond the last column in {}"),
-        ]
-
-    def _watch_for_header(self, row: Cells, kinds: list[Kind], line: int) -> None:
-        names = [fold(cell) for cell in row if cell.strip()]
-        if len(names) < 2 or names == self._names or Kind.VALUE in kinds or is_comment(row[0]):
-            return
-        if len(set(names) & set(self._names)) > 1:
-            self._reordered = line
-        elif len(self.headings) < 100 and (self._separator != SPACES or len(names) == self.width):
-            self.headings.add(line)
-
-    def _check_width(self, row: Cells, kinds: list[Kind], line: int) -> None:
-        place = f"{self._preamble.header.source}, line {line}"
-        if Kind.VALUE in kinds[self.width :]:
-            hint = " If the commas are decimal commas, separate the columns by semicolons." * (self._separator == ",")
-            raise InputError(
-                f"{place} has {len(row)} cells but the table has {counted(self.width, 'column')}. "
-                f"Remove the extra cells, or name their columns in the header.{hint}"
-            )
-        if Kind.TEXT in kinds[self.width :]:
-            self._long.add(line, row_text(row[self.width :]))
-        titles = self._preamble.header.titles
-        absent = set(range(len(row), self.width)) - self._preamble.text_columns
-        if absent and self._separator == SPACES:
-            raise InputError(
-                f"{place} has {len(row)} of {self.width} cells, and spaces do not show which are missing. "
-                "Write NaN for a missing sample."
-            )
-        if not self._preamble.header.axes and any(titles[index] or not any(titles) for index in absent):
-            self._short.add(line)
+    labels: tuple[str, ...] = ()  # what the table may be called, the likeliest first
+    sheet: str | None = None
+    number: int = 0  # if not its place in the list: a sheet keeps its number, though a cover sheet has no table
 
 
 class GridBuilder:
     """Collects a table block by block, so that the cells of only one block exist as strings at a time."""
 
-    def __init__(self, preamble: Preamble, separator: str, mark: str | None) -> None:
+    def __init__(self, preamble: Preamble, separator: str, mark: str | None, reading: ReadOptions) -> None:
         """`mark` is the decimal mark, or None where each number with a point or comma must be judged later."""
         self._preamble = preamble
         self._separator = separator
         self._mark = mark
-        self._filter = RowFilter(preamble, separator)
+        self._filter = RowFilter(preamble, separator, reading)
+        self.ended = False  # Another table has begun.
         self.width = self._filter.width
         numeric = [index for index in range(self.width) if index not in preamble.text_columns]
         # With spaces for separators, any sentence may have a number in the right place.
         self._probe = numeric[-1] if numeric and separator != SPACES else 0
+        self._labelled = 0 in preamble.text_columns or 0 in preamble.header.stamps
         self._blocks: list[list[Column]] = []
         self._lines: list[Indices] = []
 
-    def add_numbers(self, numbers: Array, first_line: int) -> None:
+    @property
+    def rest(self) -> int | None:
+        """The first line below the data, if more than empty ones follow."""
+        return self._filter.gap_line
+
+    def add_numbers(self, numbers: Array, first_line: int, first_row: Cells, last_row: Cells) -> None:
+        try:
+            self._filter.data_follow(first_row, first_line)
+        except TableEnds:
+            self.ended = True
+            return
+        self._filter.data_follow(last_row, first_line + len(numbers) - 1)
         self._blocks.append([Column(values) for values in numbers.T])
         self._lines.append(np.arange(first_line, first_line + len(numbers)))
-        self._filter.data_follow()
 
     def add_rows(self, rows: Sequence[Cells], first_line: int) -> None:
         kept: list[int] = []
-        for index, row in enumerate(rows):
-            if self._is_plainly_data(row) or self._filter.keeps(row, first_line + index):
-                if not kept or kept[-1] != index - 1:
-                    self._filter.data_follow()
-                kept.append(index)
+        try:
+            self._keep(rows, first_line, kept)
+        except TableEnds:
+            self.ended = True
         if not kept:
             return
         cells = list(zip_longest(*(rows[index][: self.width] for index in kept), fillvalue=""))
@@ -179,7 +101,7 @@ class GridBuilder:
         self._blocks.append([parse_cells(column, self._mark) for column in cells])
         self._lines.append(np.array(kept) + first_line)
 
-    def finish(self, format: str) -> Grid:
+    def finish(self, format: str, *, last: bool) -> Grid:
         header = self._preamble.header
         if not self._blocks:
             raise InputError(f"{header.source} has a header but no rows of numbers.")
@@ -196,18 +118,32 @@ class GridBuilder:
         header = with_gaps(header, empty, self._preamble.text_columns)
         columns = columns[: len(header.titles)]
         lines = np.concatenate(self._lines)
-        notes, headings, semicolons = self._filter.notes, self._filter.headings, self._separator == ";"
-        return Grid(header, columns, lines, format, notes, styles_in(columns), semicolons, headings=headings)
+        notes, semicolons = self._filter.notes(with_gap=last), self._separator == ";"
+        return Grid(header, columns, lines, format, notes, styles_in(columns), semicolons, labels=self._preamble.labels)
+
+    def _keep(self, rows: Sequence[Cells], first_line: int, kept: list[int]) -> None:
+        unseen = None  # The filter need only see the first and the last of a stretch of plain rows.
+        for index, row in enumerate(rows):
+            if kept and self._filter.gap is None and self._is_plainly_data(row):
+                kept.append(unseen := index)
+                continue
+            if unseen is not None:
+                self._filter.data_follow(rows[unseen], first_line + unseen)
+                unseen = None
+            if self._filter.keeps(row, first_line + index):
+                kept.append(index)
+        if unseen is not None:
+            self._filter.data_follow(rows[unseen], first_line + unseen)
 
     def _is_plainly_data(self, row: Cells) -> bool:
         """A shortcut past the filter for the usual row: as wide as the table, with a plain number where expected."""
         if len(row) != self.width and (len(row) != self.width + 1 or row[-1]):
             return False
-        return _PLAIN(row[0]) is not None or (_PLAIN(row[self._probe]) is not None and "#" not in row[0])
-
-
-def second_table(source: str, line: int) -> str:
-    return f"{source}, line {line} looks like the header of a second table. Keep one table in a file."
+        if _PLAIN(row[0]) is not None:
+            return True
+        return (
+            _PLAIN(row[self._probe]) is not None and "#" not in row[0] and (self._labelled or not row[0][:1].isalpha())
+        )
 
 
 def parse_cells(cells: Sequence[str], mark: str | None) -> Column:

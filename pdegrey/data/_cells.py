@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 
 from pdegrey.data._timestamps import is_timestamp
+
+Cells = Sequence[str]
 
 
 class Kind(Enum):
@@ -91,6 +94,14 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def row_text(row: Cells) -> str:
+    return " ".join(cell.strip() for cell in row if cell.strip())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 @dataclass
 class Evidence:
     """The spellings seen in a column and in its file. They settle what 1,234 and 1.234 mean."""
@@ -98,8 +109,11 @@ class Evidence:
     in_column: set[Style] = field(default_factory=set)
     in_file: set[Style] = field(default_factory=set)
     semicolons: bool = False
+    decimal: str | None = None  # the user's word, which settles it
 
     def comma_is_decimal(self) -> bool | None:
+        if self.decimal:
+            return self.decimal == ","
         for seen in (self.in_column, self.in_file):
             comma = bool(seen & {Style.COMMA, Style.COMMA_GROUPED})
             if comma != (Style.POINT_GROUPED in seen) and not (comma and Style.POINT in seen):
@@ -110,6 +124,8 @@ class Evidence:
         return True if self.semicolons else None
 
     def point_is_decimal(self) -> bool | None:
+        if self.decimal:
+            return self.decimal == "."
         for seen in (self.in_column, self.in_file):
             point = bool(seen & {Style.POINT, Style.POINT_GROUPED})
             if point != (Style.COMMA_GROUPED in seen):
@@ -140,7 +156,7 @@ def number_in(cell: str, evidence: Evidence) -> float | None:
     if comma is None:
         raise CellError(
             f"may mean {text.replace(',', '.')} or {text.replace(',', '').replace('.', '')}. "
-            "Save the file with decimal points and without thousands separators."
+            'Give the decimal mark: [data] decimal = "," or ".".'
         )
     digits = text.replace(".", "").replace(",", ".") if comma else text.replace(",", "")
     value = float(digits.replace(" ", "").replace("'", "").lower().replace("d", "e"))

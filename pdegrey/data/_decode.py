@@ -17,14 +17,25 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNMARKED = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
-_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+# The word for time, and others that headers use, in the languages of each code page. A header is too short for
+# statistics, but seldom lacks one of these.
+_LAB_WORDS = {
+    "gb18030": "时间|日期|温度|浓度|压力|流量|电压|电流|电导|序号|信号|吸光|体积|质量",
+    "cp932": "時間|時刻|温度|濃度|圧力|流量|電圧",
+    "big5": "時間|日期|溫度|濃度|壓力|流量|電壓",
+    "cp949": "시간|온도|농도|압력|유량|전압",
+    "cp1251": "врем|дата|темпер|конц|давл|расход",
+    "cp1253": "χρόνο|θερμοκρ|συγκέντρ",
+    "cp1250": r"\bčas|czas|\bidő|teplot|průtok|prietok|stężen|ciśnien|przepływ|hőmérs|koncentr[aá]c|vrijeme",
+}
+CODE_PAGES = (*_LAB_WORDS, "cp1252")
+# Letters in cp1250 (ą ł ż ź ľ ť and their capitals) that in cp1252 are signs or nothing, which no word has inside.
+_CENTRAL_EUROPEAN = re.compile(rb"[a-z][\xb9\xb3\xbf\x9f\xbe\xa3\xaf\xa5][a-z]|[\x8d\x8f\x9d]")
 _NOT_TEXT = {
     b"\x1f\x8b": "a gzip archive. Unpack it first",
     b"PK\x03\x04": "a zip archive or an Office document, not text",
     b"%PDF": "a PDF document, not text",
-    b"\x89HDF": "an HDF5 file, not text",
-    b"MATLAB 5": "a MATLAB file, not text",
-    b"PAR1": "a Parquet file, not text",
+    b"\x89HDF": "an HDF5 or netCDF-4 file. Export it as text, Parquet or classic netCDF",
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
@@ -101,13 +112,26 @@ def decode_narrow(raw: bytes) -> tuple[str, str]:
         return raw.decode("utf-8"), "utf-8"
     except UnicodeDecodeError:
         pass
-    # Statistics on a lone µ or ° guess wildly, so they are asked only about whole words in another script.
     sample = raw[:100_000]
-    if re.search(rb"[\x80-\xff]{4}", sample):
+    lines = b"\n".join([line for line in sample.splitlines() if not line.isascii()][:100])
+    for page, words in _LAB_WORDS.items():
+        if re.search(words, sample.decode(page, "replace"), re.IGNORECASE):
+            return raw.decode(page, "replace"), page
+    # Statistics on a lone µ or ° guess wildly, so they are asked only about whole words in another script.
+    if re.search(rb"[\x80-\xff]{4}", lines):
+        if _is_common_chinese(lines):
+            return raw.decode("gb18030", "replace"), "gb18030"
         from charset_normalizer import from_bytes
 
-        lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
-        guess = from_bytes(lines, cp_isolation=_OTHER_CODE_PAGES).best()
+        guess = from_bytes(lines, cp_isolation=[page for page in _LAB_WORDS if page != "cp1250"]).best()
         if guess is not None:
             return raw.decode(guess.encoding, "replace"), guess.encoding
-    return raw.decode("cp1252", "replace"), "cp1252"
+    page = "cp1250" if _CENTRAL_EUROPEAN.search(lines) else "cp1252"
+    return raw.decode(page, "replace"), page
+
+
+def _is_common_chinese(lines: bytes) -> bool:
+    """GB 2312's signs and first level of characters alone, with some past the rows that Korean has its syllables in."""
+    pairs = re.findall(rb"[\x80-\xff].?", lines, re.DOTALL)
+    common = all(re.fullmatch(rb"[\xa1-\xa6\xb0-\xd7][\xa1-\xfe]", pair) for pair in pairs)
+    return common and any(pair[0] > 0xC8 for pair in pairs)

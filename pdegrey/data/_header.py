@@ -1,15 +1,30 @@
 """The names of a table's columns, and finding a column by name or number."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 
 from pdegrey._errors import InputError
 from pdegrey.data._cells import fold, quoted
+from pdegrey.data._decode import CODE_PAGES
 from pdegrey.data._records import ColumnKey
 
 _UNIT_SUFFIX = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\s/\s.*)$")
+# Mass/%, "Temp, °C" and Flow [ml/min] (2). Cutting there is the last resort, as H/D is a name of its own.
+_AFTER_NAME = re.compile(r"\s*[/,(\[].*")
+_UNIT = re.compile(
+    r"\(.*\)|\[.*\]|-+|#|%.*|°.*|deg ?[cf]?|units?|\S+/\S+|a\.?u\.?|sec(ond)?s?|min(ute)?s?|h(ou)?rs?|days?|pp[mb]|psi"
+    r"|rpm|ntu|volts?|hh:mm:ss|[hdka]|[kcmμun]?(s|m|l|g|v|pa|bar|mol|au|hz|w)[23]?"
+    r"|\d+[sdn]"  # a column's width and type, as in 15s
+)
+TIME_WORDS = "time|timestamp|datetime|elapsed|date|datum|zeit|temps|tiempo|tempo|tijd|tid|czas|čas|idő|время|дата"
+_TIME_WORD = re.compile(rf"(?<![^\W\d_])(?:{TIME_WORDS})(?![^\W\d_])|(?:run|up|unix)time|zeit\b|时间|時間|時刻|시간")
+_TIME_UNIT = re.compile(r"[mµμun]?s|h|d|(?i:m?sec(ond)?s?|min(ute)?s?|h(ou)?rs?|days?|millis(econds)?)")
+_COUNTER = re.compile(
+    r"#|n|i|k|no|nr|num(ber)?|id|idx|index|pt|rec|序号|(data ?)?(point|record|sample|scan|row|line|reading|frame)s?"
+    r"( ?(#|no|nr|number|index|id|count))?|count(er)?|unnamed"
+)
 
 
 def without_unit(name: str) -> str:
@@ -26,9 +41,29 @@ def is_time_name(name: str) -> bool:
     return bare == "t" or fold(bare) == "time"
 
 
-def suggests_time(name: str) -> bool:
-    """A name such as t_s or "Elapsed time", which the rule for the time column does not go by."""
-    return re.search(r"(?i:time|zeit|elapsed)|^t[_ ](s|sec|min|h|d)$", name) is not None
+def has_time_word(name: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
+    return is_time_name(name) or _TIME_WORD.search(fold(spaced)) is not None or name == "X_Value"
+
+
+def suggests_time(name: str, unit: str = "") -> bool:
+    """Whether a name such as t_s or "Elapsed time", or a unit, speaks for time."""
+    if has_time_word(name):
+        return True
+    written = re.fullmatch(r"(?:[tT][_/ ]+|[^(\[]*[(\[])?\s*(\w+)[)\]]?", name[:200])
+    # A lone h or s is as likely a height or a drawdown.
+    return bool(
+        (written and len(name) > 1 and _TIME_UNIT.fullmatch(written[1])) or _TIME_UNIT.fullmatch(unit.strip("()[] "))
+    )
+
+
+def suggests_counter(name: str) -> bool:
+    return _COUNTER.fullmatch(_loose(name).partition(":")[0].rstrip(".")) is not None
+
+
+def is_units(row: Sequence[str]) -> bool:
+    filled = [fold(cell) for cell in row if cell.strip()]
+    return 2 * sum(_UNIT.fullmatch(cell[:50]) is not None for cell in filled) > len(filled)
 
 
 @dataclass(frozen=True)
@@ -44,6 +79,11 @@ class Header:
     axes: dict[int, int] = field(default_factory=dict)
     gaps: frozenset[int] = frozenset()  # columns with neither name nor content
     remarks: frozenset[int] = frozenset()  # columns of text
+    blanks: frozenset[int] = frozenset()  # columns that are empty in the first row of a stream
+    stamps: frozenset[int] = frozenset()  # columns of timestamps
+    # A line above the table that states the spacing of its rows, and the first time and spacing if they are certain.
+    stated_spacing: str = ""
+    spacing: tuple[float, float] | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -91,7 +131,16 @@ class Header:
         matches = matches or [
             index for index, others in self.aliases.items() if index not in taken and wanted in map(fold, others)
         ]
+        matches = (
+            matches
+            or [index for index, title in free if _AFTER_NAME.sub("", title) == key.strip()]
+            or [index for index, title in free if _loose(_AFTER_NAME.sub("", title)) == _loose(key)]
+            or [index for index, title in free if _is_garbled(key, title)]
+        )
         return self._only(matches, repr(key))
+
+    def suggests_time(self, index: int) -> bool:
+        return index in self.stamps or suggests_time(self.titles[index], self.units.get(index, ""))
 
     def named_time(self) -> int | None:
         """The column called t or time."""
@@ -106,3 +155,13 @@ class Header:
             which = " and ".join(f"{index + 1} ({quoted(self.titles[index])})" for index in matches[:5])
             raise InputError(f"{self.source}: {meaning} could be any of the columns {which}. Choose one by its number.")
         return matches[0] if matches else None
+
+
+def _is_garbled(name: str, title: str) -> bool:
+    """Whether `title` is `name`, written in one code page and read in another."""
+    if name.isascii() or title.isascii():
+        return False
+    spellings = {
+        name.encode(written, "replace").decode(read, "replace") for written in CODE_PAGES for read in CODE_PAGES
+    }
+    return bool({title, without_unit(title)} & {" ".join(text.split()) for text in spellings if "?" not in text})

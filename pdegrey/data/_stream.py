@@ -5,20 +5,51 @@ import io
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 from typing import IO, Any
 
+import numpy as np
+
 from pdegrey._errors import InputError
-from pdegrey.data._body import RowFilter, Tally
-from pdegrey.data._cells import CellError, Evidence, Kind, Style, is_comment, kind_of, number_in, quoted, style_of, tidy
+from pdegrey.data._cells import (
+    CellError,
+    Cells,
+    Evidence,
+    Kind,
+    Style,
+    is_comment,
+    kind_of,
+    number_in,
+    quoted,
+    style_of,
+    tidy,
+)
 from pdegrey.data._decode import decode_narrow, wide_encoding
-from pdegrey.data._delimited import HEAD_LINES, MAX_LINE_LENGTH
-from pdegrey.data._preamble import Cells, read_preamble, with_gaps
-from pdegrey.data._records import DataLayout
-from pdegrey.data._selection import select_columns, time_column
-from pdegrey.data._split import find_separator, split_line
-from pdegrey.data._timestamps import Stopwatch, TimestampError, is_clock, is_date, is_timestamp
+from pdegrey.data._long_tables import is_tag_name, matching_tags
+from pdegrey.data._records import DataLayout, InputColumn, OutputColumn
+from pdegrey.data._selection import select_columns
+from pdegrey.data._time_column import (
+    BY_CALENDAR,
+    BY_ROWS,
+    calendar_columns,
+    calendar_seconds,
+    check_not_unix,
+    milliseconds_column,
+    time_column,
+)
+from pdegrey.data._timestamps import Stopwatch, TimestampError, is_timestamp, whole_timestamp
+from pdegrey.data.shape import (
+    HEAD_LINES,
+    MAX_LINE_LENGTH,
+    RowFilter,
+    TableEnds,
+    Tally,
+    find_separator,
+    read_preamble,
+    split_line,
+    with_gaps,
+)
 
 
 @dataclass(frozen=True)
@@ -44,29 +75,46 @@ class RowStream:
     def __init__(self, stream: IO[Any], layout: DataLayout, source: str) -> None:
         self.source = source
         self._layout = layout
-        lines = _lines(stream, source)
+        self._reading = reading = layout.reading
+        lines = islice(_lines(stream, source), reading.skip, None)
         head = _up_to_data(lines)
-        self._separator = find_separator(head)
+        self._separator = find_separator(head, reading.decimal)
         rows = [split_line(line, self._separator) for line in head]
-        preamble = read_preamble(rows, source, self._separator, head)
+        preamble = read_preamble(rows, source, self._separator, head, reading.skip + 1)
         header = preamble.header
-        if len(header.axes) > 1:
+        if {reading.table, *(entry.origin.table for entry in layout.entries)} - {None, 1, *preamble.labels}:
+            raise InputError(f"{source} is read row by row, so only its first table can be chosen. Give the file.")
+        time_keys = {layout.time if entry.origin.time is None else entry.origin.time for entry in layout.entries}
+        if len(header.axes) > 1 or len(time_keys) > 1:
             raise InputError(f"{source} has an axis for each curve, so it cannot be read row by row. Give the file.")
-        nameless = set(range(len(header.titles))) if any(header.titles) else set()
-        gaps = {index for index in nameless if not "".join(rows[-1][index : index + 1]).strip()}
-        self.header = with_gaps(header, gaps, preamble.text_columns)
+        blanks = {index for index in range(len(header.titles)) if not "".join(rows[-1][index : index + 1]).strip()}
+        header = replace(header, blanks=frozenset(blanks))
+        self.header = with_gaps(header, blanks if any(header.titles) else set(), preamble.text_columns)
         self._columns = select_columns(self.header, layout)
-        self._time = time_column(self.header, layout.time, taken=self._columns.taken)
+        self._where: dict[tuple[type, str], list[Any]] = {
+            (type(entry), entry.name): [(header.index(key), wanted) for key, wanted in entry.origin.where]
+            for entry in layout.entries
+        }
+        tags = {index for where in self._where.values() for index, _ in where}
+        self._time, self._origin = time_column(
+            self.header, next(iter(time_keys), layout.time), taken=self._columns.taken | tags, interval=reading.interval
+        )
+        # Columns of tags that nothing selects by, with the tag that each had first.
+        self._tags = {
+            index: "" for index in header.remarks - tags if is_tag_name("".join(header.titles[index : index + 1]))
+        }
         if self._time in self._columns.outputs.values():
             raise InputError(f"{source}: {header.label(self._time)} is both the time and an output. {header.listing()}")
         self.outputs = tuple(self._columns.outputs)  # those that the stream has a column for
-        self._filter = RowFilter(preamble, self._separator)
-        self._lines = enumerate(chain(head[preamble.length :], lines), start=preamble.length + 1)
+        self._filter = RowFilter(preamble, self._separator, reading)
+        self._lines = enumerate(chain(head[preamble.length :], lines), start=reading.skip + preamble.length + 1)
         in_file: set[Style] = set()
-        self._evidence: dict[int, Evidence] = defaultdict(lambda: Evidence(set(), in_file, self._separator == ";"))
-        self._stopwatch = Stopwatch()
+        semicolons = self._separator == ";"
+        self._evidence: dict[int, Evidence] = defaultdict(lambda: Evidence(set(), in_file, semicolons, reading.decimal))
+        self._stopwatch = Stopwatch(reading)
         self._stamped: bool | None = None
-        self._origin: list[str] = []
+        self._count = 0
+        self._zero: float | None = None
         self._latest = -math.inf
         self._words, self._untimed, self._early = Tally(), Tally(), Tally()
 
@@ -74,7 +122,7 @@ class RowStream:
     def notes(self) -> tuple[str, ...]:
         """What has been skipped or assumed so far."""
         notes = [
-            *self._filter.notes,
+            *self._filter.notes(),
             *self._origin,
             *self._words.note("Took {} as missing", "cell"),
             *self._untimed.note("Skipped {} without a time"),
@@ -85,14 +133,26 @@ class RowStream:
     def __iter__(self) -> Iterator[Row]:
         for line, text in self._lines:
             cells = split_line(text, self._separator) or [""]
-            if not self._filter.keeps(cells, line):
-                continue
+            try:
+                if not self._filter.keeps(cells, line):
+                    continue
+            except TableEnds:
+                raise InputError(
+                    f"{self.source}, line {self._filter.gap_line}: a second table begins. A stream holds one; give "
+                    "the file's name, and choose with [data] table."
+                ) from None
             cells += [""] * (self._filter.width - len(cells))
             self._learn_styles(cells, line)
+            self._check_one_tag(cells, line)
             time = self._read_time(cells, line)
             if math.isnan(time):
                 self._untimed.add(line)
                 continue
+            if self._zero is None:
+                from_first = self._reading.from_first or self._stamped or self._time == BY_CALENDAR
+                self._zero = time if from_first else 0.0
+                check_not_unix(self.source, time - self._zero, time - self._zero, self._layout.start)
+            time = round(time - self._zero, 6) if self._stamped else time - self._zero
             if time < self._latest:
                 raise InputError(
                     f"{self.source}, line {line}: time goes back from {self._latest:.10g} to {time:.10g}. "
@@ -104,8 +164,16 @@ class RowStream:
     def _row(self, cells: Cells, line: int, time: float) -> Row:
         columns, layout = self._columns, self._layout
         outputs, inputs, sigmas, positions = (
-            {name: self._number(cells, index, line) for name, index in group.items()}
-            for group in (columns.outputs, columns.inputs, columns.sigmas, columns.positions)
+            {
+                name: self._number(cells, index, line) if self._selects(cells, kind, name) else math.nan
+                for name, index in group.items()
+            }
+            for kind, group in (
+                (OutputColumn, columns.outputs),
+                (InputColumn, columns.inputs),
+                (OutputColumn, columns.sigmas),
+                (OutputColumn, columns.positions),
+            )
         )
         if time < layout.start:
             self._early.add(line)
@@ -122,6 +190,19 @@ class RowStream:
                 sigmas[output.name] = float(output.sigma)
         return Row(line, time, outputs, inputs, sigmas, positions)
 
+    def _selects(self, cells: Cells, kind: type, name: str) -> bool:
+        return all(
+            any(matching_tags([cells[index].strip()], value) for value in wanted)
+            for index, wanted in self._where[kind, name]
+        )
+
+    def _check_one_tag(self, cells: Cells, line: int) -> None:
+        for index, first in self._tags.items():
+            tag = self._tags[index] = first or cells[index].strip()
+            if cells[index].strip() not in ("", tag):
+                reason = f"follows {quoted(tag)}. Choose a tag for each output and input, with where = {{ ... }}."
+                raise self._refusal(cells, index, line, reason)
+
     def _learn_styles(self, cells: Cells, line: int) -> None:
         for index, cell in enumerate(cells[: self._filter.width]):
             style, evidence = style_of(cell), self._evidence[index]
@@ -136,19 +217,26 @@ class RowStream:
                 raise self._refusal(cells, index, line, reason)
 
     def _read_time(self, cells: Cells, line: int) -> float:
+        self._count += 1
+        if self._time == BY_ROWS:
+            first, step = (0.0, self._reading.interval) if self._reading.interval else self.header.spacing or (0.0, 1.0)
+            return first + step * (self._count - 1)
+        if self._time == BY_CALENDAR:
+            parts = [np.array(self._number(cells, part, line)) for part in calendar_columns(self.header)]
+            return float(calendar_seconds(parts))
         text = tidy(cells[self._time])
         if self._stamped is None and kind_of(text) is Kind.VALUE:
             self._stamped = is_timestamp(text)
         if not self._stamped or not any(map(str.isdigit, text)):
             return self._number(cells, self._time, line)
-        for other in map(tidy, cells[max(0, self._time - 1) : self._time + 2]):
-            if is_clock(text) and is_date(other):
-                text = f"{other} {text}"
-            elif is_date(text) and is_clock(other):
-                text = f"{text} {other}"
-        self._origin = self._origin or [f"Time is in seconds from {quoted(text)} (line {line})."]
+        text = whole_timestamp(list(map(tidy, cells)), self._time)
+        if self._zero is None:
+            self._origin.append(f"Time is in seconds from {quoted(text)} (line {line}).")
+        fraction = milliseconds_column(self.header, self._time)
+        milliseconds = 0.0 if fraction is None else self._number(cells, fraction, line)
         try:
-            return self._stopwatch.seconds(text)
+            seconds = self._stopwatch.seconds(text)
+            return seconds + (milliseconds / 1000 if 0 <= milliseconds < 1000 and seconds.is_integer() else 0.0)
         except TimestampError as error:
             raise self._refusal(cells, self._time, line, str(error)) from None
 

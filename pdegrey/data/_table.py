@@ -1,49 +1,27 @@
-"""The one reader behind every command: a file or arrays -> a table of named columns."""
+"""One table of a file: named columns, as numbers, as times or as tags."""
 
-import os
-import sys
 from collections.abc import Collection
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 
 from pdegrey._errors import InputError
-from pdegrey._types import Array
-from pdegrey.data._body import Grid, second_table, styles_in
-from pdegrey.data._cells import NOT_FINITE, CellError, Evidence, Kind, kind_of, number_in, quoted, tidy
-from pdegrey.data._decode import MAX_DATA_BYTES, check_size, decode, read_bytes
-from pdegrey.data._delimited import read_delimited
-from pdegrey.data._header import suggests_time
-from pdegrey.data._preamble import counted
-from pdegrey.data._records import ColumnKey
-from pdegrey.data._selection import time_column
+from pdegrey._types import Array, Indices
+from pdegrey.data._body import Grid, styles_in
+from pdegrey.data._cells import NOT_FINITE, CellError, Evidence, Kind, counted, kind_of, number_in, quoted, tidy
+from pdegrey.data._records import ColumnKey, ReadOptions
+from pdegrey.data._time_column import (
+    BY_CALENDAR,
+    BY_ROWS,
+    calendar_columns,
+    calendar_seconds,
+    milliseconds_column,
+    time_column,
+)
 from pdegrey.data._timestamps import TimestampError, elapsed_seconds, is_clock, is_date, is_timestamp
 
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_SERIAL_DATES = (36_526, 54_789)  # 2000 to 2050, in a spreadsheet's days
-
-
-def read_table(source: Any) -> "Table":
-    """Read a path (`-` is standard input), a mapping of arrays or a DataFrame. Content decides the format."""
-    if isinstance(source, Table):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        from pdegrey.data._memory import read_arrays
-
-        return Table(read_arrays(source))
-    if source == "-":
-        name, raw = "standard input", sys.stdin.buffer.read(MAX_DATA_BYTES + 1)
-        check_size(len(raw), MAX_DATA_BYTES, name)
-    else:
-        name, raw = os.fspath(source), read_bytes(source, MAX_DATA_BYTES)
-    if raw.startswith(_WORKBOOK_SIGNATURES):
-        from pdegrey.data._workbook import read_workbook
-
-        return Table(read_workbook(raw, name))
-    text, encoding = decode(raw, name)
-    del raw  # Halves the memory that a large file needs.
-    return Table(read_delimited(text, name, encoding))
+# Numbers that may be dates: 2000 to 2050 in a spreadsheet's days, and 1950 to 2100 written as 20240131 or longer.
+_DATE_RANGES = ((36_526, 54_789), *((19_500_101 * 10**digits, 21_000_101 * 10**digits) for digits in (0, 4, 6)))
 
 
 class Table:
@@ -52,15 +30,22 @@ class Table:
     A column's cells are judged when it is first asked for, so read `notes` after the columns.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, reading: ReadOptions, number: int = 1, name: str | None = None) -> None:
         self.header = grid.header
         self.source = grid.header.source
         self.names = grid.header.names
         self.format = grid.format
+        self.reading, self.number, self.name = reading, number, name
+        self.labels, self.sheet = grid.labels, grid.sheet
         self._grid = grid
         self._notes = dict.fromkeys(grid.notes)
+        # A column that is only tried as time must leave no note, so each keeps its own until it is used.
+        self._column_notes: dict[int, list[str]] = {}
+        self._contents: dict[int, str] = {}
         self._numbers: dict[int, Array] = {}
         self._seconds: dict[int, Array] = {}
+        self._tags: dict[int, tuple[list[str], Indices]] = {}
+        self._zeros: dict[int, str | float] = {}
 
     def __len__(self) -> int:
         return len(self._grid.lines)
@@ -70,6 +55,9 @@ class Table:
         """What was skipped or assumed, each as a sentence that starts with the source."""
         return tuple(f"{self.source}: {note}" for note in self._notes)
 
+    def note(self, text: str) -> None:
+        self._notes[text] = None
+
     def column(self, key: ColumnKey) -> Array:
         return self.numbers_at(self.header.index(key)).copy()
 
@@ -78,10 +66,9 @@ class Table:
         return self.times_at(self.time_index(key, of=None if of is None else self.header.index(of))).copy()
 
     def time_index(self, key: ColumnKey | None = None, *, of: int | None = None, taken: Collection[int] = ()) -> int:
-        """Which column is time, counted from 0. `taken` holds the columns that mean something else."""
-        index = time_column(self.header, key, of=of, taken=taken)
-        if key is None and not self.header.axes and self.header.named_time() is None:
-            self._check_first_column_is_time(index, taken)
+        """What `times_at` takes: a column, counted from 0, or a code below 0. `taken` holds those in other use."""
+        index, notes = time_column(self.header, key, of=of, taken=taken, interval=self.reading.interval, table=self)
+        self._notes |= dict.fromkeys(notes)
         return index
 
     def place(self, row: int) -> str:
@@ -89,6 +76,54 @@ class Table:
 
     def content(self, index: int) -> str:
         """What a column mostly holds: "numbers", "timestamps", "text" or "nothing"."""
+        if index not in self._contents:
+            self._contents[index] = self._read_content(index)
+        return self._contents[index]
+
+    def numbers_at(self, index: int) -> Array:
+        numbers = self._quiet_numbers(index)
+        self._notes |= dict.fromkeys(self._column_notes.get(index, ()))
+        return numbers
+
+    def times_at(self, index: int) -> Array:
+        times = self._quiet_times(index)
+        self._notes |= dict.fromkeys(self._column_notes.get(index, ()))
+        self._note_numbered_dates(index, times)
+        return times
+
+    def trial_times(self, index: int) -> Array | None:
+        """A column as time, or None if it cannot be read so."""
+        try:
+            return None if self.content(index) == "text" else self._quiet_times(index)
+        except InputError:
+            return None
+
+    def zero_of(self, index: int) -> str | float | None:
+        """The timestamp or the number that `times_at` counts from, if it does not give the times as written."""
+        self._quiet_times(index)
+        return self._zeros.get(index)
+
+    def same_values(self, first: int, second: int) -> bool:
+        times, others = self.trial_times(first), self.trial_times(second)
+        if times is None or others is None or self.zero_of(first) != self.zero_of(second):
+            return False
+        return bool(((times == others) | np.isnan(others)).all())
+
+    def tags_at(self, index: int) -> tuple[list[str], Indices]:
+        """The different cells of a column, and which of them each row has."""
+        if index not in self._tags:
+            column = self._grid.columns[index]
+            plain = np.ones(len(self), bool)
+            plain[column.text_rows] = False
+            numbers, inverse = np.unique(column.values[plain], return_inverse=True)
+            words = {text: len(numbers) + code for code, text in enumerate(dict.fromkeys(column.texts))}
+            codes = np.empty(len(self), np.int64)
+            codes[plain], codes[column.text_rows] = inverse, [words[text] for text in column.texts]
+            names = [*("" if number != number else f"{number:.15g}" for number in numbers.tolist()), *words]
+            self._tags[index] = names, codes
+        return self._tags[index]
+
+    def _read_content(self, index: int) -> str:
         column = self._grid.columns[index]
         sample = column.texts[:: max(1, len(column.texts) // 200)]
         weight = len(column.texts) / max(1, len(sample))
@@ -101,18 +136,30 @@ class Table:
         }
         return max(counts, key=lambda content: counts[content]) if any(counts.values()) else "nothing"
 
-    def numbers_at(self, index: int) -> Array:
+    def _quiet_numbers(self, index: int) -> Array:
         if index not in self._numbers:
             self._numbers[index] = self._read_numbers(index)
         return self._numbers[index]
 
-    def times_at(self, index: int) -> Array:
+    def _quiet_times(self, index: int) -> Array:
         if index not in self._seconds:
-            stamped = self.content(index) == "timestamps"
-            self._seconds[index] = self._read_timestamps(index) if stamped else self.numbers_at(index)
-            self._check_one_table(self._seconds[index])
-            self._note_serial_dates(index)
+            self._seconds[index] = self._read_times(index)
         return self._seconds[index]
+
+    def _read_times(self, index: int) -> Array:
+        if index == BY_ROWS:
+            first, step = (0.0, self.reading.interval) if self.reading.interval else self.header.spacing or (0.0, 1.0)
+            times = first + step * np.arange(len(self), dtype=float)
+        elif index == BY_CALENDAR:
+            times = calendar_seconds([self.numbers_at(part) for part in calendar_columns(self.header)])
+        elif self.content(index) == "timestamps":
+            return self._read_timestamps(index)
+        else:
+            times = self._quiet_numbers(index)
+        if (self.reading.from_first or index == BY_CALENDAR) and not np.isnan(times).all():
+            self._zeros[index] = zero = float(np.nanmin(times))
+            return times - zero
+        return times
 
     def _read_numbers(self, index: int) -> Array:
         column = self._grid.columns[index]
@@ -121,7 +168,7 @@ class Table:
         if not column.texts:
             return column.values
         values = column.values.copy()
-        evidence = Evidence(styles_in([column]), self._grid.styles, self._grid.semicolons)
+        evidence = Evidence(styles_in([column]), self._grid.styles, self._grid.semicolons, self.reading.decimal)
         read = lru_cache(maxsize=100)(partial(number_in, evidence=evidence))
         words = []
         for row, text in zip(column.text_rows.tolist(), column.texts, strict=True):
@@ -152,14 +199,21 @@ class Table:
                 words.append(row)
         texts = self._with_other_half(index, rows, texts)
         try:
-            seconds = elapsed_seconds(texts)
+            seconds = elapsed_seconds(texts, self.reading)
         except TimestampError as error:
             raise self._refusal(index, rows[error.index], texts[error.index], str(error)) from None
+        self._zeros[index] = texts[int(seconds.argmin())]
+        fraction = milliseconds_column(self.header, index)
+        if fraction is not None and (seconds == np.round(seconds)).all():
+            milliseconds = np.nan_to_num(self.numbers_at(fraction)[rows])
+            if ((milliseconds >= 0) & (milliseconds < 1000)).all():
+                seconds = seconds + milliseconds / 1000
         earliest = int(seconds.argmin())
         values = np.full(len(self), np.nan)
         values[rows] = np.round(seconds - seconds[earliest], 6)
         self._note_words(index, words)
-        self._notes[f"Time is in seconds from {quoted(texts[earliest])} ({self.place(rows[earliest])})."] = None
+        note = f"Time is in seconds from {quoted(texts[earliest])} ({self.place(rows[earliest])})."
+        self._column_notes.setdefault(index, []).append(note)
         return values
 
     def _with_other_half(self, index: int, rows: list[int], texts: list[str]) -> list[str]:
@@ -176,50 +230,22 @@ class Table:
                 return [f"{text} {halves.get(row, '?')}" for row, text in zip(rows, texts, strict=True)]
         return texts
 
-    def _check_first_column_is_time(self, index: int, taken: Collection[int]) -> None:
-        """The first column is only a default. Where another looks far more like time, ask."""
-        times = self.times_at(index)
-        rivals = [other for other in self.header.in_use if suggests_time(self.header.titles[other])]
-        if rivals and index not in rivals and rivals[0] not in taken and self.content(index) != "timestamps":
-            labels = f"{self.header.label(index)} for time, and not {self.header.label(rivals[0])}"
-            self._notes[f"Took {labels}. To change that, set [data] time."] = None
-        steps = np.diff(times[~np.isnan(times)])
-        if len(steps) < 4 or self.content(index) == "timestamps":
-            return
-        if any(self.header.titles) and not self.header.titles[index] and (steps == 1).all():
-            self._notes[f"Took column {index + 1}, which has no name and counts the rows, for time."] = None
-        if (steps > 0).any() != (steps < 0).any():
-            return
-        for other in self.header.in_use:
-            rises = (np.diff(self._grid.columns[other].values) > 0).all() or self.content(other) == "timestamps"
-            if rises and other not in taken:
-                raise InputError(
-                    f"{self.source} has no column called t or time. The first, {self.header.label(index)}, does not "
-                    f"rise as time does, while {self.header.label(other)} does. Say which is time: [data] time = ..."
-                )
-
-    def _check_one_table(self, times: Array) -> None:
-        """Words among the data are a note, unless time rose until them and starts again below, as in a peak list."""
-        if not self._grid.headings:
-            return
-        rows = np.flatnonzero(~np.isnan(times))
-        for last in np.flatnonzero(np.diff(times[rows]) < 0)[:1]:
-            above, below = self._grid.lines[rows[last : last + 2]]
-            between = [line for line in self._grid.headings if above < line < below]
-            if between:
-                raise InputError(second_table(self.source, max(between)))
-
-    def _note_serial_dates(self, index: int) -> None:
-        times = self._seconds[index][~np.isnan(self._seconds[index])]
-        if len(times) > 1 and _SERIAL_DATES[0] < times.min() and times.max() < _SERIAL_DATES[1]:
-            note = f"The times in {self.header.label(index)} may be a spreadsheet's dates. They are taken as written."
-            self._notes[note] = None
+    def _note_numbered_dates(self, index: int, times: Array) -> None:
+        zero = self._zeros.get(index, 0.0)
+        known = times[~np.isnan(times)]
+        if index >= 0 and len(known) > 1 and not isinstance(zero, str):
+            first, last = known.min() + zero, known.max() + zero
+            for kind, (low, high) in enumerate(_DATE_RANGES):
+                if low < first and last < high:
+                    dates = "dates written as one number" if kind else "a spreadsheet's dates"
+                    self.note(f"The times in {self.header.label(index)} may be {dates}. They are taken as numbers.")
 
     def _note_words(self, index: int, words: list[int]) -> None:
         if words:
             row, text = words[0], self._grid.columns[index].text_at(words[0])
             cells = f"{counted(len(words), 'cell')} of {self.header.label(index)}"
-            self._notes[f"Took {cells} as missing ({self.place(row)}: {quoted(text)})."] = None
+            note = f"Took {cells} as missing ({self.place(row)}: {quoted(text)})."
+            self._column_notes.setdefault(index, []).append(note)
 
     def _refusal(self, index: int, row: int, text: str, reason: str) -> InputError:
         return InputError(f"{self.source}, {self.place(row)}, {self.header.label(index)}: {quoted(text)} {reason}")

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from pdegrey import InputError
+from pdegrey.data import read_table
 from pdegrey.data._experiment import load_experiment
 from pdegrey.data._records import DataLayout, InputColumn, OutputColumn
 from pdegrey.data._stream import read_rows
-from pdegrey.data._table import read_table
 
 Y = OutputColumn("y")
 U = InputColumn("u", "u")
@@ -30,9 +30,10 @@ def test_a_temperature_is_not_time():
     assert read_table({"seconds": [0, 1], "T": [300, 310]}).times().tolist() == [0, 1]
 
 
-def test_a_likelier_time_column_than_the_first_is_pointed_out():
-    notes = load_experiment({"n": [1, 2], "t_s": [0, 5], "y": [3, 4]}, layout("y")).notes
-    assert "Took column 'n' for time, and not column 't_s'" in notes[0]
+def test_a_row_counter_loses_to_a_name_that_suggests_time():
+    experiment = load_experiment({"n": [1, 2], "t_s": [0, 5], "y": [3, 4]}, layout("y"))
+    assert pairs(experiment.outputs["y"]) == [(0, 3), (5, 4)]
+    assert "Took column 't_s' for time" in experiment.notes[0]
 
 
 def test_a_similar_name_does_not_take_another_s_column():

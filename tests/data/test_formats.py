@@ -12,11 +12,11 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_array_equal
 
 from pdegrey import InputError
+from pdegrey.data import read_table
 from pdegrey.data._decode import MAX_DATA_BYTES, read_text
 from pdegrey.data._experiment import load_experiment
 from pdegrey.data._records import DataLayout, OutputColumn
 from pdegrey.data._stream import read_rows
-from pdegrey.data._table import read_table
 
 LAYOUT = DataLayout((OutputColumn("y"),))
 TIMES, VALUES = [0.0, 0.5, 2.0], [1.125, -0.25, 1234.5]
@@ -107,7 +107,7 @@ REFUSED = {
     "t,y\n10:05,1\n10:06,2\n": "line 2.*hours:minutes or minutes:seconds",
     "t,y\n2024-01-01 10:00Z,1\n2024-01-01 11:00,2\n": "line 3.*time zone",
     "t,y,y\n0,1,2\n": r"2 \('y'\) and 3 \('y'\)",
-    "t,z,y\n0,1,2\nt,y,z\n1,2,1\n": "line 3 looks like the header of a second table",
+    "t,z,y\n0,1,2\nt,y,z\n1,2,1\n": r"\[data\] table",
     "t,a,b\n0,1,2\n": "Its columns are: 't', 'a', 'b'",
     "when,a,y\nMon 3rd,1,2\nTue 4th,2,3\n": "holds neither",
 }
@@ -160,8 +160,7 @@ def test_skipped_rows_are_counted(saved):
 
 
 def test_a_peak_list_below_the_curve_is_not_merged_into_it(saved):
-    with pytest.raises(InputError, match="line 6 looks like the header of a second table"):
-        load_experiment(saved(CLEAN + "\nPeak,Area\n1,55.2\n"), LAYOUT)
+    assert_is_the_curve(saved(CLEAN + "\nPeak,Area\n1,55.2\n"))
 
 
 def test_a_clean_file_has_no_notes(saved):
@@ -287,6 +286,6 @@ def test_any_text_is_read_or_refused(tmp_path_factory, content):
 
 
 def test_the_reader_imports_nothing_heavy():
-    code = "import sys, pdegrey.data._experiment, pdegrey.data._memory; print(*sys.modules)"
+    code = "import sys, pdegrey.data._experiment, pdegrey.data.formats._memory; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pandas", "scipy", "numba", "python_calamine", "charset_normalizer"} & set(loaded)

@@ -2,18 +2,25 @@
 
 from typing import Any
 
-from pdegrey.data import ColumnKey, DataLayout, InputColumn, OutputColumn
+from pdegrey._errors import InputError
+from pdegrey.data import ColumnKey, DataLayout, InputColumn, Origin, OutputColumn, ReadOptions
 from pdegrey.model.language._syntax import Refusal
 from pdegrey.model.language._values import as_table, number, shown
 
-OUTPUT_KEYS = ("value", "column", "sigma", "position")
+_READING_KEYS = ("table", "skip", "decimal", "dates", "clock", "interval")
+_ORIGIN_KEYS = ("time", "table", "where")
+OUTPUT_KEYS = ("value", "column", "sigma", "position", *_ORIGIN_KEYS)
 
 
 def data_layout(
     table: dict[str, Any], outputs: tuple[OutputColumn, ...], inputs: tuple[InputColumn, ...]
 ) -> DataLayout:
-    as_table(table, ("time", "start", "window"))
-    start = number(table.get("start", 0), "start")
+    as_table(table, ("time", "start", "window", *_READING_KEYS))
+    start = table.get("start", 0)
+    if isinstance(start, str) and start != "first":
+        raise Refusal(f'start is a number or "first", not {shown(start)}.')
+    reading = _reading(**{key: table[key] for key in _READING_KEYS if key in table}, from_first=start == "first")
+    start = 0.0 if reading.from_first else number(start, "start")
     window = table.get("window")
     if window is not None:
         if not isinstance(window, list) or len(window) != 2:
@@ -23,20 +30,38 @@ def data_layout(
             raise Refusal(f"the window runs from {window[0]:g} to {window[1]:g}. Put the earlier time first.")
         if window[1] < start:
             raise Refusal(f"the window ends at {window[1]:g}, before the start at {start:g}. Move one of them.")
-    return DataLayout(outputs, inputs, _column(table, "time"), start, window)
+    return DataLayout(outputs, inputs, _column(table, "time"), start, window, reading)
 
 
 def output_column(name: str, entry: dict[str, Any]) -> OutputColumn:
     sigma = entry.get("sigma")
     sigma = sigma if isinstance(sigma, str) else _sigma(sigma)
-    return OutputColumn(name, _column(entry, "column"), sigma, _column(entry, "position"))
+    return OutputColumn(name, _column(entry, "column"), sigma, _column(entry, "position"), _origin(entry))
 
 
 def input_column(name: str, entry: dict[str, Any]) -> InputColumn:
-    hold = as_table(entry, ("column", "hold", "sigma")).get("hold", "linear")
+    hold = as_table(entry, ("column", "hold", "sigma", *_ORIGIN_KEYS)).get("hold", "linear")
     if hold not in ("linear", "constant"):
         raise Refusal(f'hold is "linear" or "constant", not {shown(hold)}.')
-    return InputColumn(name, _column(entry, "column") or name, hold, _sigma(entry.get("sigma")))
+    return InputColumn(name, _column(entry, "column") or name, hold, _sigma(entry.get("sigma")), _origin(entry))
+
+
+def _reading(**keys: Any) -> ReadOptions:
+    try:
+        return ReadOptions(**keys)
+    except InputError as error:
+        raise Refusal(str(error)) from None
+
+
+def _origin(entry: dict[str, Any]) -> Origin:
+    where = entry.get("where", {})
+    usage = f'write where as {{ COLUMN = "TAG" }}, or with a list of tags, not {shown(where)}.'
+    if not isinstance(where, dict):
+        raise Refusal(usage)
+    wanted = {column: tuple(tags) if isinstance(tags, list | tuple) else (tags,) for column, tags in where.items()}
+    if not all(tags and all(type(tag) in (str, int, float) for tag in tags) for tags in wanted.values()):
+        raise Refusal(usage)
+    return Origin(_column(entry, "time"), _reading(table=entry.get("table")).table, tuple(wanted.items()))
 
 
 def _sigma(value: Any) -> float | None:

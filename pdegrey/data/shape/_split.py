@@ -5,33 +5,40 @@ import csv
 import re
 from collections.abc import Sequence
 
-from pdegrey.data._cells import Kind, kind_of, style_of
+from pdegrey.data._cells import Kind, fold, kind_of, style_of
 from pdegrey.data._timestamps import is_clock, is_date
 
 SPACES = " "
 # In order of preference. A comma comes late because it may be the decimal mark.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 MAX_LINES_IN_CELL = 20
+MAX_LINE_LENGTH = 200_000
+# The shape of a table is judged by this many lines.
+HEAD_LINES = 1000
 
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*', re.IGNORECASE)
 _UNCUT = re.compile(r"\d\s*[\t;|,]|[\t;|,]\s*[-+.]?\d|^[-+.\deE]+( +[-+.\deE]+)+$")
+_TWO_NUMBERS = re.compile(r"^\W*\d|\d[^\d]*[\t;|, ][^\d]*\d")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 
 
-def find_separator(lines: Sequence[str]) -> str:
+def find_separator(lines: Sequence[str], decimal: str | None = None) -> str:
     """The separator that leaves the cleanest numbers."""
     declared = _DECLARED.fullmatch(lines[0]) if lines else None
     if declared:
         return declared[1]
     # The later lines, since a long preamble has separators of its own.
-    sample = [line for line in lines if re.search(r"\d", line)][-100:]
+    numbered = [line for line in lines if re.search(r"\d", line)]
+    sample = ([line for line in numbered if _TWO_NUMBERS.search(line[:200])] or numbered)[-100:]
     if not sample:
         return next((mark for mark in SEPARATORS if any(mark in line for line in lines)), ",")
     scores = {mark: sum(_cleanness(line, mark) for line in sample) for mark in SEPARATORS}
+    if decimal == "," and not any('"' in line for line in sample) and all(line.count(",") < 2 for line in sample):
+        scores[","] = 0
     best = max(scores, key=lambda mark: scores[mark])
     lone_numbers = sum(style_of(line) is not None and not re.search("[, ]", line.strip()) for line in sample)
     if scores[best] == 0 or (best == SPACES and scores[best] < lone_numbers / 2):
-        return next((mark for mark in "\t;," if any(mark in line for line in lines[:1])), "\t")
+        return next((mark for mark in "\t;," if mark != decimal and any(mark in line for line in lines[:1])), "\t")
     return best
 
 
@@ -70,6 +77,8 @@ def split_names(line: str, count: int) -> list[str]:
     """The header of a space-separated file, whose `count` names may hold spaces themselves."""
     line = line.strip().lstrip("#%").strip()
     words = _split_at_spaces(line)
+    if len(words) == count + 1 and fold(words[0]) in ("data:", "columns:", "fields:", "variables:"):
+        return words[1:]
     with_units = re.findall(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?|\([^)]*\)|\[[^\]]*\]", line)
     aligned = re.split(r"\s{2,}|\t", line)
     return next((names for names in (aligned, words, with_units) if len(names) == count and '"' not in names[0]), words)

@@ -9,13 +9,22 @@ from pdegrey._errors import InputError
 from pdegrey.data._body import Column, Grid, parse_cells, styles_in
 from pdegrey.data._cells import quoted
 from pdegrey.data._header import Header, is_time_name
-from pdegrey.data._workbook import cell_text
+from pdegrey.data._timestamps import is_timestamp
+from pdegrey.data.formats._workbook import cell_text
+from pdegrey.data.shape import own_axes
 
 SOURCE = "the data"
+# A wider matrix is an image or a spectrum, and is not listed column by column.
+MAX_MATRIX_COLUMNS = 1000
 
 
 def read_arrays(data: Any) -> Grid:
-    named = _named_arrays(data)
+    return grid_of(_named_arrays(data), SOURCE, "arrays")
+
+
+def grid_of(
+    named: list[tuple[str, Any]], source: str, format: str, label: str = "", units: dict[int, str] | None = None
+) -> Grid:
     columns = [_column(name, values) for name, values in named]
     lengths = [len(column.values) for column in columns]
     if not any(lengths):
@@ -23,8 +32,10 @@ def read_arrays(data: Any) -> Grid:
     if len(set(lengths)) > 1:
         sizes = ", ".join(f"{quoted(name)} has {length}" for (name, _), length in zip(named, lengths, strict=True))
         raise InputError(f"The columns of the data differ in length: {sizes}. Fill missing samples with NaN.")
-    header = Header(SOURCE, tuple(name for name, _ in named))
-    return Grid(header, columns, np.arange(1, lengths[0] + 1), "arrays", styles=styles_in(columns), row_word="row")
+    stamps = {index for index, column in enumerate(columns) if column.texts and is_timestamp(column.texts[0])}
+    header = own_axes(Header(source, tuple(name for name, _ in named), units or {}, stamps=frozenset(stamps)))
+    rows, labels = np.arange(1, lengths[0] + 1), (label,) if label else ()
+    return Grid(header, columns, rows, format, styles=styles_in(columns), row_word="row", labels=labels)
 
 
 def _named_arrays(data: Any) -> list[tuple[str, Any]]:
