@@ -4,6 +4,7 @@ from ._choice import (
     choose_discretizers as choose_discretizers,
 )
 from ._collocation import collocation_element as collocation_element
+from ._cut import furthest_feature as furthest_feature
 from ._discretizer import (
     MAX_ODES as MAX_ODES,
     Discretizer as Discretizer,
@@ -11,8 +12,14 @@ from ._discretizer import (
     load_inputs as load_inputs,
     lumped_system as lumped_system,
 )
-from ._domain import Setting as Setting, check_positions as check_positions, furthest_feature as furthest_feature
+from ._domain import Setting as Setting, check_positions as check_positions
 from ._estimate import ErrorEstimate as ErrorEstimate, estimate_error as estimate_error
+from ._evidence import (
+    Objection as Objection,
+    missed_features as missed_features,
+    objections as objections,
+    open_shocks as open_shocks,
+)
 from ._ode_system import ODESystem as ODESystem
 from ._resolution import Resolution as Resolution, is_fixed as is_fixed
 from .methods import OCFE as OCFE, OCMFE as OCMFE, Central as Central, Upwind as Upwind

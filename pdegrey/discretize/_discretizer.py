@@ -17,8 +17,10 @@ from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.data import DataLayout, Experiment, Series, load_experiment
 from pdegrey.discretize._collocation import collocation_element
-from pdegrey.discretize._domain import Cut, MeshPlan, Setting, choose_cut, furthest_feature
+from pdegrey.discretize._cut import choose_cut
+from pdegrey.discretize._domain import Cut, MeshPlan, Setting
 from pdegrey.discretize._ode_system import ODESystem
+from pdegrey.discretize._seeding import seeded
 from pdegrey.engine import DAE, Element
 from pdegrey.model import CheckedModel, Model, as_checked
 
@@ -37,7 +39,7 @@ class Traits:
     order: int | None = None
     # Whether its sizes, given without a method, mean this one.
     implied: bool = False
-    # Its cells grow towards the cut of an endless domain, so that a longer cut costs next to nothing.
+    # Its cells may differ in size: small at narrow features, and growing towards the cut of an endless domain.
     graded: bool = False
     # The most ODEs to which it is refined unasked, and the most a field in the order study. Beyond these it is the
     # wrong method for the problem.
@@ -69,7 +71,7 @@ class Discretizer(ABC):
         """
         checked = as_checked(model)
         duration = math.nan if stop is None else stop - checked.layout.start
-        setting = Setting(duration, inputs=load_inputs(checked, inputs))
+        setting = Setting(duration, inputs=load_inputs(checked, inputs), keep_size=self._keeps_size)
         return ODESystem(self._sized()._build(checked, checked.values(values), setting))
 
     @abstractmethod
@@ -100,6 +102,11 @@ class Discretizer(ABC):
         """Whether every size is given."""
 
     @property
+    def _keeps_size(self) -> bool:
+        """Whether the first of its sizes, which counts its cells, is given."""
+        return getattr(self, self._traits.sizes[0]) is not None
+
+    @property
     def _mesh_tolerance(self) -> float | None:
         return None
 
@@ -111,7 +118,9 @@ class Discretizer(ABC):
             raise InputError(
                 f"{self} makes {odes} ODEs, and the limit is {MAX_ODES}. Use OCFE or OCMFE, or a coarser grid."
             )
-        element, mesh = self._layout(model, values, _cut(model, values, setting))
+        element, mesh = self._layout(model, values, choose_cut(model, values, setting))
+        if self._traits.graded:
+            mesh = seeded(mesh, element, model, values, setting, self._mesh_tolerance)
         return DAE(model, self.method, values, element, mesh, setting.inputs, self._mesh_tolerance)
 
 
@@ -124,16 +133,6 @@ def methods() -> dict[str, type[Discretizer]]:
 def lumped_system(model: CheckedModel, values: Array, setting: Setting) -> DAE:
     no_mesh = np.zeros(1), np.ones(1)
     return DAE(model, "lumped", values, collocation_element(2, False), lambda _: no_mesh, setting.inputs)
-
-
-def _cut(model: CheckedModel, values: Array, setting: Setting) -> Cut | None:
-    left, right = model.program.geometry(values).ends
-    if math.isfinite(right):
-        return None
-    end = left + (1.5 * (furthest_feature(model, values, setting) - left) or 1.0)
-    mesh = MeshPlan(model, values, 2, Cut(end, 1.0, end))
-    trial = DAE(model, "ocfe", values, collocation_element(3, True), mesh, setting.inputs)
-    return choose_cut(model, values, setting, trial.transport)
 
 
 def held_inputs(model: CheckedModel, experiment: Experiment) -> dict[str, tuple[Series, str]]:

@@ -1,4 +1,4 @@
-"""Where the elements go: at the jumps of the coefficients, and towards the cut of a semi-infinite domain."""
+"""Where the elements go: at jumps, at narrow features, and towards the cut of a semi-infinite domain."""
 
 import math
 from collections.abc import Mapping
@@ -9,8 +9,12 @@ import numpy as np
 from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.data import Series
+from pdegrey.discretize._grading import Seeds
 from pdegrey.engine import Mesh
 from pdegrey.model import CheckedModel
+
+# Straight pieces that stand for the growth of the elements towards a cut.
+_KNOTS = 200
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Setting:
     inputs: Mapping[str, tuple[Series, str]] = field(default_factory=dict)
     # A semi-infinite domain is cut this many times further out than seems enough.
     stretch: float = 1.0
+    # The user has given the number of elements, so narrow features get none of their own.
+    keep_size: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,37 +57,16 @@ def check_positions(model: CheckedModel, values: Array, positions: Array, source
         )
 
 
-def furthest_feature(model: CheckedModel, values: Array, setting: Setting) -> float:
-    geometry = model.program.geometry(values)
-    places = [geometry.ends[0], setting.furthest, *geometry.jumps, *geometry.initial_jumps, *geometry.probe_positions]
-    return float(np.nanmax(places))
-
-
-def choose_cut(model: CheckedModel, values: Array, setting: Setting, transport: Array) -> Cut:
-    """Far enough that the end cannot be felt at the last probe, within the run or against the flow."""
-    if math.isnan(setting.duration):
-        raise InputError(f"{model.source}: a semi-infinite domain is cut to suit the run. Give `stop`, its last time.")
-    program = model.program
-    left, near = program.geometry(values).ends[0], furthest_feature(model, values, setting)
-    speed, _, diffusion, _ = transport
-    spread = math.sqrt(diffusion * setting.duration)
-    tail = 4 * spread
-    if program.integrands:
-        tail = 1.5 * tail + speed * setting.duration
-    elif speed > 0:
-        tail = min(tail, 14 * diffusion / speed)
-    tail = max(tail, 0.05 * (near - left)) or 1.0
-    return Cut(near, 0.5 * (near - left) or 0.05 * tail, near + setting.stretch * tail)
-
-
 class MeshPlan:
     """The mesh as a function of the parameters. Each layer keeps its number of elements, so it changes smoothly."""
 
-    def __init__(self, model: CheckedModel, values: Array, elements: int, cut: Cut | None) -> None:
-        self._model, self._cut = model, cut
-        self._elements = elements
+    def __init__(
+        self, model: CheckedModel, values: Array, elements: int, cut: Cut | None, seeds: Seeds | None = None
+    ) -> None:
+        """`seeds` of the `elements` go to narrow features."""
+        self._model, self.cut, self.elements, self.seeds = model, cut, elements, seeds
         bounds, _ = self._bounds(values)
-        self.layers = len(bounds) - 1
+        self.layers, self.end = len(bounds) - 1, float(bounds[-1])
         self._counts = self._share(bounds)
         self._fixed = None if model.program.geometric else self._build(values)
 
@@ -90,30 +75,45 @@ class MeshPlan:
 
     def _bounds(self, values: Array) -> tuple[Array, Array]:
         geometry = self._model.program.geometry(values)
-        left, right = geometry.ends[0], self._cut.end if self._cut else geometry.ends[1]
+        left, right = geometry.ends[0], self.cut.end if self.cut else geometry.ends[1]
         inner = geometry.jumps
         if len(geometry.initial_jumps):
             inner = np.union1d(inner, geometry.initial_jumps)
         return np.concatenate([[left], inner[inner < right], [right]]), geometry.jumps
 
+    def _to_even(self, x: Array, bounds: Array) -> Array:
+        """A coordinate in which the elements are all of one size."""
+        even, (first, last) = (self.cut.to_even(y) if self.cut else y for y in (x, bounds[[0, -1]]))
+        if self.seeds is None:
+            return even
+        others = self.elements - self.seeds.count
+        return others * (even - first) / (last - first) + self.seeds.count * self.seeds.grading.share_before(x)
+
+    def _from_even(self, even: Array, bounds: Array) -> Array:
+        if self.seeds is None:
+            return self.cut.from_even(even) if self.cut else even
+        first, last = self.cut.to_even(bounds[[0, -1]]) if self.cut else bounds[[0, -1]]
+        far = np.linspace(first, last, _KNOTS)
+        knots = np.concatenate([self.seeds.grading.knots, self.cut.from_even(far) if self.cut else far, bounds])
+        knots = np.unique(knots.clip(bounds[0], bounds[-1]))
+        return np.interp(even, self._to_even(knots, bounds), knots)
+
     def _share(self, bounds: Array) -> list[int]:
         if len(bounds) == 2:
-            return [max(self._elements, 1)]
-        # By the root of the length: a thin layer is there because it matters.
-        weights = np.sqrt(np.diff(self._cut.to_even(bounds) if self._cut else bounds))
+            return [max(self.elements, 1)]
+        # Unless the grading has seen to it, by the root of the length: a thin layer is there because it matters.
+        weights = np.diff(self._to_even(bounds, bounds)) ** (1.0 if self.seeds else 0.5)
         counts = np.ones(len(weights), int)
-        for _ in range(self._elements - len(counts)):
+        for _ in range(self.elements - len(counts)):
             counts[np.argmax(weights / counts)] += 1
         return counts.tolist()
 
     def _build(self, values: Array) -> Mesh:
         bounds, jumps = self._bounds(values)
         counts = self._counts if len(bounds) == self.layers + 1 else self._share(bounds)
-        even = self._cut.to_even(bounds) if self._cut else bounds
         places = np.cumsum([0, *counts])
-        edges = np.interp(np.arange(places[-1] + 1), places, even)
-        edges = self._cut.from_even(edges) if self._cut else edges
+        edges = self._from_even(np.interp(np.arange(places[-1] + 1), places, self._to_even(bounds, bounds)), bounds)
         edges[places] = bounds
-        pinned = np.zeros(len(edges))
-        pinned[places] = [k in (0, len(counts)) or bound in jumps for k, bound in enumerate(bounds)]
-        return edges, pinned
+        pinned = np.zeros(len(edges)) if self.seeds is None else self.seeds.pins(edges)
+        pinned[places] += [k in (0, len(counts)) or bound in jumps for k, bound in enumerate(bounds)]
+        return edges, pinned.clip(max=1.0)

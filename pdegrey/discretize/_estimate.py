@@ -22,8 +22,12 @@ class ErrorEstimate:
     left: Array
     right: Array
     q: Array  # [field, cell], in the field's unit
-    # The integral of Q over that of |u|, for the worst field, averaged over time so that it has no unit.
-    e2: float
+    # For each field, the integral of Q over that of |u|, averaged over time so that it has no unit.
+    e2_by_field: Array
+
+    @property
+    def e2(self) -> float:
+        return float(np.fmax.reduce(self.e2_by_field, initial=0.0))
 
 
 class _Checks(NamedTuple):
@@ -76,15 +80,29 @@ def _check_differences(element: Element, instant: Indices, left: Array, size: Ar
     return _Checks(*cells, x.reshape(-1, 1), centre.reshape(-1, 1), *fields, neville, float(size.max()) / 3)  # type: ignore[call-arg]
 
 
+def uniforms_of(system: DAE, values: Array, profiles: Profiles) -> Array:
+    """The kernel's uniform arguments at each of the profiles' times."""
+    program = system.model.program
+    lumped = len(program.states) + program.coupled_probes
+    uniform = uniforms_at(program, values, system.inputs, system.t0, profiles.times)
+    uniform[:, program.first_state : program.first_state + lumped] = profiles.y[:, :lumped]
+    return uniform
+
+
+def contents(instant: Indices, amounts: Array) -> Array:
+    """The integral of a field's size at each instant, from each cell's share of it."""
+    content = np.bincount(instant, amounts)
+    # An empty domain, at the start or after a pulse, has no relative error to speak of.
+    return np.maximum(content, 0.05 * content.max() + 1e-300)
+
+
 def estimate_error(system: DAE, values: Array, profiles: Profiles) -> ErrorEstimate:
     program, element = system.model.program, system.element
-    globals_ = len(program.states) + program.coupled_probes
     instant, left, size, u, u_t = profiles.by_element(system)
     checks = (_check_differences if element.staggered else _check_collocation)(element, instant, left, size, u, u_t)
-    uniform = uniforms_at(program, values, system.inputs, system.t0, profiles.times)
-    uniform[:, program.first_state : program.first_state + globals_] = profiles.y[:, :globals_]
+    uniform = uniforms_of(system, values, profiles)
     duration = max(profiles.times[-1] - system.t0, 1e-300)
-    q, e2, count = checks.neville.copy(), 0.0, len(profiles.times)
+    q, e2 = checks.neville.copy(), np.zeros(len(u))
     with np.errstate(all="ignore"):
         solution = checks.u, checks.u_x, checks.u_xx, checks.u_t
         equations = program.strong_form(checks.x, checks.centre, *solution, uniform[checks.instant].T[..., None])
@@ -93,8 +111,6 @@ def estimate_error(system: DAE, values: Array, profiles: Profiles) -> ErrorEstim
             removal = abs(by_rate) / duration + abs(by_slope) / checks.reach + abs(by_curvature) / checks.reach**2
             error = np.abs(residual / (removal + abs(by_value))) + 0 * checks.x
             q[f] += np.where(np.isfinite(error), error, 0.0).mean(axis=-1)
-            content = np.bincount(checks.instant, np.abs(checks.u[f]).mean(axis=-1) * checks.size, count)
-            # An empty domain, at the start or after a pulse, has no relative error to speak of.
-            content = np.maximum(content, 0.05 * content.max() + 1e-300)
-            e2 = max(e2, float(np.mean(np.bincount(checks.instant, q[f] * checks.size, count) / content)))
+            content = contents(checks.instant, np.abs(checks.u[f]).mean(axis=-1) * checks.size)
+            e2[f] = np.mean(np.bincount(checks.instant, q[f] * checks.size) / content)
     return ErrorEstimate(profiles.times[checks.instant], checks.left, checks.left + checks.size, q, e2)

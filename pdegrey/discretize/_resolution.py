@@ -6,6 +6,7 @@ from typing import Self
 from pdegrey._types import Array
 from pdegrey.discretize._discretizer import Discretizer, Traits
 from pdegrey.discretize._domain import Setting
+from pdegrey.discretize._seeding import still_serves
 from pdegrey.engine import DAE
 from pdegrey.model import CheckedModel
 
@@ -58,7 +59,14 @@ class Resolution:
         return self.discretizer._error_ratio(finer.discretizer)
 
     def build(self, model: CheckedModel, values: Array, setting: Setting) -> DAE:
-        return self.discretizer._build(model, values, setting)
+        return self.discretizer._build(model, values, self._own(setting))
+
+    def still_serves(self, system: DAE, values: Array, setting: Setting) -> bool:
+        """Whether `system`, which this built for other values, has its small elements where these need them."""
+        return not self.traits.graded or still_serves(system, values, self._own(setting))
+
+    def _own(self, setting: Setting) -> Setting:
+        return replace(setting, keep_size=self.given is not None and self.given._keeps_size)
 
 
 def is_fixed(given: Discretizer | None) -> bool:

@@ -14,7 +14,7 @@ from pdegrey._types import Array
 from pdegrey.model._formulas import Formulas
 from pdegrey.model._generate import generate
 from pdegrey.model._program import Program
-from pdegrey.model.features import EventFinder, GeometryFinder
+from pdegrey.model.features import EventFinder, GeometryFinder, NarrowFeatures, Terms
 from pdegrey.model.language import Schema, latex_lines, located, number, plain, write_toml
 from pdegrey.model.symbolic import Equations
 
@@ -41,6 +41,7 @@ class CheckedModel:
         folder = Path() if path is None else path.parent
         self.experiments = tuple(ExperimentEntry(folder / data, constants) for data, constants in schema.experiments)
         self.bounds = {name: variable.bounds for name, variable in (schema.fields | schema.states).items()}
+        self.is_bounded = bool(np.isfinite(list(self.bounds.values())).any())
         self.warnings = tuple(dict.fromkeys(self.analysis.equations.warnings))
         for constants in [entry.constants for entry in self.experiments] or [{}]:
             values = self.values(constants)
@@ -49,6 +50,8 @@ class CheckedModel:
 
     @property
     def program(self) -> Program:
+        if not self.schema.outputs:
+            raise InputError(f"{self.source} is a flowsheet, with nothing to simulate or fit. Use `pdegrey reconcile`.")
         return self.analysis.program
 
     def values(self, overrides: Mapping[str, float] | None = None) -> Array:
@@ -89,7 +92,7 @@ class _Structure:
         self.schema = schema
         estimated = [parameter.estimated for parameter in schema.parameters.values()]
         positions = [output.position is None for output in schema.layout.outputs]
-        texts = (schema.ends, schema.definitions, schema.fields, schema.states, schema.outputs)
+        texts = (schema.ends, schema.definitions, schema.fields, schema.states, schema.outputs, schema.constraints)
         self.key = repr((schema.source, schema.declared, estimated, positions, texts))
 
     def __eq__(self, other: object) -> bool:
@@ -106,11 +109,19 @@ class _Analysis:
         with located(schema.source):
             self.equations = Equations(schema)
             self.geometry = GeometryFinder(self.equations)
-            self.events = EventFinder(self.equations)
+            self.events = EventFinder(self.equations, self.geometry)
 
     @functools.cached_property
     def program(self) -> Program:
         return generate(self.equations, self.geometry, self.events)
+
+    @functools.cached_property
+    def narrow(self) -> NarrowFeatures:
+        return NarrowFeatures(self.equations, self.geometry)
+
+    @functools.cached_property
+    def terms(self) -> Terms:
+        return Terms(self.equations)
 
     @functools.cached_property
     def formulas(self) -> Formulas:

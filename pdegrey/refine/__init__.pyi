@@ -1,3 +1,4 @@
+from ._cautions import cautions as cautions
 from ._driver import Attempt as Attempt, Need as Need, refine as refine
 from ._history import History as History, record_history as record_history, resampled as resampled
 from ._ladder import (
@@ -7,6 +8,7 @@ from ._ladder import (
     OneMethodLadder as OneMethodLadder,
 )
 from ._levels import Level as Level
+from ._run import Run as Run
 from ._simulate import (
     Simulation as Simulation,
     history_of as history_of,

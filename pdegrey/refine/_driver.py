@@ -1,22 +1,28 @@
 """The one loop that says when a grid is enough.
 
 Simulation, the fit, the order study, profiles and reconciliation each supply an `attempt`, which does their work on one
-level and measures it by their own standard. The order of the levels, the way out of a failure and the end are here.
+level and measures it by their own standard, mostly against a finer level. The order of the levels, the evidence that
+can veto an agreement of two, the way out of a failure and the end are here.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Generic, Protocol, TypeVar
 
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey.refine._levels import Level
+from pdegrey.refine._run import Run
 
 Result = TypeVar("Result")
 
 # A guard against an attempt that never settles. No ladder is nearly this long.
 MOST_ATTEMPTS = 80
+# A method is left after this many vetoes, by which its resolution has grown fivefold to no avail.
+_MOST_VETOES = 4
+# A coarse grid can make a steep front look like a shock, so one is believed only if this many levels in turn show it.
+_LEVELS_WITH_SHOCK = 3
 
 
 class Levels(Protocol):
@@ -26,7 +32,7 @@ class Levels(Protocol):
 
     def after(self, level: Level, finer: Level, far_off: bool) -> Level: ...
 
-    def after_failure(self, level: Level) -> Level | None: ...
+    def other_method(self, level: Level) -> Level | None: ...
 
 
 class Need(Enum):
@@ -38,6 +44,7 @@ class Need(Enum):
     POLISH = auto()  # the next finer level of the same method
     FINER = auto()
     MUCH_FINER = auto()
+    OTHER_METHOD = auto()  # this one has stopped gaining
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,10 @@ class Attempt(Generic[Result]):
     need: Need
     # What to return if no later attempt has a result.
     result: Result | None = None
+    # The simulations behind it, whose evidence is heard before the level is taken to be enough.
+    runs: Sequence[Run] = ()
+    # If no level is enough, the result with the least of this is returned.
+    error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,26 +76,62 @@ def refine(
 
     If the solver fails on all that the ladder offers before there is any result, its first error is raised.
     """
-    level, result, first_failure = start or ladder.first(), None, None
+    climb = _Climb[Result](ladder)
+    level: Level | None = start or ladder.first()
     for _ in range(most):
+        if level is None:
+            break
         finer = ladder.finer(level)
         try:
             outcome = attempt(level, finer)
         except ComputationError as failure:
             check_time()
-            first_failure, fallback = first_failure or failure, ladder.after_failure(level)
-            if fallback is None and result is None:
-                raise first_failure from None
-            if fallback is None:
-                break
-            level = fallback
-            continue
-        result = result if outcome.result is None else outcome.result
-        if outcome.need is Need.NOTHING:
-            return Refined(result, True)
+            level = climb.after_failure(level, failure)
+        else:
+            level = climb.after(level, finer, outcome)
+    return climb.end()
+
+
+class _Climb(Generic[Result]):
+    """Each step gives the level to try next, or None to end."""
+
+    def __init__(self, ladder: Levels) -> None:
+        self._ladder = ladder
+        self._best: Attempt[Result] | None = None
+        self._failure: ComputationError | None = None
+        self._enough, self._vetoes, self._shocks = False, 0, 0
+
+    def after(self, level: Level, finer: Level | None, outcome: Attempt[Result]) -> Level | None:
+        self._shocks = self._shocks + 1 if any(run.shocks for run in outcome.runs) else 0
+        agreed = outcome.need is Need.NOTHING
+        vetoes = [objection for run in outcome.runs for objection in run.objections] if agreed else []
+        self._enough = agreed and not vetoes
+        hopeless = self._shocks >= (1 if agreed else _LEVELS_WITH_SHOCK)
+        is_best = self._best is None or outcome.error <= self._best.error or self._enough or hopeless
+        if outcome.result is not None and is_best:
+            self._best = outcome
+        if self._enough or hopeless or outcome.need is Need.STOP:
+            return None
         if outcome.need is Need.AGAIN:
-            continue
-        if outcome.need is Need.STOP or finer is None:
-            break
-        level = finer if outcome.need is Need.POLISH else ladder.after(level, finer, outcome.need is Need.MUCH_FINER)
-    return Refined(result, False)
+            return level
+        self._vetoes += bool(vetoes)
+        if finer is None or self._vetoes > _MOST_VETOES or outcome.need is Need.OTHER_METHOD:
+            return self._other_method(level)
+        if (stretch := max((veto.stretch for veto in vetoes), default=1.0)) > 1:
+            return replace(level, stretch=stretch * level.stretch)
+        if outcome.need is Need.POLISH:
+            return finer
+        return self._ladder.after(level, finer, outcome.need is Need.MUCH_FINER or bool(vetoes))
+
+    def after_failure(self, level: Level, failure: ComputationError) -> Level | None:
+        self._failure = self._failure or failure
+        return self._other_method(level)
+
+    def end(self) -> Refined[Result]:
+        if self._best is None and self._failure is not None:
+            raise self._failure from None
+        return Refined(self._best.result if self._best else None, self._enough)
+
+    def _other_method(self, level: Level) -> Level | None:
+        self._vetoes = 0
+        return self._ladder.other_method(level)

@@ -71,7 +71,7 @@ class Ladder:
             return _moving(min(level.stretch, 2.0))
         return finer
 
-    def after_failure(self, level: Level) -> Level | None:
+    def other_method(self, level: Level) -> Level | None:
         """Another kind of mesh to try when the solver fails on `level`, if there is one."""
         if not self._may_move:
             return None
@@ -99,7 +99,7 @@ class OneMethodLadder:
     def after(self, level: Level, finer: Level, far_off: bool) -> Level:
         return finer
 
-    def after_failure(self, level: Level) -> Level | None:
+    def other_method(self, level: Level) -> Level | None:
         return None
 
 

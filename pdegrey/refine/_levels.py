@@ -5,7 +5,7 @@ from typing import Self
 
 from pdegrey._types import Array
 from pdegrey.discretize import Resolution, Setting
-from pdegrey.integrate import Samples, Simulator, Trajectory
+from pdegrey.integrate import Samples, Simulator
 from pdegrey.model import CheckedModel
 
 # Below this, rounding errors decide the time steps.
@@ -39,12 +39,3 @@ class Level:
     def simulator(self, model: CheckedModel, values: Array, setting: Setting, samples: Samples) -> Simulator:
         system = self.grid.build(model, values, replace(setting, stretch=self.stretch))
         return Simulator(system, samples, self.tolerance)
-
-
-@dataclass(frozen=True)
-class Run:
-    """One simulation, with what it takes to repeat it."""
-
-    simulator: Simulator
-    values: Array
-    trajectory: Trajectory

@@ -3,32 +3,27 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdegrey._errors import InputError
-from pdegrey._progress import report, time_limit as limited_to
+from pdegrey._progress import time_limit as limited_to
 from pdegrey._types import Array
 from pdegrey._views import view
 from pdegrey.discretize import Discretizer, Setting, as_discretizer, check_positions, load_inputs
-from pdegrey.integrate import Samples, Simulator, Trajectory, one_thread
+from pdegrey.integrate import Samples, one_thread
 from pdegrey.model import CheckedModel, Model, as_checked, as_public
-from pdegrey.refine._driver import Attempt, Need, refine
+from pdegrey.refine._cautions import cautions
+from pdegrey.refine._comparison import Comparison
+from pdegrey.refine._driver import refine
 from pdegrey.refine._history import History, record_history
-from pdegrey.refine._ladder import CHEAP_ODES, Ladder
-from pdegrey.refine._levels import Level, Run
-
-# No method is trusted to leave less than this share of its error after one refinement.
-_LEAST_SHARE = 0.3
-# At this many times the tolerance, one more refinement will not do.
-_FAR_OFF = 100
-# While refining costs next to nothing, it goes on to this share of the tolerance.
-_AMPLE = 0.01
+from pdegrey.refine._ladder import Ladder
+from pdegrey.refine._levels import Level
+from pdegrey.refine._run import Run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +33,7 @@ class Simulation(Mapping[str, Array]):
     model: Model
     method: str
     odes: int
-    # The change of the outputs on a finer grid, relative to their spread. None if the grid was given.
+    # The grid's error in the outputs, relative to their spread. None if the grid was given, and infinite if unknown.
     error: float | None
     warnings: tuple[str, ...]
     _columns: dict[str, Array]
@@ -116,22 +111,26 @@ def simulate(
     ladder = Ladder(checked, as_discretizer(discretization), knots)
 
     def simulate_on(level: Level) -> Run:
-        simulator = level.simulator(checked, parameters, setting, samples)
-        return Run(simulator, parameters, simulator.simulate(parameters))
+        return Run.of(level.simulator(checked, parameters, setting, samples), parameters)
 
     with limited_to(time_limit), one_thread():
         if ladder.is_fixed or ladder.lumped:
             # Time steps fine enough that what is seen is the grid.
             in_time = min(tolerance, 1e-7 if ladder.is_fixed else 1e-8)
             run, error = simulate_on(Level.of(ladder.first().grid, in_time)), None
+            doubts = [objection.reason for objection in run.missed]
         else:
-            refined = refine(ladder, _Comparison(simulate_on, tolerance))
+            refined = refine(ladder, Comparison(simulate_on, tolerance))
             assert refined.result is not None
             run, error = refined.result
-    notes, resolved = list(ladder.notes), error is None or error <= tolerance
-    if not resolved:
-        notes.append(f"The finest grid tried is not enough: the outputs still change by {error:.1g} of their spread.")
-        warnings.warn(notes[-1], RuntimeWarning, stacklevel=2)
+            doubts = [] if refined.enough else _why_unresolved(run, error, tolerance)
+        alarms = [*doubts, *cautions(run)]
+    for alarm in alarms:
+        warnings.warn(alarm, RuntimeWarning, stacklevel=2)
+    notes, resolved = [*alarms, *ladder.notes], not doubts
+    if error is not None and run.objections:
+        # Two grids that agree on a wrong solution say nothing of its error.
+        error = math.inf
     outputs = np.empty_like(run.trajectory.outputs)
     outputs[order] = run.trajectory.outputs
     columns = {"t": times} | dict(zip(checked.program.outputs, outputs.T, strict=True))
@@ -162,62 +161,9 @@ def _check_request(
     return times, places
 
 
-def _spreads(trajectory: Trajectory) -> Array:
-    size = np.abs(trajectory.outputs).max(axis=0)
-    spread = np.maximum(trajectory.outputs.std(axis=0), 1e-4 * size if len(trajectory.outputs) > 2 else size)
-    return np.maximum(spread, 1e-6 * max(size.max(), 1e-300))
-
-
-def _front_beside_a_sample(run: Run) -> bool:
-    """Whether a nonlinear front passes closer to a sample than its timing is known.
-
-    Two levels can then agree only because both have put it on the same side.
-    """
-    simulator, outputs = run.simulator, run.trajectory.outputs
-    system, times, positions = simulator.system, simulator.samples.times, simulator.samples.positions
-    tolerance = system.mesh_tolerance or 0.0
-    if system.model.program.affine or tolerance < 1e-6:
-        return False
-    # A front that thin shows as a jump between two samples.
-    steps = np.abs(np.diff(outputs, axis=0)) > 0.9 * np.ptp(outputs, axis=0)
-    if not steps.any():
-        return False
-    doubt = 4 * tolerance * (times[-1] - system.t0)
-    before = np.flatnonzero(steps.any(axis=1))
-    inner = np.column_stack([times[before] + doubt, times[before + 1] - doubt]).clip(system.t0, times[-1]).ravel()
-    beside, order = np.column_stack([before, before + 1]).ravel(), np.argsort(inner)
-    closer = Simulator(system, Samples(inner[order], positions[beside][order]), tolerance).simulate(system.values)
-    return bool(np.any(np.abs(closer.outputs - outputs[beside][order]) > 0.3 * np.ptp(outputs, axis=0)))
-
-
-class _Comparison:
-    """Each level against the next. The finer one's outputs are the result."""
-
-    def __init__(self, simulate_on: Callable[[Level], Run], tolerance: float) -> None:
-        self._simulate_on, self._tolerance = lru_cache(maxsize=1)(simulate_on), tolerance
-        self._error = math.inf
-        self._least_spreads: Array | None = None
-
-    def __call__(self, level: Level, finer: Level | None) -> Attempt[tuple[Run, float]]:
-        coarse = self._simulate_on(level)
-        if finer is None:
-            return Attempt(Need.STOP, (coarse, self._error))
-        report(f"simulating: {finer.grid}")
-        fine = self._simulate_on(finer)
-        # Richardson: the finer solution has only a share of the difference left as its own error.
-        share = max(level.grid.error_ratio(finer.grid), _LEAST_SHARE)
-        self._error = self._change(coarse.trajectory, fine.trajectory) * share / (1 - share)
-        if self._error > self._tolerance:
-            return Attempt(Need.MUCH_FINER if self._error > _FAR_OFF * self._tolerance else Need.FINER)
-        cheap = finer.grid.traits.order is None and not finer.grid.moves and fine.trajectory.odes < CHEAP_ODES
-        if (cheap and self._error > _AMPLE * self._tolerance) or _front_beside_a_sample(fine):
-            return Attempt(Need.POLISH)
-        return Attempt(Need.NOTHING, (fine, self._error))
-
-    def _change(self, coarse: Trajectory, fine: Trajectory) -> float:
-        # An output that no front has reached yet is all grid noise, and is done when that has died down.
-        if self._least_spreads is None:
-            self._least_spreads = 0.1 * _spreads(coarse)
-        differences, spreads = np.sqrt(np.mean((fine.outputs - coarse.outputs) ** 2, axis=0)), _spreads(fine)
-        spreads = np.where(differences > 0.5 * spreads, np.maximum(spreads, self._least_spreads), spreads)
-        return float(np.max(differences / spreads))
+def _why_unresolved(run: Run, error: float, tolerance: float) -> list[str]:
+    if run.shocks:
+        return [objection.reason for objection in run.shocks]
+    reasons = [objection.reason for objection in run.objections]
+    change = f": the outputs still change by {error:.1g} of their spread" if tolerance < error < math.inf else ""
+    return [" ".join([f"The finest grid tried is not enough{change}.", *reasons])]

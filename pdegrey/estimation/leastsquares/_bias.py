@@ -5,13 +5,14 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
+from pdegrey.estimation.leastsquares._level_fit import fit_on_level
 from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending
-from pdegrey.estimation.leastsquares._resolve import Solution, fit_on_level
+from pdegrey.estimation.leastsquares._resolve import Solution
 
 # A linearized bias of this many times the parameter means that the grid has no grip on that parameter at all.
 _ABSURD = 20.0
 # The finer fit may move a parameter by a factor of about seven.
-_LEASH = 2.0
+_TRUST_RADIUS = 2.0
 
 
 def reported_bias(solution: Solution) -> Array:
@@ -28,7 +29,7 @@ def reported_bias(solution: Solution) -> Array:
     if check.resolved or absurd.any() or not len(sizes) or minimum.ending is not Ending.CONVERGED:
         return np.where(absurd, np.nan, check.bias)
     try:
-        finer = fit_on_level(check.finer, solution.weighting, solution.scaling, minimum.estimate, _LEASH)
+        finer = fit_on_level(check.finer, solution.weighting, solution.scaling, minimum.estimate, _TRUST_RADIUS)
     except ComputationError:
         check_time()
         return check.bias

@@ -6,18 +6,15 @@ import numpy as np
 
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._types import Array
-from pdegrey.discretize import ErrorEstimate, estimate_error
 from pdegrey.estimation.problem import Problem
-from pdegrey.integrate import NOTHING, Trajectory
-from pdegrey.refine import Level
-
-_BEFORE_END = np.arange(31, -1, -1) / 32
+from pdegrey.integrate import NOTHING
+from pdegrey.refine import Level, Run
 
 
 @dataclass
 class _Evaluation:
     estimate: Array
-    trajectories: list[Trajectory]
+    runs: list[Run]
     predicted: Array
     jacobian: Array | None = None
 
@@ -41,7 +38,7 @@ class Predictor:
     def odes(self) -> int:
         """The most of any experiment, in the last prediction."""
         assert self._last is not None
-        return max(trajectory.odes for trajectory in self._last.trajectories)
+        return max(run.trajectory.odes for run in self._last.runs)
 
     @property
     def roughness(self) -> float:
@@ -74,8 +71,8 @@ class Predictor:
         if last.jacobian is None:
             problem = self.problem
             found = []
-            for k, (simulator, known) in enumerate(zip(self.simulators, last.trajectories, strict=True)):
-                values, varied = problem.values(estimate, k), problem.varied[k]
+            for run, varied in zip(last.runs, problem.varied, strict=True):
+                simulator, values, known = run.simulator, run.values, run.trajectory
                 if len(known.sensitivities) == len(varied):
                     found.append(known.sensitivities)
                 elif simulator.differences:
@@ -91,35 +88,29 @@ class Predictor:
                 raise ComputationError("An output has no finite derivative at these parameter values.")
         return last.jacobian
 
-    def error_estimates(self, estimate: Array) -> list[ErrorEstimate]:
-        """Q and e2 of each experiment; none for a lumped model."""
-        if not self.problem.model.program.fields:
-            return []
-        found = []
-        for k, trajectory in enumerate(self._evaluate(estimate, False).trajectories):
-            assert trajectory.profiles is not None
-            found.append(
-                estimate_error(self.simulators[k].system, self.problem.values(estimate, k), trajectory.profiles)
-            )
-        return found
+    def runs(self, estimate: Array) -> list[Run]:
+        """Each experiment's simulation."""
+        return self._evaluate(estimate, False).runs
 
     def e2(self, estimate: Array) -> float:
-        return max((error.e2 for error in self.error_estimates(estimate)), default=0.0)
+        return max((run.estimate.e2 for run in self.runs(estimate) if run.estimate), default=0.0)
 
     def _evaluate(self, estimate: Array, sensitivities: bool) -> _Evaluation:
         if self._last is not None and np.array_equal(estimate, self._last.estimate):
             return self._last
-        problem, trajectories = self.problem, []
-        for k, simulator in enumerate(self.simulators):
-            varied = problem.varied[k] if sensitivities and not simulator.differences else NOTHING
-            # Keeping a few profiles costs far less than another run for the error estimate.
-            start, end = simulator.system.t0, simulator.samples.times[-1]
-            times = end - (end - start) * _BEFORE_END if problem.model.program.fields else None
-            try:
-                trajectories.append(simulator.simulate(problem.values(estimate, k), varied, times))
-            except InputError as error:
-                # The guess was checked with the model, so it is a trial value that has moved a probe out of the domain.
-                raise ComputationError(str(error)) from None
-        predicted = np.concatenate([trajectories[b.experiment].outputs[b.samples, b.output] for b in problem.blocks])
-        self._last = _Evaluation(estimate.copy(), trajectories, predicted)
+        problem = self.problem
+        try:
+            runs = [self._run(k, problem.values(estimate, k), sensitivities) for k in range(len(self.simulators))]
+        except InputError as error:
+            # The guess was checked with the model, so it is a trial value that has moved a probe out of the domain.
+            raise ComputationError(str(error)) from None
+        predicted = np.concatenate([runs[b.experiment].trajectory.outputs[b.samples, b.output] for b in problem.blocks])
+        self._last = _Evaluation(estimate.copy(), runs, predicted)
         return self._last
+
+    def _run(self, k: int, values: Array, sensitivities: bool) -> Run:
+        problem, simulator = self.problem, self.simulators[k]
+        if not self.level.grid.still_serves(simulator.system, values, problem.settings[k]):
+            simulator = self.level.simulator(problem.model, values, problem.settings[k], problem.samples[k])
+            self.simulators[k] = simulator
+        return Run.of(simulator, values, problem.varied[k] if sensitivities and not simulator.differences else NOTHING)

@@ -1,6 +1,5 @@
 """Fitting and refining in turn, until the grid no longer moves the estimate."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +8,15 @@ from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares._covariance import covariance
-from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum, Scaling, linearize, minimise
+from pdegrey.estimation.leastsquares._gauss_newton import linearize
+from pdegrey.estimation.leastsquares._level_fit import fit_on_level
+from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum
+from pdegrey.estimation.leastsquares._misfit import fits_badly
 from pdegrey.estimation.leastsquares._predictor import Predictor
+from pdegrey.estimation.leastsquares._scaling import Scaling
 from pdegrey.estimation.noise import Weighting
 from pdegrey.estimation.problem import Problem
-from pdegrey.refine import CHEAP_ODES, Attempt, Ladder, Level, Need, refine
+from pdegrey.refine import CHEAP_ODES, Attempt, Ladder, Level, Need, cautions, refine
 
 # The grid is enough when it moves no parameter by more than this many standard errors,
 BIAS_LIMIT = 0.1
@@ -63,6 +66,8 @@ class Solution:
     odes: int
     check: GridCheck | None
     notes: tuple[str, ...] = ()
+    # Evidence against the grid that needs no finer one, as sentences.
+    objections: tuple[str, ...] = ()
 
     @property
     def problem(self) -> Problem:
@@ -70,42 +75,7 @@ class Solution:
 
     @property
     def resolved(self) -> bool:
-        return self.check is not None and self.check.resolved
-
-
-def fit_on_level(
-    predictor: Predictor,
-    weighting: Weighting,
-    scaling: Scaling,
-    estimate: Array,
-    leash: float = math.inf,
-    grid_error: float = 0.0,
-) -> Minimum:
-    """Weighted least squares, repeated until noise levels that come from the misfit have settled.
-
-    With `grid_error`, a share of the data's spread, it stops early when the misfit comes near that.
-    """
-    observed = predictor.problem.observed
-    sigmas = weighting.sigmas(predictor.predict(estimate, expect_jacobian=True))
-    for _ in range(20):
-        spread = float(np.sqrt(np.mean((weighting.spread / sigmas) ** 2)))
-        minimum = minimise(
-            predictor,
-            observed,
-            1 / sigmas,
-            scaling,
-            estimate,
-            least_noise=float(np.sqrt(np.mean((weighting.floored(0 * sigmas) / sigmas) ** 2))),
-            roughness=predictor.roughness * spread,
-            leash=leash,
-            enough=2 * grid_error * spread,
-        )
-        if not weighting.depends_on_fit or minimum.ending is not Ending.CONVERGED:
-            break
-        estimate, previous, sigmas = minimum.anchor, sigmas, weighting.sigmas(minimum.predicted)
-        if np.ptp(np.log(sigmas / previous)) < 0.01:
-            break
-    return minimum
+        return self.check is not None and self.check.resolved and not self.objections
 
 
 def _largest_rms(weighting: Weighting, values: Array) -> float:
@@ -184,13 +154,12 @@ def _solution(
 ) -> Solution:
     e2 = predictor.e2(minimum.anchor)
     sigmas = weighting.sigmas(minimum.predicted)
-    return Solution(predictor, weighting, scaling, minimum, sigmas, e2, predictor.odes, check, tuple(ladder.notes))
-
-
-def fits_badly(weighting: Weighting, minimum: Minimum) -> bool:
-    """Whether a tenth of the data's variance is neither fitted nor white noise."""
-    residual = (weighting.problem.observed - minimum.predicted) / weighting.spread
-    return bool(residual[1:] @ residual[:-1] > 0.1 * len(residual))
+    runs = predictor.runs(minimum.anchor)
+    # Where two grids differ already, the symptoms of that add nothing.
+    against = [run.objections if check and check.resolved else run.missed for run in runs]
+    reasons = tuple(dict.fromkeys(objection.reason for found in against for objection in found))
+    notes = tuple(dict.fromkeys([*reasons, *(note for run in runs for note in cautions(run)), *ladder.notes]))
+    return Solution(predictor, weighting, scaling, minimum, sigmas, e2, predictor.odes, check, notes, reasons)
 
 
 def resolve(
@@ -244,7 +213,8 @@ class _LevelFitter:
         report("fitting" if self._lumped else f"fitting: {level.grid}")
         self._move_to(level)
         if finer_level is None:
-            return Attempt(Need.STOP)
+            self._failed = True
+            return Attempt(Need.OTHER_METHOD)
         self._failed = True
         problem, known = self.predictor.problem, self._finer
         self._finer = known.moved_to(self.estimate) if known else Predictor(problem, finer_level, self.estimate)
@@ -271,7 +241,7 @@ class _LevelFitter:
         minimum = fit_on_level(predictor, weighting, self._scaling, self.estimate, self._radius, grid_error)
         self.estimate = minimum.anchor
         lost = self._give_up and fits_badly(weighting, minimum)
-        if minimum.ending is Ending.LEASH and not (lost and self._radius > 2 * _TRUST_RADIUS):
+        if minimum.ending is Ending.PAUSED and not (lost and self._radius > 2 * _TRUST_RADIUS):
             self.predictor, self._trusted = predictor.moved_to(self.estimate), self._lumped
             self._radius *= 1.1
             return Attempt(Need.AGAIN)
@@ -285,7 +255,7 @@ class _LevelFitter:
             check = check_grid(predictor, finer, weighting, self._scaling, minimum)
         fit, error = _LevelFit(predictor, finer, minimum, check), _relative(weighting, difference)
         if check and _is_enough(predictor, check):
-            return Attempt(Need.NOTHING, fit)
+            return Attempt(Need.NOTHING, fit, predictor.runs(self.estimate))
         if lost:
             return Attempt(Need.STOP, fit)
         # Against a small misfit, a slight error in the Jacobian does not move the estimate.
@@ -295,7 +265,7 @@ class _LevelFitter:
 
     def _refined(self, error: float, fit: _LevelFit | None) -> Attempt[_LevelFit]:
         self._trusted = error < _FAR_OFF
-        return Attempt(Need.FINER if self._trusted else Need.MUCH_FINER, fit)
+        return Attempt(Need.FINER if self._trusted else Need.MUCH_FINER, fit, self.predictor.runs(self.estimate))
 
 
 def _is_enough(predictor: Predictor, check: GridCheck) -> bool:

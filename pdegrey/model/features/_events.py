@@ -8,6 +8,7 @@ import numpy as np
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._types import Array
 from pdegrey.model._program import Events
+from pdegrey.model.features._geometry import GeometryFinder
 from pdegrey.model.features._pauses import Pauses
 from pdegrey.model.features._roots import Curve
 from pdegrey.model.symbolic import ZERO, Equations, Expr, T, indexed, is_affine, numpy_function, partial, symbols_in
@@ -52,12 +53,12 @@ class _Trigger:
 
 
 class EventFinder:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, geometry: GeometryFinder) -> None:
         parameters = list(equations.scope.parameters.values())
         self.triggers = [_Trigger(argument, parameters) for argument in (*equations.switches, *equations.impulses)]
         self.switches = len(equations.switches)
         self.places = [equations.impulse_places[argument] for argument in equations.impulses]
-        self.pauses = Pauses(equations)
+        self.pauses = Pauses(equations, geometry)
 
     def __call__(self, values: Array, start: float, stop: float) -> Events:
         with np.errstate(all="ignore"):
@@ -99,4 +100,4 @@ class EventFinder:
                     impulses[event, index - self.switches] = 1.0
                 if event and trigger.moved_by:
                     trigger.shift(instant, values, shifts[event])
-        return Events(np.array(times), shifts, switches, impulses, self.pauses(values, start, stop))
+        return Events(np.array(times), shifts, switches, impulses, self.pauses(values, np.array(times), stop))

@@ -1,78 +1,46 @@
 """Instants across each narrow feature of a smooth input, so that a long time step cannot pass over it."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.model.features._roots import Curve, scan_grid
-from pdegrey.model.symbolic import DYNAMIC_PARTS, STORAGE_PARTS, Equations, Expr, T, cos, is_affine, sin, symbols_in
+from pdegrey.model.features._geometry import GeometryFinder
+from pdegrey.model.features._scan import Scan
+from pdegrey.model.features._signals import find_signals
+from pdegrey.model.symbolic import DYNAMIC_PARTS, STORAGE_PARTS, Equations, T
 
-# A pause each time that a signal has moved by this much of its range.
+# A pause each time that a signal has moved by this much of its range,
 _STRIDE = 0.3
+# and at each peak that stands out by this much, however low it is beside the others.
+_PROMINENCE = 1e-4
 # Anything slower than this, relative to the span, is left to the integrator's error control.
 _NARROW = 0.05
-_MOST_LANDMARKS = 500
-_ZOOM = np.geomspace(1e-10, 1e-3, 60)
 
 
 class Pauses:
-    def __init__(self, equations: Equations) -> None:
-        constants = equations.scope.constants
-        parameters = list(equations.scope.parameters.values())
-        rows = equations.rows(*DYNAMIC_PARTS, *STORAGE_PARTS)
-        signals = list(dict.fromkeys(signal for row in rows for signal in _signals(row, constants)))
-        self.signals = [
-            (Curve(signal, T, parameters), [Curve(inner, T, parameters) for inner in dict.fromkeys(_inner(signal))])
-            for signal in signals
-        ]
-        self.used = [index for index, p in enumerate(parameters) if any(p in symbols_in(signal) for signal in signals)]
-        self.last: tuple[object, Array] = (None, np.empty(0))
+    def __init__(self, equations: Equations, geometry: GeometryFinder) -> None:
+        self.signals = find_signals(equations, equations.rows(*DYNAMIC_PARTS, *STORAGE_PARTS), T)
+        self._geometry = geometry
 
-    def __call__(self, values: Array, start: float, stop: float) -> Array:
-        if not self.signals or not start < stop:
+    def __call__(self, values: Array, jumps: Array, stop: float) -> Array:
+        """`jumps` holds the start, and the instants after it at which a switch flips."""
+        if not self.signals or not jumps[0] < stop:
             return np.empty(0)
-        key, last = (start, stop, values[self.used].tobytes()), self.last
-        if key != last[0]:
-            found = np.unique(np.concatenate([_across(*signal, values, start, stop) for signal in self.signals]))
-            last = self.last = (key, found[(found > start) & (found < stop)])
-        return last[1].copy()
+        uniform, breaks, domain = np.append(np.nan, values), np.union1d(jumps, [stop]), self._geometry(values).ends
+        found = np.unique(np.concatenate([_across(signal.scan(uniform, breaks, domain)) for signal in self.signals]))
+        return found[(found > jumps[0]) & (found < stop)]
 
 
-def _signals(node: Expr, constants: frozenset[Expr]) -> Iterator[Expr]:
-    """The outermost functions and divisors that depend on time alone."""
-    if T not in symbols_in(node):
-        return
-    if symbols_in(node) - constants == {T} and (node.is_Function or (node.is_Pow and node.exp.is_negative)):
-        # A plain wave is never flat, so error control cannot overlook it.
-        if not (node.func in (sin, cos) and is_affine(node.args[0], {T})):
-            yield node
-    else:
-        for argument in node.args:
-            yield from _signals(argument, constants)
-
-
-def _inner(node: Expr) -> Iterator[Expr]:
-    """The arguments within a signal. A feature too narrow for any scan lies where one of them turns or is zero."""
-    for argument in node.args:
-        if T in symbols_in(argument):
-            if node.is_Function or node.is_Pow:
-                yield argument
-            yield from _inner(argument)
-
-
-def _across(signal: Curve, inner: list[Curve], values: Array, start: float, stop: float) -> Array:
-    span = stop - start
-    marks = np.unique(np.concatenate([[start], *(m for curve in inner for m in curve.landmarks(values, start, stop))]))
-    if len(marks) > _MOST_LANDMARKS:
-        return marks
-    near = marks[:, None] + span * np.concatenate([-_ZOOM, [0.0], _ZOOM])
-    grid = np.union1d(scan_grid(start, stop), np.clip(near, start, stop))
-    level = signal.value(grid, values)
-    grid, level = grid[np.isfinite(level)], level[np.isfinite(level)]
-    if len(level) < 2 or not 0 < np.ptp(level) < np.inf:
+def _across(scan: Scan) -> Array:
+    span, finite = scan.right[-1] - scan.left[0], np.isfinite(scan.values)
+    times, level = scan.points[finite], scan.values[finite]
+    if not (scan.length < _NARROW * span).any() and not scan.jumps:
         return np.empty(0)
-    strides = np.floor(np.cumsum(np.abs(np.diff(level))) / (_STRIDE * np.ptp(level)))
-    instants = grid[1:][np.diff(strides, prepend=0.0) > 0]
-    gaps = np.diff(instants, prepend=-np.inf, append=np.inf)
-    return instants if len(instants) == 1 else instants[np.minimum(gaps[:-1], gaps[1:]) < _NARROW * span]
+    rise, spread = np.diff(level), np.ptp(level)
+    # From one cell to the next there is only a jump that the integrator stops at anyway, or nothing.
+    rise[np.diff(np.nonzero(finite)[0]) > 0] = 0.0
+    strides = np.floor(np.cumsum(np.abs(rise)) / (_STRIDE * spread))
+    moving = np.flatnonzero(rise)
+    turns = moving[1:][np.diff(np.sign(rise[moving])) != 0]
+    heights = np.abs(np.diff(level[[0, *turns, -1]]))
+    peaks = turns[np.minimum(heights[:-1], heights[1:]) > _PROMINENCE * spread]
+    return times[np.union1d(1 + np.flatnonzero(np.diff(strides, prepend=0.0)), peaks)]

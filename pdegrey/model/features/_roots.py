@@ -33,7 +33,7 @@ class Curve:
         """Where the curve turns, and where `value >= 0` changes."""
         points = _POINTS
         while True:
-            grid = scan_grid(start, stop, points)
+            grid = _scan_grid(start, stop, points)
             rising = self.slope(grid, values) >= 0
             count = np.count_nonzero(rising[1:] != rising[:-1])
             if count <= points // 8:
@@ -48,7 +48,7 @@ class Curve:
         return turns, _crossings(lambda at: self.value(at, values), np.union1d(grid, turns))
 
 
-def scan_grid(start: float, stop: float, points: int = _POINTS) -> Array:
+def _scan_grid(start: float, stop: float, points: int = _POINTS) -> Array:
     if np.isinf(stop):
         return start + np.concatenate([[0.0], np.geomspace(1e-12, 1e12, min(points, 8 * _POINTS))])
     # Uneven, so that no period can hide between the points.

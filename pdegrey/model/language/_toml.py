@@ -37,15 +37,19 @@ def _remedy(line: str, error: str) -> str:
 
 
 def write_toml(keys: dict[str, Any]) -> str:
-    blocks = [_pairs({key: value for key, value in keys.items() if not isinstance(value, dict | list)})]
+    blocks = [_pairs({key: value for key, value in keys.items() if not _has_tables(value)})]
     for key, value in keys.items():
         if key in ("fields", "states"):
             blocks += [f"[{key}.{_key(name)}]\n{_pairs(table)}" for name, table in value.items()]
         elif isinstance(value, dict):
             blocks.append(f"[{key}]\n{_pairs(value)}")
-        elif isinstance(value, list):
+        elif _has_tables(value):
             blocks += [f"[[{key}]]\n{_pairs(table)}" for table in value]
     return "\n".join(block for block in blocks if block)
+
+
+def _has_tables(value: Any) -> bool:
+    return isinstance(value, dict) or (isinstance(value, list) and any(isinstance(item, dict) for item in value))
 
 
 def _pairs(table: dict[str, Any]) -> str:

@@ -1,0 +1,181 @@
+"""Evidence against a solution that needs no second grid. Two grids can agree because both miss the same thing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from pdegrey._types import Array
+from pdegrey.discretize._cut import SHORTFALL, distance_of_influence
+from pdegrey.discretize._domain import MeshPlan
+from pdegrey.discretize._estimate import ErrorEstimate, contents, uniforms_of
+from pdegrey.engine import DAE, Profiles
+from pdegrey.model import NARROW, Signal
+
+# These are vetoes of gross errors, and far above what a resolved grid has. Small errors show between two grids.
+# The share of a narrow feature that the nodes may misplace, the largest e2, and the imbalance as a share of a field.
+_MOST_MISPLACED, _MOST_E2, _MOST_IMBALANCE = 0.05, 0.1, 0.02
+# A field that stays under this share of the largest is rounding error, and has no relative error to speak of.
+_ROUNDING = 1e-13
+# The accurate quadrature has this many times the nodes.
+_OVERSAMPLING = 4
+# At a shock, the speed falls by this share of its range within this share of the domain.
+_SHOCK_DROP, _SHOCK_WIDTH = 0.3, 2e-3
+_INSTANTS_SCANNED = 8
+
+_GAUSS_AT, _GAUSS_WEIGHTS = legendre.leggauss(6)
+
+
+@dataclass(frozen=True)
+class Objection:
+    """`reason` is a sentence for the user."""
+
+    reason: str
+    # The cut of an endless domain has to be this many times further out.
+    stretch: float = 1.0
+
+
+def objections(system: DAE, values: Array, profiles: Profiles, estimate: ErrorEstimate) -> list[Objection]:
+    """What a finer grid, or a longer domain, could answer."""
+    sizes = np.abs(profiles.by_element(system)[3]).max(axis=(1, 2))
+    present = sizes > _ROUNDING * sizes.max()
+    return [
+        *missed_features(system, values, profiles),
+        *_early_cut(system, values, profiles),
+        *_large_residual(system, estimate, present),
+        *_imbalance(system, values, profiles, present),
+    ]
+
+
+def missed_features(system: DAE, values: Array, profiles: Profiles) -> list[Objection]:
+    """Each narrow part of the model, integrated by the grid's nodes and by its own."""
+    narrow = system.model.analysis.narrow
+    if not narrow.initial and not narrow.lasting:
+        return []
+    uniforms, first = uniforms_of(system, values, profiles), system.mesh(values)[0]
+    breaks = narrow.breaks(values, first[-1])
+    meshes = [(uniforms[k], profiles.edges[k, : profiles.elements[k] + 1]) for k in range(len(uniforms))]
+    meshes = meshes[:: -max(len(meshes) // _INSTANTS_SCANNED, 1)]
+    start = uniforms[0].copy()
+    start[0] = system.t0
+    cases = [(signal, "an initial value", [(start, first)]) for signal in narrow.initial]
+    for signal in narrow.lasting:
+        changes = narrow.moves(signal) or system.mesh_tolerance is not None
+        cases.append((signal, "a source or a coefficient", meshes if changes else meshes[:1]))
+    for signal, kind, instants in cases:
+        misplaced, whole, places = np.transpose([_misplaced(system, signal, breaks, *instant) for instant in instants])
+        if misplaced.sum() > _MOST_MISPLACED * whole.sum():
+            place = f"{system.model.coordinate} = {places[misplaced.argmax()]:.6g}"
+            return [Objection(f"The grid is too coarse for a narrow feature of {kind} near {place}.")]
+    return []
+
+
+def _misplaced(system: DAE, signal: Signal, breaks: Array, uniform: Array, edges: Array) -> tuple[float, float, float]:
+    """The error of the nodes' quadrature, the integral that it is judged against, and where the feature is."""
+    scan = signal.scan(uniform, breaks)
+    if scan.singular or not (scan.jumps or scan.length.min() < NARROW * np.ptp(breaks)):
+        return 0.0, 0.0, 0.0
+    cells = np.union1d(edges, scan.left)
+    middles, halves = (cells[1:] + cells[:-1]) / 2, np.diff(cells) / 2
+    weights = halves[:, None] * _GAUSS_WEIGHTS
+    accurate = np.nan_to_num(signal.value(middles[:, None] + halves[:, None] * _GAUSS_AT, uniform))
+    order = np.argsort(accurate, axis=None)
+    baseline = accurate.flat[order[np.searchsorted(np.cumsum(weights.flat[order]), weights.sum() / 2)]]
+    by_element = np.bincount(np.searchsorted(edges[1:-1], middles), np.sum(weights * (accurate - baseline), axis=1))
+    element, sizes = system.element, np.diff(edges)
+    nodes = edges[:-1, None] + sizes[:, None] * element.node_at.clip(1e-9, 1 - 1e-9)
+    sampled = sizes * (np.nan_to_num(signal.value(nodes, uniform) - baseline) @ element.quadrature)
+    content = np.sum(weights * np.abs(accurate - baseline), axis=1)
+    return float(np.abs(sampled - by_element).sum()), float(content.sum()), float(middles[np.argmax(content / halves)])
+
+
+def _early_cut(system: DAE, values: Array, profiles: Profiles) -> list[Objection]:
+    """The cut was chosen from the initial state. A nonlinear solution may have come to reach further."""
+    cut, program = system.mesh.cut if isinstance(system.mesh, MeshPlan) else None, system.model.program
+    if cut is None or program.affine:
+        return []
+    u = profiles.by_element(system)[3].reshape(len(program.fields), -1)
+    states, uniforms = u[:, [*u.argmin(axis=1), *u.argmax(axis=1)]].T, uniforms_of(system, values, profiles)[::-8]
+    stretch = distance_of_influence(system.model, uniforms, states, cut.end, profiles.times[-1] - system.t0)
+    stretch /= cut.end - cut.near
+    if stretch <= SHORTFALL:
+        return []
+    return [Objection(f"The solution reaches the cut of the endless domain, at {cut.end:.3g}.", stretch)]
+
+
+def _large_residual(system: DAE, estimate: ErrorEstimate, present: Array) -> list[Objection]:
+    e2 = np.where(present, np.nan_to_num(estimate.e2_by_field), 0.0)
+    if e2.max() <= _MOST_E2:
+        return []
+    field = int(e2.argmax())
+    cell = np.argmax(estimate.q[field] * (estimate.right - estimate.left))
+    return [
+        Objection(
+            f"Between the nodes, {system.model.program.fields[field].name} does not satisfy its equation: its "
+            f"relative error is {e2[field]:.2g}, most of it from {system.model.coordinate} = {estimate.left[cell]:.4g} "
+            f"to {estimate.right[cell]:.4g}."
+        )
+    ]
+
+
+def _imbalance(system: DAE, values: Array, profiles: Profiles, present: Array) -> list[Objection]:
+    """Each field's conservation law under an accurate quadrature.
+
+    The scheme balances the sources that its nodes see, so what an accurate quadrature finds beyond those is missing.
+    """
+    terms, element, program = system.model.analysis.terms, system.element, system.model.program
+    if not terms.sampled or element.staggered:
+        return []
+    instant, left, size, u, u_t = profiles.by_element(system)
+    fine_at, fine_weights = legendre.leggauss(_OVERSAMPLING * element.nodes)
+    at = np.concatenate([element.node_at[1:-1], (fine_at + 1) / 2])
+    weights = np.concatenate([-element.quadrature[1:-1], fine_weights / 2])
+    basis = legendre.legvander(2 * at - 1, element.nodes - 1) @ element.modes
+    h, uniform = size[:, None], uniforms_of(system, values, profiles)[instant].T[..., None]
+    x, centre = left[:, None] + h * at, left[:, None] + h / 2
+    value, slope, rate = u @ basis.T, u @ (basis @ element.slope.weights[0]).T / h, u_t @ basis.T
+    own = np.s_[..., : element.nodes - 2]
+    equations = program.strong_form(x[own], centre, value[own], slope[own], 0 * value[own], rate[own], uniform)
+    duration, length = max(profiles.times[-1] - system.t0, 1e-300), (left + size).max() - left.min()
+    for field, term in zip(terms.sampled, terms(x, centre, value, slope, rate, uniform), strict=True):
+        by_rate, by_slope, by_curvature, by_value = map(np.abs, equations[field][1:])
+        with np.errstate(all="ignore"):
+            # An imbalance is a rate. It builds up for the whole run, unless it decays or leaves the domain sooner.
+            removal = by_rate / duration + by_value + by_slope / length + by_curvature / length**2 + 0 * x[own]
+            missing = size * (np.broadcast_to(term, x.shape) @ weights) / removal.mean(axis=1)
+            content = contents(instant, size * np.abs(u[field]).mean(axis=1))
+            share = abs(np.mean(np.bincount(instant, np.where(np.isfinite(missing), missing, 0.0)) / content))
+        if present[field] and share > _MOST_IMBALANCE:
+            name = program.fields[field].name
+            return [Objection(f"The balance of {name} does not close: the nodes miss a part of its sources.")]
+    return []
+
+
+def open_shocks(system: DAE, values: Array, profiles: Profiles) -> list[Objection]:
+    """Shocks in equations that are not in conservation form. No grid can answer those."""
+    model = system.model
+    if not model.analysis.terms.quasilinear:
+        return []
+    instant, left, size, u, _ = profiles.by_element(system)
+    own = np.s_[..., 1:-1]
+    x, uniform = left[:, None] + size[:, None] * system.element.node_at[own], uniforms_of(system, values, profiles)
+    # At one place for all nodes, so that a jump of a coefficient is not taken for a shock.
+    middle, length, zero = (x.min() + x.max()) / 2, np.ptp(x), 0 * u[own]
+    equations = model.program.strong_form(middle, middle, u[own], zero, zero, zero, uniform[instant].T[..., None])
+    for field in model.analysis.terms.quasilinear:
+        with np.errstate(all="ignore"):
+            speeds = np.nan_to_num(equations[field][2] / equations[field][1] + 0 * x)
+        for k, time in enumerate(profiles.times):
+            at, speed = x[instant == k].ravel(), speeds[instant == k].ravel()
+            beyond = np.maximum(np.searchsorted(at, at + _SHOCK_WIDTH * length), np.arange(len(at)) + 1)
+            drops = speed - speed[beyond.clip(max=len(at) - 1)]
+            if drops.max() > max(_SHOCK_DROP * np.ptp(speeds), 1e-3 * np.abs(speeds).max()):
+                name = model.program.fields[field].name
+                return [
+                    Objection(
+                        f"{name} has a shock near {model.coordinate} = {at[drops.argmax()]:.3g} by t = {time:.3g}, and "
+                        "its equation is not in conservation form, which leaves the shock's speed open. Write it as "
+                        f"dt(amount) + dx(flux), such as dx({name}^2 / 2) for {name} * {name}_{model.coordinate}."
+                    )
+                ]
+    return []

@@ -1,0 +1,101 @@
+"""Simulation's standard for a level: how much its outputs change on the next."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from pdegrey._progress import report
+from pdegrey._types import Array
+from pdegrey.integrate import Samples, Simulator, Trajectory
+from pdegrey.refine._driver import Attempt, Need
+from pdegrey.refine._ladder import CHEAP_ODES
+from pdegrey.refine._levels import Level
+from pdegrey.refine._run import Run
+
+# No method is trusted to leave less than this share of its error after one refinement. Where the changes from level to
+# level show a slower rate, as they do at a singularity, that is used, up to the second figure.
+_LEAST_SHARE, _MOST_SHARE = 0.3, 0.8
+# At this many times the tolerance, one more refinement will not do.
+_FAR_OFF = 100
+# While refining costs next to nothing, it goes on to this share of the tolerance.
+_AMPLE = 0.01
+# Outputs that change by more than this are no result, not even with a warning, if the solver then fails.
+_USELESS = 0.1
+
+
+class Comparison:
+    """The finer level's outputs are the result, with their estimated error."""
+
+    def __init__(self, simulate_on: Callable[[Level], Run], tolerance: float) -> None:
+        self._simulate_on, self._tolerance = lru_cache(maxsize=1)(simulate_on), tolerance
+        self._error = math.inf
+        self._least_spreads: Array | None = None
+        # The changes between the levels so far, as long as each followed from the one before, and the last of them.
+        self._changes: list[float] = []
+        self._last: Level | None = None
+
+    def __call__(self, level: Level, finer: Level | None) -> Attempt[tuple[Run, float]]:
+        coarse = self._simulate_on(level)
+        if level != self._last:
+            self._changes, self._error = [], math.inf
+        if finer is None:
+            return Attempt(Need.OTHER_METHOD, (coarse, self._error), [coarse], self._error)
+        report(f"simulating: {finer.grid}")
+        fine, self._last = self._simulate_on(finer), finer
+        self._changes.append(self._change(coarse.trajectory, fine.trajectory))
+        # Richardson: the finer solution has only a share of the difference left as its own error.
+        share = max(level.grid.error_ratio(finer.grid), _LEAST_SHARE, self._observed_share())
+        self._error = self._changes[-1] * share / (1 - share)
+        result = (fine, self._error) if self._error < _USELESS or fine.shocks else None
+        return Attempt(self._need(finer, fine), result, [fine], self._error)
+
+    def _need(self, finer: Level, fine: Run) -> Need:
+        if self._error > self._tolerance:
+            return Need.MUCH_FINER if self._error > _FAR_OFF * self._tolerance else Need.FINER
+        cheap = finer.grid.traits.order is None and not finer.grid.moves and fine.trajectory.odes < CHEAP_ODES
+        if (cheap and self._error > _AMPLE * self._tolerance) or _front_beside_a_sample(fine):
+            return Need.POLISH
+        return Need.NOTHING
+
+    def _observed_share(self) -> float:
+        if len(self._changes) < 2 or not self._changes[-2] > 0:
+            return 0.0
+        return min(self._changes[-1] / self._changes[-2], _MOST_SHARE)
+
+    def _change(self, coarse: Trajectory, fine: Trajectory) -> float:
+        # An output that no front has reached yet is all grid noise, and is done when that has died down.
+        if self._least_spreads is None:
+            self._least_spreads = 0.1 * _spreads(coarse)
+        differences, spreads = np.sqrt(np.mean((fine.outputs - coarse.outputs) ** 2, axis=0)), _spreads(fine)
+        spreads = np.where(differences > 0.5 * spreads, np.maximum(spreads, self._least_spreads), spreads)
+        return float(np.max(differences / spreads))
+
+
+def _spreads(trajectory: Trajectory) -> Array:
+    size = np.abs(trajectory.outputs).max(axis=0)
+    spread = np.maximum(trajectory.outputs.std(axis=0), 1e-4 * size if len(trajectory.outputs) > 2 else size)
+    return np.maximum(spread, 1e-6 * max(size.max(), 1e-300))
+
+
+def _front_beside_a_sample(run: Run) -> bool:
+    """Whether a nonlinear front passes closer to a sample than its timing is known.
+
+    Two levels can then agree only because both have put it on the same side.
+    """
+    simulator, outputs = run.simulator, run.trajectory.outputs
+    system, times, positions = simulator.system, simulator.samples.times, simulator.samples.positions
+    tolerance = system.mesh_tolerance or 0.0
+    if system.model.program.affine or tolerance < 1e-6:
+        return False
+    # A front that thin shows as a jump between two samples.
+    steps = np.abs(np.diff(outputs, axis=0)) > 0.9 * np.ptp(outputs, axis=0)
+    if not steps.any():
+        return False
+    doubt = 4 * tolerance * (times[-1] - system.t0)
+    before = np.flatnonzero(steps.any(axis=1))
+    inner = np.column_stack([times[before] + doubt, times[before + 1] - doubt]).clip(system.t0, times[-1]).ravel()
+    beside, order = np.column_stack([before, before + 1]).ravel(), np.argsort(inner)
+    closer = Simulator(system, Samples(inner[order], positions[beside][order]), tolerance).simulate(system.values)
+    return bool(np.any(np.abs(closer.outputs - outputs[beside][order]) > 0.3 * np.ptp(outputs, axis=0)))
