@@ -16,8 +16,8 @@ from scipy import special
 
 from pdegrey._types import Array
 
-# Two nested central differences of this step leave 30 of these digits, at any scale from 1e-10 to 1e10.
-_DIGITS, _STEP = 120, mpmath.mpf(2) ** -100
+# Four nested central differences of this step still leave some 40 of these digits.
+_DIGITS, _STEP = 160, mpmath.mpf(2) ** -100
 _SAME_NAME = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")
 _IN_NUMPY = {name: getattr(np, name) for name in (*_SAME_NAME, "abs")} | {
     "atan": np.arctan,

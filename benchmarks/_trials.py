@@ -12,6 +12,7 @@ the same way, and it is also wrong if a parameter is off by more than both five 
     WRONG      wrong, and called resolved
 """
 
+import argparse
 import math
 import multiprocessing
 import signal
@@ -34,7 +35,7 @@ WRONG = 10 * 5e-4
 GRADES = ("right", "flagged", "failed", "timed out", "WRONG")
 # A fit has this many times the CPU limit of a simulation.
 FIT_ALLOWANCE = 3
-_LEAST_SPREAD, _NOISE, _STANDARD_ERRORS = 0.01, 0.005, 5
+_LEAST_SPREAD, _NOISE, _STANDARD_ERRORS, _CHANCE_CORRELATION = 0.01, 0.005, 5, 0.05
 
 Outputs = Mapping[str, Array]
 
@@ -59,6 +60,10 @@ class Problem:
     @property
     def parameters(self) -> dict[str, float]:
         return self.keys.get("parameters", {}) | self.values
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} [{self.kind}{', fit' if self.guesses else ''}]"
 
     def formulas(self) -> Formulas:
         return Formulas(self.keys, self.values, {} if callable(self.solution) else self.solution, self.places)
@@ -110,9 +115,17 @@ def _simulate(problem: Problem, true: Outputs) -> tuple[float, list[str], str]:
     return error_of(result, true), list(result.warnings), f"{result.method}, {result.odes} ODEs, claimed error {claim}"
 
 
+def _white(random: np.random.Generator, count: int) -> Array:
+    """Unit noise, drawn again while it is correlated by chance: a warning of that would be no fault of the solver."""
+    while True:
+        noise = random.normal(size=count)
+        if abs(np.corrcoef(noise[1:], noise[:-1])[0, 1]) < _CHANCE_CORRELATION:
+            return noise
+
+
 def _fit(problem: Problem, true: Outputs) -> tuple[float, list[str], str]:
     random, truth = np.random.default_rng(0), problem.parameters
-    data = {name: values + random.normal(0, _NOISE * spread(values), len(values)) for name, values in true.items()}
+    data = {name: values + _NOISE * spread(values) * _white(random, len(values)) for name, values in true.items()}
     free = {name: {"guess": guess, "min": 0} for name, guess in problem.guesses.items()}
     result = pg.fit(pg.Model(**problem.keys | {"parameters": truth | free}), {"t": problem.times} | data)
     error = error_of({curve.output: curve.fitted for curve in result.curves}, true)
@@ -138,7 +151,9 @@ def outcomes(problems: Sequence[Problem], limit: float) -> Iterator[Outcome]:
         sender.close()
         try:
             while done < len(problems):
-                yield receiver.recv()
+                if isinstance(outcome := receiver.recv(), Exception):
+                    raise outcome
+                yield outcome
                 done += 1
         except EOFError:
             worker.join()
@@ -156,7 +171,12 @@ def _limit_of(problem: Problem, limit: float) -> float:
 
 def _work(problems: Sequence[Problem], limit: float, sender: Connection) -> None:
     for problem in problems:
-        true = problem.reference()
+        try:
+            true = problem.reference()
+        except Exception as fault:
+            # The benchmark's own fault must not be counted as the solver's.
+            sender.send(fault)
+            return
         signal.setitimer(signal.ITIMER_PROF, _limit_of(problem, limit))
         outcome = attempt(problem, true)
         signal.setitimer(signal.ITIMER_PROF, 0)
@@ -179,14 +199,14 @@ def _warm_up() -> None:
                 continue
 
 
-def run(problems: Sequence[Problem], limit: float, groups: Sequence[str], verbose: bool) -> int:
+def _report(problems: Sequence[Problem], limit: float, groups: Sequence[str], verbose: bool) -> int:
     """Prints each run that is not right, and a tally by each problem's group. Returns 1 if any is WRONG."""
     found = []
     for problem, outcome in zip(problems, outcomes(problems, limit), strict=True):
         found.append(outcome)
         if verbose or outcome.grade != "right":
             figures = f"error {outcome.error:.1e}, {outcome.seconds:.1f} s"
-            print(f"{outcome.grade:9}  {problem.name} [{problem.kind}]  {figures}  {outcome.note}", flush=True)
+            print(f"{outcome.grade:9}  {problem.title}  {figures}  {outcome.note}", flush=True)
     rows = []
     for group in (*sorted(set(groups)), "all"):
         grades = Counter(o.grade for o, own in zip(found, groups, strict=True) if group in (own, "all"))
@@ -197,3 +217,29 @@ def run(problems: Sequence[Problem], limit: float, groups: Sequence[str], verbos
     print(f"\n{rows[-1][2] / len(found):.1%} right. Of those flagged, {needless} are within the criterion.")
     print(f"CPU seconds: median {np.median(seconds):.2f}, in all {sum(seconds):.0f}, limit {limit:g} a simulation.")
     return int(any(o.grade == "WRONG" for o in found))
+
+
+def command(
+    parser: argparse.ArgumentParser,
+    arguments: Sequence[str] | None,
+    grouped: Callable[[argparse.Namespace], list[tuple[str, Problem]]],
+) -> int:
+    """Adds the shared options, and runs the problems that `grouped` gives, each beside its row of the tally."""
+    parser.add_argument("--only", default="", metavar="TEXT", help="those with this in their name, kind or group")
+    limit = f"CPU time for a simulation (10); a fit has {FIT_ALLOWANCE} times as much"
+    parser.add_argument("--limit", type=float, default=10, metavar="SECONDS", help=limit)
+    parser.add_argument("--verbose", action="store_true", help="list the right ones too")
+    parser.add_argument("--show", action="store_true", help="print the model files, and run nothing")
+    options = parser.parse_args(arguments)
+    if not 0 < options.limit < math.inf:
+        parser.error("give a limit above 0.")
+    chosen = [(group, p) for group, p in grouped(options) if options.only.lower() in f"{group} {p.title}".lower()]
+    if not chosen:
+        parser.error("no problem matches.")
+    groups, problems = zip(*chosen, strict=True)
+    if not options.show:
+        return _report(problems, options.limit, groups, options.verbose)
+    for p in problems:
+        print(f"# {p.title}: {len(p.times)} times from {p.times[0]} to {p.times[-1]}")
+        print(pg.Model(**p.keys | {"parameters": p.parameters}).to_toml())
+    return 0

@@ -15,9 +15,8 @@ from typing import Any
 
 import numpy as np
 
-import pdegrey as pg
 from benchmarks._templates import SHAPES, TEMPLATES, Template, pulse_of
-from benchmarks._trials import Problem, run
+from benchmarks._trials import Problem, command
 
 STRUCTURES = [(template, shape) for template in TEMPLATES for shape in template.shapes]
 SAMPLES = 40
@@ -84,20 +83,7 @@ def _seeds(text: str) -> range:
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.manufactured", description=__doc__.partition("\n")[0])
     parser.add_argument("--seeds", type=_seeds, default=range(1000), help="one, or FIRST:END without END (0:1000)")
-    parser.add_argument("--only", default="", metavar="TEXT", help="those with this in their name or kind")
-    parser.add_argument("--limit", type=float, default=10, metavar="SECONDS", help="CPU time for each (10)")
-    parser.add_argument("--verbose", action="store_true", help="list the right ones too")
-    parser.add_argument("--show", action="store_true", help="print the model files, and run nothing")
-    options = parser.parse_args(arguments)
-    problems = [p for p in map(problem, options.seeds) if options.only in f"{p.name} {p.kind}"]
-    if not problems:
-        parser.error("no problem matches.")
-    if options.show:
-        for p in problems:
-            model = pg.Model(**p.keys | {"parameters": p.parameters})
-            print(f"# {p.name}; --times {p.times[0]}:{p.times[-1]}:{SAMPLES}\n{model.to_toml()}")
-        return 0
-    return run(problems, options.limit, [p.name.split()[1] for p in problems], options.verbose)
+    return command(parser, arguments, lambda options: [(p.name.split()[1], p) for p in map(problem, options.seeds)])
 
 
 if __name__ == "__main__":
