@@ -11,10 +11,12 @@ from pdegrey._errors import InputError
 from pdegrey._files import check_target, strict_json, write_atomic
 from pdegrey.cli._options import Report
 from pdegrey.cli._reporting import check_targets, report_to
+from pdegrey.estimation.blackbox import HORIZON, ORDER
 from pdegrey.report.text import csv_text, printable
 
 Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column, if it is not called t or time.")]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result here, not to standard output.")]
+Horizon = Annotated[int | None, typer.Option(metavar="K", help=HORIZON.help)]
 
 
 def identify(
@@ -26,6 +28,9 @@ def identify(
         list[str] | None, typer.Option(metavar="Y=COLUMN", help="The noise-free Y in the validation data, for PEE.")
     ] = None,
     time: Time = None,
+    horizon: Horizon = None,
+    order: Annotated[int | None, typer.Option(metavar="N", help=ORDER.help)] = None,
+    linear: Annotated[bool, typer.Option("--linear", help="Rule a quadratic map out.")] = False,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the model for `pdegrey predict`.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Give the result as JSON.")] = False,
     out: Out = None,
@@ -43,7 +48,15 @@ def identify(
     truths = {name: column for name, _, column in pairs}
     with _progress.time_limit(time_limit):
         result = identify_model(
-            data, inputs=split_names(inputs), outputs=split_names(outputs), validate=validate, time=time, truth=truths
+            data,
+            inputs=split_names(inputs),
+            outputs=split_names(outputs),
+            validate=validate,
+            time=time,
+            truth=truths,
+            horizon=horizon,
+            order=order,
+            linear=linear,
         )
     if save:
         result.save(save)
@@ -55,6 +68,7 @@ def predict(
     model: Annotated[Path, typer.Argument(help="A model saved by `pdegrey identify --save`.")],
     data: Annotated[str, typer.Argument(help="The inputs, and any samples of the outputs.")],
     time: Time = None,
+    horizon: Horizon = None,
     out: Out = None,
 ) -> None:
     """Predict with a saved black-box model, as CSV."""
@@ -62,7 +76,7 @@ def predict(
 
     if out:
         check_target(out, [model, data])
-    prediction = BlackBoxModel.load(model).predict(data, time=time)
+    prediction = BlackBoxModel.load(model).predict(data, time=time, horizon=horizon)
     deliver(csv_text(prediction.columns()), prediction.warnings, out)
 
 

@@ -13,6 +13,7 @@ from pdegrey._files import FilePath
 from pdegrey._types import Array
 from pdegrey.data import read_bytes
 from pdegrey.estimation.blackbox import (
+    Arx,
     Autoregression,
     Basis,
     BlackBoxModel,
@@ -78,9 +79,28 @@ def _output(entry: dict[str, Any], inputs: int) -> OutputModel:
     if len(bases) != inputs:
         raise ValueError(f"an output has filters for {len(bases)} inputs, not {inputs}")
     coefficients = _numbers(wiener["coefficients"], term_count(sum(basis.order for basis in bases), quadratic))
+    arx = tuple(_arx(each, inputs) for each in entry.get("arx", ()))
+    errors, held = entry.get("expected_errors", ()), entry.get("held", ())
+    expected = _numbers(errors, 2 + len(arx) if errors else 0)
+    if (expected < 0).any() or len(held) not in (0, inputs):
+        raise ValueError("an output's expected errors or trained ranges are wrong")
     return OutputModel(
-        _signal(entry["signal"]), Wiener(bases, quadratic, coefficients), _disturbance(entry["disturbance"])
+        _signal(entry["signal"]),
+        Wiener(bases, quadratic, coefficients),
+        _disturbance(entry["disturbance"]),
+        bool(entry.get("starts_in_motion", False)),
+        arx,
+        tuple(expected.tolist()),
+        tuple((_number(low), _number(high)) for low, high in held),
     )
+
+
+def _arx(entry: dict[str, Any], inputs: int) -> Arx:
+    feedback, *taps = (_numbers(each, max(len(each), 1)) for each in (entry["feedback"], *entry["taps"]))
+    delays = tuple(map(_steps, entry["delays"]))
+    if not len(taps) == len(delays) == inputs:
+        raise ValueError(f"an ARX model is not one of {inputs} inputs")
+    return Arx(int(_positive(_steps(entry["spacing"]))), feedback, delays, tuple(taps), _number(entry["offset"]))
 
 
 def _disturbance(entry: dict[str, Any]) -> Disturbance:
@@ -97,15 +117,19 @@ def _disturbance(entry: dict[str, Any]) -> Disturbance:
 
 
 def _basis(entry: dict[str, Any]) -> Basis:
-    sections, delay = tuple(tuple(map(_positive, section)) for section in entry["sections"]), entry["delay"]
+    sections, delay = tuple(tuple(map(_positive, section)) for section in entry["sections"]), _steps(entry["delay"])
     if any(len(section) not in (1, 2) for section in sections):
         raise ValueError("a filter section needs one or two numbers")
-    if not isinstance(delay, int) or not 0 <= delay < 10**9:
-        raise ValueError(f"the delay {delay!r} is no count of steps")
     basis = Basis(sections, delay)
     if not all(abs(pole) < 1 for pole in basis.poles) or not np.isfinite(basis.gains).all():
         raise ValueError("a filter is not stable")
     return basis
+
+
+def _steps(value: Any) -> int:
+    if not isinstance(value, int) or not 0 <= value < 10**9:
+        raise ValueError(f"{value!r:.40} is no count of steps")
+    return value
 
 
 def _numbers(values: list[Any], count: int) -> Array:

@@ -40,6 +40,11 @@ class Basis:
         return [cmath.exp(-rate) for rate in self.rates]
 
     @property
+    def memory(self) -> float:
+        """The longest time constant, in steps."""
+        return max((1 / rate.real for rate in self.rates), default=0.0)
+
+    @property
     def gains(self) -> Array:
         """The states at rest under a unit input. All-pass sections have unit gain, so each section stands alone."""
         gains = []
@@ -54,13 +59,23 @@ class Basis:
         row = 0
         for section in self.sections:
             denominator = _denominator(section)
-            inner = _divide(signal, denominator)
+            inner = all_pole(signal, denominator)
             for numerator in _numerators(denominator):
                 states[row] = _multiply(inner, numerator)
                 row += 1
             if row < self.order:
                 signal = _multiply(inner, denominator[::-1])
         return states
+
+    def felt(self, signal: Array) -> Array:
+        """`signal` through a lag as slow as the slowest pole, from its mean: the levels that it really kept."""
+        lag = Basis(((1 / self.memory if self.sections else FASTEST_RATE,),))
+        return np.asarray(lag.respond(signal)[0] / lag.gains[0])
+
+    def recursion(self) -> tuple[Array, Array]:
+        """A and b of states[k] = A states[k - 1] + b signal[k], from the impulse response."""
+        response = self.respond(np.eye(1, 2 * self.order + math.ceil(5 * self.memory))[0])
+        return np.linalg.lstsq(response[:, :-1].T, response[:, 1:].T, rcond=None)[0].T, response[:, 0]
 
     def states(self, signal: Array, past: float, instants: Array) -> Array:
         """The states at `instants`, when the input was `past` for all time before `signal`."""
@@ -118,7 +133,8 @@ def _numerators(denominator: tuple[float, ...]) -> list[tuple[float, ...]]:
     return [(scale, -scale * cosine), (0.0, scale * math.sqrt(max(1 - cosine**2, 0.0)))]
 
 
-def _divide(signal: Array, denominator: tuple[float, ...]) -> Array:
+def all_pole(signal: Array, denominator: tuple[float, ...]) -> Array:
+    """`signal` through the filter 1 / denominator, from rest."""
     # A recursive filter is a banded triangular solve. `scipy.signal` takes longer to import than a whole fit to run.
     band = np.empty((len(denominator), len(signal)), order="F")
     for row, coefficient in enumerate(denominator[1:], start=1):

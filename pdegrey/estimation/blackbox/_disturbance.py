@@ -14,7 +14,7 @@ from scipy.linalg.blas import dtbsv
 from scipy.linalg.lapack import dpttrf
 from scipy.special import chdtrc
 
-from pdegrey._types import Array
+from pdegrey._types import Array, Indices
 from pdegrey.estimation.blackbox._basis import Basis
 from pdegrey.estimation.blackbox._regression import folds, solve
 from pdegrey.estimation.blackbox._wiener import terms
@@ -50,8 +50,11 @@ class Drift:
         differences[1:] -= decay[1:] * residuals[:-1]
         return dtbsv(1, band, differences, lower=1, diag=1), variances
 
+    def decay(self, ages: Array) -> Array:
+        return np.exp(-np.maximum(ages, 0.0) / self.time_constant)
+
     def _decay(self, instants: Array) -> Array:
-        return np.concatenate([[0.0], np.exp(-np.diff(instants) / self.time_constant)])
+        return np.concatenate([[0.0], self.decay(np.diff(instants))])
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,12 @@ class Autoregression:
     spacing: float
     limit: float
 
-    def terms(self, residuals: Array) -> Array:
+    def states(self, residuals: Array) -> Array:
         # A square would blow up a residual larger than any that the fit has seen.
-        return terms(self.basis.respond(np.clip(residuals, -self.limit, self.limit)), self.quadratic)
+        return self.basis.respond(np.clip(residuals, -self.limit, self.limit))
+
+    def forecast(self, states: Array, ages: Array) -> Array:
+        return self.coefficients @ terms(states, self.quadratic) * self.weights(ages)
 
     def weights(self, ages: Array) -> Array:
         """How far a prediction for one spacing ahead applies at another age."""
@@ -81,18 +87,25 @@ class Disturbance:
     drift: Drift
     autoregression: Autoregression | None = None
 
-    def expected(self, instants: Array, residuals: Array, at: Array, *, inclusive: bool) -> Array:
-        """The disturbance `at` other instants, from the samples before each, or if `inclusive` up to each."""
-        if not len(instants):
-            return np.zeros(len(at))
+    def expected(self, instants: Array, residuals: Array, at: Array, origins: Indices, horizon: int) -> Array:
+        """The disturbance `at` other instants, each from the samples up to its origin (-1 for none).
+
+        The `horizon` - 1 samples after an origin are replaced by their own forecasts.
+        """
         errors, variances = self.drift.innovations(instants, residuals)
-        filtered = residuals - (1 - self.drift.share) * errors / variances
-        last = np.searchsorted(instants, at, side="right" if inclusive else "left") - 1
+        level = (residuals - (1 - self.drift.share) * errors / variances)[origins]
+        model, last = self.autoregression, origins
+        if model is None:
+            return np.where(origins >= 0, level * self.drift.decay(at - instants[last]), 0.0)
+        states, (transition, entry) = model.states(residuals)[:, origins], model.basis.recursion()
+        for _ in range(horizon - 1):
+            following = np.minimum(last + 1, len(instants) - 1)
+            ages = instants[following] - instants[last]
+            level, innovation = level * self.drift.decay(ages), model.forecast(states, ages)
+            states = transition @ states + np.outer(entry, np.clip(level + innovation, -model.limit, model.limit))
+            level, last = level + (1 - (1 - self.drift.share) / variances[following]) * innovation, following
         ages = np.maximum(at - instants[last], 0.0)
-        expected = filtered[last] * np.exp(-ages / self.drift.time_constant)
-        if (model := self.autoregression) is not None:
-            expected += (model.coefficients @ model.terms(residuals))[last] * model.weights(ages)
-        return np.where(last >= 0, expected, 0.0)
+        return np.where(origins >= 0, level * self.drift.decay(ages) + model.forecast(states, ages), 0.0)
 
 
 def fit_drift(instants: Array, residuals: Array) -> Drift:
@@ -124,7 +137,7 @@ def fit_disturbance(instants: Array, residuals: Array) -> Disturbance:
     best, least = None, math.log(np.mean(target**2) + 1e-300)
     for rate, order, quadratic in itertools.product((4.0, 0.7, 0.2), (1, 2, 4), (False, True)):
         model = Autoregression(Basis(((rate,),) * order), quadratic, np.empty(0), spacing, limit)
-        rows = model.terms(residuals)[:, :-1] * model.weights(np.diff(instants))
+        rows = terms(model.states(residuals), quadratic)[:, :-1] * model.weights(np.diff(instants))
         if 10 * len(rows) > count:
             continue
         gram, products, error = rows @ rows.T, rows @ target, 1e-300

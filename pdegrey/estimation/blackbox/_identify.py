@@ -15,25 +15,22 @@ from pdegrey._errors import InputError, suggest
 from pdegrey._progress import report
 from pdegrey._types import Array
 from pdegrey.data import ColumnKey, Table, read_table
-from pdegrey.estimation.blackbox._basis import FASTEST_RATE, Basis
-from pdegrey.estimation.blackbox._disturbance import fit_disturbance
-from pdegrey.estimation.blackbox._model import (
-    BlackBoxModel,
-    OutputModel,
-    OutputPrediction,
-    Prediction,
-    Signal,
-    predict_output,
-)
+from pdegrey.estimation.blackbox._model import BlackBoxModel, Prediction
+from pdegrey.estimation.blackbox._options import HORIZON, ORDER
+from pdegrey.estimation.blackbox._output import OutputModel, Run, Signal
 from pdegrey.estimation.blackbox._record import Record, read_record
+from pdegrey.estimation.blackbox._regression import SAMPLES_PER_UNKNOWN
 from pdegrey.estimation.blackbox._result import Channel, IdentifyResult, Score, score
-from pdegrey.estimation.blackbox._search import SAMPLES_PER_UNKNOWN, best_fit
+from pdegrey.estimation.blackbox._selection import Contest
 
 Columns = ColumnKey | Sequence[ColumnKey]
 
 HELD_OUT = "held-out blocks of the training data"
 # With more of the variance unexplained than this, gains would be figures of the noise.
 _USELESS_PPE = 90.0
+_FEWEST_SAMPLES = 20
+# Beyond this correlation, the variance of each of two inputs' gains is inflated 25 times.
+_COLLINEAR = 0.98
 
 
 def identify(
@@ -44,44 +41,72 @@ def identify(
     validate: Any = None,
     time: ColumnKey | None = None,
     truth: Mapping[str, ColumnKey] | None = None,
+    horizon: int | None = None,
+    order: int | None = None,
+    linear: bool = False,
 ) -> IdentifyResult:
-    """Identify a black-box model. Orders, delays and the degree of the map are chosen on held-out samples.
+    """Identify a black-box model. Its kind, orders and delays are chosen on held-out samples of `data`.
 
-    `data` and `validate` are paths, mappings of arrays or DataFrames, in which NaN is a missing sample. `truth` maps an
-    output to the column of `validate` that holds its noise-free value, for the PEE of a simulation study.
+    Args:
+        data: The training record: a path, a mapping of arrays or a DataFrame. NaN is a missing sample.
+        inputs: The input columns.
+        outputs: The output columns, each at its own rate.
+        validate: A second record to score the model on. It has no part in the choice.
+        time: The time column, if it is not called t or time.
+        truth: For an output, the column of `validate` that holds its noise-free value, for the PEE of a simulation.
+        horizon: Also predict, and score, this many samples ahead.
+        order: Give every input this many poles.
+        linear: Rule a quadratic map out.
+
+    Returns:
+        The model, its gains and time constants, and its scores beside those of simpler models.
     """
+    horizon = None if horizon is None else HORIZON.check(horizon)
+    order = None if order is None else ORDER.check(order)
     table = read_table(data)
     input_columns, output_columns = _columns(table, inputs, outputs)
     record = read_record(table, list(input_columns.values()), list(output_columns.values()), time)
     measured = {name: table.numbers_at(index)[record.rows] for name, index in output_columns.items()}
     for name, values in measured.items():
-        _check_output(record, name, values, list(input_columns))
+        _check_output(record, name, values, list(input_columns), order)
     other = None if validate is None else read_table(validate)
     truths = _check_validation(other, [*input_columns], [*output_columns], truth or {})
 
     signals = tuple(Signal.of(name, row) for name, row in zip(input_columns, record.inputs, strict=True))
     standard = np.array([signal.standard(row) for signal, row in zip(signals, record.inputs, strict=True)])
-    models, fitted, held_out = {}, {}, {}
+    contests = {}
     for name, values in measured.items():
         report(f"Identifying {name}")
-        models[name], fitted[name], held_out[name] = _fit_output(name, standard, record.instants, values)
+        known = np.isfinite(values)
+        contests[name] = Contest(name, standard, record.instants[known], values[known], order=order, linear=linear)
+    models = {name: contest.model.whole for name, contest in contests.items()}
     model = BlackBoxModel(record.clock, signals, models)
+    fitted = {name: Run(models[name], standard, record.instants, measured[name]).prediction(horizon) for name in models}
 
-    warnings = [*table.notes, *record.notes, *_twins(signals, standard)]
-    validation, prediction = held_out, None
+    warnings = [*table.notes, *record.notes, *_collinear(signals, standard)]
+    validation, baselines, prediction = {}, {}, None
     if other is not None:
-        checked, prediction = model._predict_table(other, time)
+        checked, prediction = model._predict_table(other, time, horizon)
         truths = {name: values[checked.rows] for name, values in truths.items()}
-        validation = {name: score(prediction[name], truths.get(name)) for name in models}
         warnings += prediction.warnings
+    for name, contest in contests.items():
+        if prediction is None:
+            own, others = contest.held_out(horizon)
+        else:
+            own = prediction[name]
+            others = contest.baselines(model._standard(checked.inputs), checked.instants, own.measured, horizon)
+        validation[name] = score(own, truths.get(name))
+        baselines[name] = {kind: score(each) for kind, each in others.items()}
     channels = {}
     for name in models:
-        doubt = _doubt(name, models[name], held_out[name], record)
-        warnings += [doubt] if doubt else []
+        unexplained = contests[name].unexplained
+        caveat = _why_no_gain(name, models[name], unexplained, record)
+        warnings += [caveat] if caveat else []
         warnings += _aliasing(name, models[name], record, measured[name])
-        warnings += _validation_warnings(name, held_out[name], validation[name])
+        if other is not None:
+            warnings += _validation_warnings(name, unexplained, validation[name])
         channels[name] = {
-            each.name: _channel(model, name, index, standard[index], not doubt) for index, each in enumerate(signals)
+            each.name: _channel(model, name, index, standard[index], not caveat) for index, each in enumerate(signals)
         }
     return IdentifyResult(
         model=model,
@@ -92,24 +117,10 @@ def identify(
         training_prediction=Prediction(record.times, fitted, ()),
         validation_prediction=prediction,
         warnings=tuple(dict.fromkeys(warnings)),
+        baselines=baselines,
+        chosen={name: contest.model.kind for name, contest in contests.items()},
+        horizon=horizon,
     )
-
-
-def _fit_output(
-    name: str, inputs: Array, instants: Array, values: Array
-) -> tuple[OutputModel, OutputPrediction, Score]:
-    """The model, its predictions on the training record, and its score on held-out blocks."""
-    known = np.isfinite(values)
-    signal, sampled = Signal.of(name, values[known]), instants[known]
-    standard = signal.standard(values[known])
-    fit = best_fit(inputs, sampled, standard)
-    wiener = fit.shrunk()
-    output = OutputModel(signal, wiener, fit_disturbance(sampled, standard - wiener.output(fit.states)))
-    errors = fit.held_out_residuals()
-    free = signal.physical(standard - errors)
-    step = free + signal.scale * output.disturbance.expected(sampled, errors, sampled, inclusive=False)
-    held_out = score(OutputPrediction(values[known], free, step, step))
-    return output, predict_output(output, inputs, instants, values, fit.past), held_out
 
 
 def _columns(table: Table, inputs: Columns, outputs: Columns) -> tuple[dict[str, int], dict[str, int]]:
@@ -126,15 +137,15 @@ def _columns(table: Table, inputs: Columns, outputs: Columns) -> tuple[dict[str,
     return groups[0], groups[1]
 
 
-def _check_output(record: Record, name: str, values: Array, inputs: list[str]) -> None:
+def _check_output(record: Record, name: str, values: Array, inputs: list[str], order: int | None) -> None:
     known = np.isfinite(values)
     count = len(np.unique(record.instants[known]))
-    # A pair of poles and its coefficients for each input, and no fewer than fill the held-out blocks.
-    needed = max(20, SAMPLES_PER_UNKNOWN * (1 + 4 * len(inputs)))
+    # A pair of poles, or `order`, and their coefficients for each input, and no fewer than fill the held-out blocks.
+    needed = max(_FEWEST_SAMPLES, SAMPLES_PER_UNKNOWN * (1 + 2 * (order or ORDER.default) * len(inputs)))
     if count < needed:
         raise InputError(
             f"{record.source}: too few samples of {name!r}: {count}, where at least {needed} are needed. "
-            "Record for longer, or name fewer inputs."
+            f"Record for longer, or {'lower the order' if order else 'name fewer inputs'}."
         )
     for source, row in zip(inputs, record.inputs, strict=True):
         if _is_constant(row[: math.ceil(record.instants[known][-1])]):
@@ -175,23 +186,23 @@ def _check_validation(
     return {name: table.column(key) for name, key in truth.items()}
 
 
-def _twins(signals: Sequence[Signal], standard: Array) -> list[str]:
+def _collinear(signals: Sequence[Signal], standard: Array) -> list[str]:
     return [
         f"The inputs {first.name!r} and {second.name!r} move together, so their separate effects are not determined. "
         "Vary them independently, or leave one out."
         for (first, a), (second, b) in itertools.combinations(zip(signals, standard, strict=True), 2)
-        if abs(np.mean(a * b)) > 0.98
+        if abs(np.mean(a * b)) > _COLLINEAR
     ]
 
 
-def _doubt(name: str, output: OutputModel, held_out: Score, record: Record) -> str | None:
+def _why_no_gain(name: str, output: OutputModel, unexplained: float, record: Record) -> str | None:
     """Why the steady state of this output cannot be trusted, if it cannot."""
-    if (held_out.ppe_infinite or 0.0) > _USELESS_PPE:
+    if unexplained > _USELESS_PPE:
         return (
-            f"The inputs explain almost nothing of {name!r} on held-out samples (PPE {held_out.ppe_infinite:.0f} %), "
+            f"The inputs explain almost nothing of {name!r} on held-out samples (PPE {unexplained:.0f} %), "
             "so no gain is given. Check the columns, or move the inputs more."
         )
-    if output.wiener.memory > record.instants[-1] / 3:
+    if not output.wiener.settles(record.instants[-1]):
         return (
             f"{name!r} does not settle within the record (it may integrate or drift), so no gain is given and long "
             "free runs are unsafe. Record for longer."
@@ -212,10 +223,10 @@ def _aliasing(name: str, output: OutputModel, record: Record, values: Array) -> 
     return []
 
 
-def _validation_warnings(name: str, held_out: Score, validation: Score) -> list[str]:
+def _validation_warnings(name: str, unexplained: float, validation: Score) -> list[str]:
     if validation.ppe_infinite is None:
         return [f"{name!r} is absent or constant in the validation data, so it has no PPE."]
-    if validation.ppe_infinite > _USELESS_PPE >= (held_out.ppe_infinite or 0.0):
+    if validation.ppe_infinite > _USELESS_PPE >= unexplained:
         return [
             f"The model does not carry over to the validation data of {name!r} (PPE {validation.ppe_infinite:.0f} %). "
             "Check that both records have the same units and operating range."
@@ -226,8 +237,7 @@ def _validation_warnings(name: str, held_out: Score, validation: Score) -> list[
 def _channel(model: BlackBoxModel, name: str, index: int, moves: Array, settles: bool) -> Channel:
     basis, signal, step = model.outputs[name].wiener.bases[index], model.inputs[index], model.clock.step
     # An input that only flicks to its extremes says little of the steady state there; a parabola would invent a peak.
-    lag = Basis(((min((rate.real for rate in basis.rates), default=FASTEST_RATE),),))
-    low, high = signal.physical(np.quantile(lag.respond(moves)[0] / lag.gains[0], [0.05, 0.95])).tolist()
+    low, high = signal.physical(np.quantile(basis.felt(moves), [0.05, 0.95])).tolist()
     gain = turning_point = None
     if settles:
         # The steady state is a parabola in each input, so three points give it exactly.

@@ -1,6 +1,6 @@
 """An identified model: predictions on new records, and steady states."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,55 +12,19 @@ from pdegrey._files import FilePath, strict_json, write_atomic
 from pdegrey._types import Array
 from pdegrey._views import view
 from pdegrey.data import ColumnKey, Table, read_table
-from pdegrey.estimation.blackbox._disturbance import Disturbance
+from pdegrey.estimation.blackbox._options import HORIZON
+from pdegrey.estimation.blackbox._output import OutputModel, OutputPrediction, Run, Signal
 from pdegrey.estimation.blackbox._record import Clock, Record, read_record
-from pdegrey.estimation.blackbox._regression import PAST_SPREAD, solve
-from pdegrey.estimation.blackbox._wiener import Wiener
 
-
-@dataclass(frozen=True)
-class Signal:
-    """A column as it was in training. The model works on (value - mean) / scale."""
-
-    name: str
-    mean: float
-    scale: float
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, name: str, values: Array) -> "Signal":
-        return cls(name, float(values.mean()), float(values.std()), float(values.min()), float(values.max()))
-
-    def standard(self, values: Array) -> Array:
-        return (values - self.mean) / self.scale
-
-    def physical(self, values: Array) -> Array:
-        return self.mean + self.scale * values
-
-
-@dataclass(frozen=True)
-class OutputModel:
-    signal: Signal
-    wiener: Wiener
-    disturbance: Disturbance
-
-
-@dataclass(frozen=True)
-class OutputPrediction:
-    """One output at every row of a record.
-
-    `free` runs on the inputs; `step` is corrected by the samples before each row, `corrected` by that row's too.
-    """
-
-    measured: Array
-    free: Array
-    step: Array
-    corrected: Array
+# An input has left its trained range if it is ever far outside, or often a little. Both are shares of that range.
+# Another draw of the same random signal seldom does either.
+_FAR, _NEAR, _OFTEN = 0.1, 0.02, 0.05
 
 
 @dataclass(frozen=True)
 class Prediction:
+    """The outputs at the times `t` of a record's rows. Index it by an output's name."""
+
     t: Array
     outputs: dict[str, OutputPrediction]
     warnings: tuple[str, ...]
@@ -71,14 +35,21 @@ class Prediction:
         return self.outputs[name]
 
     def columns(self) -> dict[str, Array]:
-        """`t`, each free run under its output's name, and NAME_step and NAME_corrected where there were samples."""
+        """The prediction as a table.
+
+        Returns:
+            `t` and each free run under its output's name. An output with samples also has NAME_step, NAME_corrected
+            and, if a horizon was given, NAME_ahead.
+        """
         columns = {"t": self.t, **{name: output.free for name, output in self.outputs.items()}}
         for name, output in self.outputs.items():
             if np.isfinite(output.measured).any():
-                for label, values in ((f"{name}_step", output.step), (f"{name}_corrected", output.corrected)):
+                for kind in ("step", "corrected", "ahead"):
+                    label = f"{name}_{kind}"
                     while label in columns:
                         label += "_"
-                    columns[label] = values
+                    if (values := getattr(output, kind)) is not None:
+                        columns[label] = values
         return columns
 
 
@@ -92,20 +63,47 @@ class BlackBoxModel:
 
     @classmethod
     def load(cls, path: FilePath) -> "BlackBoxModel":
+        """Read a saved model.
+
+        Args:
+            path: A file written by `save` or by `pdegrey identify --save`.
+
+        Returns:
+            The model.
+        """
         model: BlackBoxModel = view("storage.load_black_box")(path)
         return model
 
     def save(self, path: FilePath) -> None:
+        """Write the model as JSON.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
         write_atomic(path, strict_json(self.to_dict()) + "\n")
 
     def to_dict(self) -> dict[str, Any]:
+        """The model in plain lists and numbers.
+
+        Returns:
+            The document that `save` writes.
+        """
         return dict(view("storage.black_box_document")(self))
 
-    def predict(self, data: Any, *, time: ColumnKey | None = None) -> Prediction:
-        """Predict at every row of `data`, which needs the inputs' columns and may have the outputs'."""
-        return self._predict_table(read_table(data), time)[1]
+    def predict(self, data: Any, *, time: ColumnKey | None = None, horizon: int | None = None) -> Prediction:
+        """Predict at every row of a record.
 
-    def _predict_table(self, table: Table, time: ColumnKey | None) -> tuple[Record, Prediction]:
+        Args:
+            data: A path, a mapping of arrays or a DataFrame. It needs the inputs' columns and may have the outputs'.
+            time: The time column, if it is not called t or time.
+            horizon: Also predict this many samples ahead.
+
+        Returns:
+            Each output's free run and forecasts, and warnings where the inputs leave what the model was trained on.
+        """
+        return self._predict_table(read_table(data), time, None if horizon is None else HORIZON.check(horizon))[1]
+
+    def _predict_table(self, table: Table, time: ColumnKey | None, horizon: int | None) -> tuple[Record, Prediction]:
         inputs = [table.header.index(signal.name) for signal in self.inputs]
         # Exact names only: an absent output T must not be read from the time column t.
         outputs = {name: table.names.index(name) for name in self.outputs if name in table.names}
@@ -114,12 +112,19 @@ class BlackBoxModel:
         predictions = {}
         for name, output in self.outputs.items():
             measured = table.numbers_at(outputs[name]) if name in outputs else np.full(len(table), np.nan)
-            predictions[name] = predict_output(output, standard, record.instants, measured[record.rows])
+            predictions[name] = Run(output, standard, record.instants, measured[record.rows]).prediction(horizon)
         warnings = (*table.notes, *record.notes, *self._extrapolations(record))
         return record, Prediction(record.times, predictions, warnings)
 
     def steady_state(self, inputs: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
-        """The outputs at rest under constant `inputs`, numbers or arrays. One left out is at its training mean."""
+        """The outputs at rest.
+
+        Args:
+            inputs: Constant inputs by name, as numbers or arrays. One left out is at its training mean.
+
+        Returns:
+            Each output by name, in the shape of the inputs.
+        """
         given, names = dict(inputs or {}), [signal.name for signal in self.inputs]
         for name in given.keys() - set(names):
             raise InputError(f"The model has no input {name!r}. {suggest(str(name), names)}")
@@ -136,59 +141,27 @@ class BlackBoxModel:
     def _standard(self, inputs: Array) -> Array:
         return np.array([signal.standard(row) for signal, row in zip(self.inputs, inputs, strict=True)])
 
-    def _extrapolations(self, record: Record) -> list[str]:
-        return [
-            f"{record.source}: {signal.name!r} spans {row.min():.4g} to {row.max():.4g}, but {signal.low:.4g} to "
-            f"{signal.high:.4g} in training. Predictions out there are guesses."
-            for signal, row in zip(self.inputs, record.inputs, strict=True)
-            if max(signal.low - row.min(), row.max() - signal.high) > 0.25 * (signal.high - signal.low)
-        ]
+    def _extrapolations(self, record: Record) -> Iterator[str]:
+        for index, (signal, row) in enumerate(zip(self.inputs, record.inputs, strict=True)):
+            if _leaves(row, signal.low, signal.high):
+                yield (
+                    f"{record.source}: {signal.name!r} spans {row.min():.4g} to {row.max():.4g}, but {signal.low:.4g} "
+                    f"to {signal.high:.4g} in training. Predictions out there are guesses."
+                )
+                continue
+            for name, output in self.outputs.items():
+                # A linear model knows a level from a brief visit. A curved one has to have seen it held.
+                if output.held and output.wiener.quadratic:
+                    felt = signal.physical(output.wiener.bases[index].felt(signal.standard(row)))
+                    low, high = signal.physical(np.array(output.held[index])).tolist()
+                    if _leaves(felt, low, high, far=2 * _FAR):
+                        yield (
+                            f"{record.source}: {signal.name!r} stays at {felt.min():.4g} to {felt.max():.4g} for long "
+                            f"enough that {name!r} follows, but only at {low:.4g} to {high:.4g} in training. "
+                            "Predictions out there are guesses."
+                        )
 
 
-def predict_output(
-    output: OutputModel, inputs: Array, instants: Array, measured: Array, past: Array | None = None
-) -> OutputPrediction:
-    """`inputs` and `past` are in standard units, `measured` in the output's own."""
-    known = np.isfinite(measured)
-    sampled, values = instants[known], output.signal.standard(measured[known])
-    if past is None:
-        past = _past_inputs(output, inputs, sampled, values)
-    free = output.wiener.output(output.wiener.states(inputs, past, instants))
-    residuals = values - free[known]
-    step = free + output.disturbance.expected(sampled, residuals, instants, inclusive=False)
-    corrected = free + output.disturbance.expected(sampled, residuals, instants, inclusive=True)
-    return OutputPrediction(measured, *map(output.signal.physical, (free, step, corrected)))
-
-
-def _past_inputs(output: OutputModel, inputs: Array, instants: Array, values: Array) -> Array:
-    """The levels at which the inputs rested before the record, which set the filters' initial state.
-
-    They are fitted to the samples of the first time constant. Without any, an input that starts still is taken to have
-    been so, and one that starts in motion to have been at its mean.
-    """
-    wiener = output.wiener
-    guess = np.where(np.ptp(inputs[:, :3], axis=1) < 1e-9, inputs[:, 0], 0.0)
-    reach = wiener.memory + max(basis.delay for basis in wiener.bases)
-    early = instants <= min(reach, inputs.shape[1] / 4)
-    if not early.any():
-        return guess
-    instants, values = instants[early], values[early]
-    inputs = inputs[:, : int(instants[-1]) + 2]
-    # Samples that share one disturbance count as few.
-    weight = output.disturbance.variance * (1 + output.disturbance.drift.share * (len(values) - 1)) / PAST_SPREAD**2
-
-    def errors(past: Array) -> Array:
-        misfit = values - wiener.output(wiener.states(inputs, past, instants))
-        return np.concatenate([misfit, np.sqrt(weight + 1e-12) * (guess - past)])
-
-    past = guess
-    for _ in range(8):
-        now = errors(past)
-        jacobian = np.array([(now - errors(past + nudge)) / 1e-5 for nudge in 1e-5 * np.eye(len(past))])
-        step = solve(jacobian @ jacobian.T, jacobian @ now)
-        trials = (past + share * step for share in (1.0, 0.3, 0.1))
-        better = next((trial for trial in trials if np.sum(errors(trial) ** 2) < now @ now), None)
-        if better is None:
-            break
-        past = better
-    return past
+def _leaves(values: Array, low: float, high: float, far: float = _FAR) -> bool:
+    beyond = np.maximum(low - values, values - high)
+    return bool(beyond.max() > far * (high - low) or np.mean(beyond > _NEAR * (high - low)) > _OFTEN)

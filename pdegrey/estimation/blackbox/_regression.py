@@ -13,6 +13,9 @@ from pdegrey.estimation.blackbox._basis import Basis, confined
 from pdegrey.estimation.blackbox._wiener import Wiener, terms
 
 FOLDS = 5
+SAMPLES_PER_UNKNOWN = 3
+# An integrator is taken for a lag of this many record lengths.
+LONGEST_MEMORY = 100
 LONG_DELAY = 3
 _BLOCKS_PER_FOLD = 3
 _DIFFERENCE = 1e-5
@@ -34,6 +37,12 @@ class Problem:
     values: Array
     correlation: Array
     slowest: float
+
+    def without(self, part: slice) -> "Problem":
+        correlation = self.correlation.copy()
+        correlation[part.stop : part.stop + 1] = 0.0
+        instants, values, correlation = (np.delete(each, part) for each in (self.instants, self.values, correlation))
+        return Problem(self.inputs, instants, values, correlation, self.slowest)
 
     def whiten(self, rows: Array) -> Array:
         if not self.correlation.any():
@@ -67,7 +76,9 @@ class Fit:
         noise = np.mean((problem.target - solve(self.gram, products) @ self.white_terms) ** 2)
         # On an orthonormal basis the coefficients' size is the model's own. Without a prior on it, terms that cancel
         # at the samples can be huge between them.
-        self.ridge = np.where(np.arange(len(products)) > 0, noise / _COEFFICIENT_SPREAD**2, 0.0)
+        # A filter that is slower than the record fills only in part, and needs a larger coefficient.
+        unfilled = max(1.0, *(basis.memory / problem.inputs.shape[1] for basis in bases))
+        self.ridge = np.where(np.arange(len(products)) > 0, noise / (unfilled * _COEFFICIENT_SPREAD**2), 0.0)
         self.gram += np.diag(self.ridge)
         self.wiener = Wiener(bases, quadratic, solve(self.gram, products))
         self.white_residuals = problem.target - self.wiener.coefficients @ self.white_terms

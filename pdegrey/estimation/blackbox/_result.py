@@ -1,7 +1,7 @@
 """What `identify` returns: the model, how well it predicts, and what it says of each input."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from pdegrey._types import Array
 from pdegrey._views import view
 from pdegrey.data import ColumnKey
 from pdegrey.estimation.blackbox._disturbance import whiteness
-from pdegrey.estimation.blackbox._model import BlackBoxModel, OutputPrediction, Prediction
+from pdegrey.estimation.blackbox._model import BlackBoxModel, Prediction
+from pdegrey.estimation.blackbox._output import OutputPrediction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 class Score:
     """PPE and PEE are per cent of the variance left unexplained. None where the data cannot give a figure.
 
-    `whiteness` is the p-value of the Ljung-Box test on the p-step errors. PEE needs the noise-free output.
+    `whiteness` is the p-value of the Ljung-Box test on the p-step errors. PEE needs the noise-free output, and the
+    figures `ahead` need a horizon.
     """
 
     samples: int
@@ -32,6 +34,8 @@ class Score:
     whiteness: float | None = None
     pee_corrected: float | None = None
     pee_infinite: float | None = None
+    ppe_ahead: float | None = None
+    rmse_ahead: float | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,11 @@ class Channel:
 
 @dataclass(frozen=True)
 class IdentifyResult:
-    """`validation` scores the record given as `validate`, or else blocks of the training data held out in turn."""
+    """`validation` scores the record given as `validate`, or else blocks of the training data held out in turn.
+
+    `baselines` has, for each output, the scores there of "wiener" (if a curved map was found), "output_error", "arx"
+    (if the samples are evenly spaced) and "last_sample", each on its own. `chosen` names the source of the free run.
+    """
 
     model: BlackBoxModel
     channels: dict[str, dict[str, Channel]]
@@ -64,18 +72,46 @@ class IdentifyResult:
     training_prediction: Prediction
     validation_prediction: Prediction | None
     warnings: tuple[str, ...]
+    baselines: dict[str, dict[str, Score]] = field(default_factory=dict)
+    chosen: dict[str, str] = field(default_factory=dict)
+    horizon: int | None = None
 
-    def predict(self, data: Any, *, time: ColumnKey | None = None) -> Prediction:
-        return self.model.predict(data, time=time)
+    def predict(self, data: Any, *, time: ColumnKey | None = None, horizon: int | None = None) -> Prediction:
+        """Predict at every row of a record.
+
+        Args:
+            data: A path, a mapping of arrays or a DataFrame. It needs the inputs' columns and may have the outputs'.
+            time: The time column, if it is not called t or time.
+            horizon: Also predict this many samples ahead. By default, as many as in `identify`.
+
+        Returns:
+            What `BlackBoxModel.predict` returns.
+        """
+        return self.model.predict(data, time=time, horizon=self.horizon if horizon is None else horizon)
 
     def save(self, path: FilePath) -> None:
+        """Write the model as JSON, for `BlackBoxModel.load` and `pdegrey predict`.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
         self.model.save(path)
 
     def plot(self) -> "Figure":
+        """Draw each output's predictions, its steady states and its errors' correlation.
+
+        Returns:
+            A Matplotlib figure.
+        """
         figure: Figure = view("report.plots.shown")(view("report.plots.identify_figure")(self))
         return figure
 
     def to_dict(self) -> dict[str, Any]:
+        """The result in plain lists and numbers.
+
+        Returns:
+            What `pdegrey identify --json` prints.
+        """
         return {
             "format": 1,
             "step": self.model.clock.step,
@@ -83,12 +119,17 @@ class IdentifyResult:
             "outputs": {
                 name: {
                     "map": "quadratic" if output.wiener.quadratic else "linear",
+                    "chosen": self.chosen.get(name),
                     "inputs": {source: _channel_dict(channel) for source, channel in self.channels[name].items()},
                 }
                 for name, output in self.model.outputs.items()
             },
             "training": {name: asdict(score) for name, score in self.training.items()},
             "validation": {name: asdict(score) for name, score in self.validation.items()},
+            "baselines": {
+                name: {kind: asdict(score) for kind, score in scores.items()} for name, scores in self.baselines.items()
+            },
+            "horizon": self.horizon,
             "validation_source": self.validation_source,
             "warnings": list(self.warnings),
         }
@@ -102,9 +143,10 @@ def score(prediction: OutputPrediction, truth: Array | None = None) -> Score:
     measured = prediction.measured[known]
     figures: dict[str, float] = {}
     if len(measured):
-        for kind, predicted in (("step", prediction.step[known]), ("infinite", prediction.free[known])):
-            figures[f"ppe_{kind}"] = _unexplained(measured, predicted)
-            figures[f"rmse_{kind}"] = math.sqrt(np.mean((measured - predicted) ** 2))
+        for kind, predicted in (("step", prediction.step), ("infinite", prediction.free), ("ahead", prediction.ahead)):
+            if predicted is not None:
+                figures[f"ppe_{kind}"] = _unexplained(measured, predicted[known])
+                figures[f"rmse_{kind}"] = math.sqrt(np.mean((measured - predicted[known]) ** 2))
         # Errors at the level of rounding are not noise, and a test of them means nothing.
         if figures["ppe_step"] > 1e-6:
             figures["whiteness"] = whiteness(measured - prediction.step[known])

@@ -9,25 +9,65 @@ import numpy as np
 from pdegrey._types import Array
 from pdegrey.estimation.blackbox._basis import FASTEST_RATE, Basis, Section, real_pair, section_rates
 from pdegrey.estimation.blackbox._disturbance import fit_drift
-from pdegrey.estimation.blackbox._regression import FOLDS, LONG_DELAY, Fit, Problem, optimized
+from pdegrey.estimation.blackbox._options import MOST_POLES
+from pdegrey.estimation.blackbox._regression import (
+    FOLDS,
+    LONG_DELAY,
+    LONGEST_MEMORY,
+    SAMPLES_PER_UNKNOWN,
+    Fit,
+    Problem,
+    optimized,
+)
 from pdegrey.estimation.blackbox._scan import Scan
 from pdegrey.estimation.blackbox._wiener import term_count
 
-MOST_POLES = 8
-SAMPLES_PER_UNKNOWN = 3
 _MOST_TERMS = 250
 _MOST_ROUNDS = 8
 # In one or two steps, a curved map cannot be told from further poles.
 _FEWEST_MOVES_FOR_CURVATURE = 3
 # An error below this share of the output's variance is not worth another pole.
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9
 # Residuals that are all model error are almost fully correlated. Whitening them in full would fit the fast
 # dynamics at the cost of the free-running prediction.
-_STRONGEST_CORRELATION = 0.8
+_STRONGEST_CORRELATION, _FULL_CORRELATION = 0.8, 0.995
+# A record should span this many of its slowest time constant, unless the evidence for a slower one is strong.
+_TIME_CONSTANTS_IN_RECORD = 15
+_LOW_ORDERS = (1, 2)
 
 
-def best_fit(inputs: Array, instants: Array, values: Array) -> Fit:
-    search = _Search(Problem(inputs, instants, values, np.zeros(len(values)), min(15 / inputs.shape[1], 0.5)))
+def linear_fits(inputs: Array, instants: Array, values: Array, order: int | None) -> Iterator[Fit]:
+    """The output-error models that are worth trying on a new run, since a greedy search can take a wrong turn."""
+    yield (first := best_fit(inputs, instants, values, order=order, linear=True))
+    # Held to fast poles at first, the search makes up a slow one, or an integrator, out of several.
+    slow = first.wiener.memory * _TIME_CONSTANTS_IN_RECORD > inputs.shape[1] / 2
+    if slow:
+        yield best_fit(inputs, instants, values, order=order, linear=True, slow=True)
+    # If what is left is a true disturbance, and no error of the model, it is right to whiten it in full.
+    if slow or first.problem.correlation.max() >= _STRONGEST_CORRELATION:
+        yield best_fit(inputs, instants, values, order=order, linear=True, whitening=_FULL_CORRELATION)
+    for fixed in _LOW_ORDERS if order is None else ():
+        affordable = SAMPLES_PER_UNKNOWN * (1 + 2 * fixed * len(inputs)) <= len(values)
+        if affordable and (slow or fixed < max(basis.order for basis in first.bases)):
+            yield best_fit(inputs, instants, values, order=fixed, linear=True, slow=slow)
+
+
+def best_fit(
+    inputs: Array,
+    instants: Array,
+    values: Array,
+    *,
+    order: int | None,
+    linear: bool,
+    slow: bool = False,
+    whitening: float = _STRONGEST_CORRELATION,
+) -> Fit:
+    """`order` fixes the poles of every input, `linear` rules a quadratic map out, and `slow` lets integrators in.
+
+    `whitening` is the strongest correlation of the residuals that is taken off.
+    """
+    slowest = min((1 / LONGEST_MEMORY if slow else _TIME_CONSTANTS_IN_RECORD) / inputs.shape[1], 0.5)
+    search = _Search(Problem(inputs, instants, values, np.zeros(len(values)), slowest), order, linear, whitening)
     visited, unchanged = 0, 0
     # What concerns all inputs takes its turn before the first input.
     turns = len(inputs) + 1
@@ -41,7 +81,8 @@ def best_fit(inputs: Array, instants: Array, values: Array) -> Fit:
 
 
 class _Search:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, order: int | None, linear: bool, whitening: float) -> None:
+        self.order, self.linear, self.whitening = order, linear, whitening
         self.count = len(problem.values)
         self.tolerance = max(0.5 / self.count, 5e-4)
         self.moves = np.count_nonzero(np.diff(problem.inputs))
@@ -49,6 +90,8 @@ class _Search:
         self.fit = Fit(problem, (Basis(),) * len(self.scans), False, np.zeros(len(self.scans)))
         self.reweigh()
         self._start()
+        if order is not None:
+            self._impose(order)
         self.reweigh()
 
     def _start(self) -> None:
@@ -67,8 +110,8 @@ class _Search:
         )
         # The number of products grows as the square of the order, so many inputs start small.
         for bases in (doubled, found) if len(found) <= 3 else (found,):
-            if self._affordable(bases, True):
-                self.fit = Fit(problem, bases, True, self.fit.past)
+            if self._affordable(bases, not self.linear):
+                self.fit = Fit(problem, bases, not self.linear, self.fit.past)
                 break
         self.fit = optimized(self.fit, self.tolerance)
         # The sweep tries one section, and so takes a second lag for a delay.
@@ -79,9 +122,22 @@ class _Search:
                 if trial.cost < self.fit.cost * math.exp(4 * self._price()):
                     self.fit = trial
 
+    def _impose(self, order: int) -> None:
+        """Bring every input to `order` poles, by keeping its slowest or adding the most useful."""
+        for index in range(len(self.scans)):
+            while (basis := self.fit.bases[index]).order != order:
+                sections: tuple[Section, ...] = ((abs(basis.rates[0]),),)
+                if basis.order < order:
+                    single, pair = self._further_sections(index)
+                    paired = order - basis.order > 1
+                    sections = (pair, *basis.sections) if paired else _joined(basis.sections, single[0])
+                bases = self._with(index, Basis(sections, basis.delay))
+                quadratic = self.fit.quadratic and self._affordable(bases, True)
+                self.fit = optimized(Fit(self.fit.problem, bases, quadratic, self.fit.past), self.tolerance)
+
     def reweigh(self) -> None:
         fit, instants = self.fit, self.fit.problem.instants
-        correlation = np.minimum(fit_drift(instants, fit.residuals).correlation(instants), _STRONGEST_CORRELATION)
+        correlation = np.minimum(fit_drift(instants, fit.residuals).correlation(instants), self.whitening)
         if np.abs(correlation - fit.problem.correlation).mean() > 0.05:
             problem = replace(fit.problem, correlation=correlation)
             self.fit = optimized(Fit(problem, fit.bases, fit.quadratic, fit.past), self.tolerance)
@@ -98,10 +154,12 @@ class _Search:
         return self._adopt(Fit(replace(fit.problem, slowest=slowest), fit.bases, fit.quadratic, fit.past), added=5)
 
     def change_filter(self, index: int) -> bool:
+        if self.order is not None:
+            return self._shift(index)
         changed = False
         (rescanned, squared), basis = self._rescanned(index), self.fit.bases[index]
         if not basis.sections or abs(rescanned.delay - basis.delay) > 2:
-            changed |= self._try(self._with(index, rescanned), squared or self.fit.quadratic)
+            changed |= self._try(self._with(index, rescanned), (squared and not self.linear) or self.fit.quadratic)
         if not self.fit.bases[index].sections and self.fit.quadratic:
             changed |= self._try_filter(index, Basis(((1 / max(self.fit.wiener.memory, 1.0),),)))
         if not self.fit.bases[index].sections:
@@ -109,7 +167,7 @@ class _Search:
         if self.fit.bases[index].delay > LONG_DELAY:
             # The sweep is blind to an input that acts only in a product, so its delay may be mere chance.
             rate = min(4 / max(self.fit.wiener.memory, 1.0), 1.0)
-            changed |= self._try(self._with(index, Basis(((rate, 1.2),))), True)
+            changed |= self._try(self._with(index, Basis(((rate, 1.2),))), not self.linear)
         changed |= self._shift(index)
         for variants in (self._smaller, self._larger):
             if any(self._try_filter(index, variant) for variant in variants(index)):
@@ -140,15 +198,19 @@ class _Search:
 
     def _larger(self, index: int) -> Iterator[Basis]:
         fit, basis = self.fit, self.fit.bases[index]
-        if fit.variance < _NEGLIGIBLE:
+        if fit.variance < NEGLIGIBLE:
             return
-        linear = fit.white_terms[: len(fit.states) + 1]
-        single, pair = self.scans[index].further_sections(fit.problem, basis.delay, linear, fit.white_residuals)
+        single, pair = self._further_sections(index)
         yield Basis(_joined(basis.sections, single[0]), basis.delay)
         if basis.delay > 0:
             # A fast pole one step earlier adds a zero: direct feedthrough, or a delay that is no whole step.
             yield Basis(_joined(basis.sections, FASTEST_RATE / 3), basis.delay - 1)
         yield Basis((pair, *basis.sections), basis.delay)
+
+    def _further_sections(self, index: int) -> tuple[Section, Section]:
+        fit = self.fit
+        linear = fit.white_terms[: len(fit.states) + 1]
+        return self.scans[index].further_sections(fit.problem, fit.bases[index].delay, linear, fit.white_residuals)
 
     def _smaller(self, index: int) -> Iterator[Basis]:
         basis = self.fit.bases[index]
@@ -174,7 +236,7 @@ class _Search:
         return (*self.fit.bases[:index], basis, *self.fit.bases[index + 1 :])
 
     def _affordable(self, bases: tuple[Basis, ...], quadratic: bool) -> bool:
-        if quadratic and self.moves < _FEWEST_MOVES_FOR_CURVATURE:
+        if quadratic and (self.linear or self.moves < _FEWEST_MOVES_FOR_CURVATURE):
             return False
         order = sum(basis.order for basis in bases)
         terms = term_count(order, quadratic)
@@ -198,7 +260,7 @@ class _Search:
     def _adopt(self, start: Fit, added: int) -> bool:
         """Optimize `start`, and keep it if both the fitted and the held-out samples justify its `added` unknowns."""
         price = self._price() * (added or 1)
-        floor = _NEGLIGIBLE * self.count
+        floor = NEGLIGIBLE * self.count
         needed = (self.fit.cost + floor) * math.exp(-2 * price) - floor
         trial = optimized(start, self.tolerance, lambda cost: cost < needed)
         if not trial.cost < needed:

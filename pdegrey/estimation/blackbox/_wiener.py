@@ -42,7 +42,11 @@ class Wiener:
     @property
     def memory(self) -> float:
         """The longest time constant, in steps."""
-        return max((1 / rate.real for basis in self.bases for rate in basis.rates), default=0.0)
+        return max(basis.memory for basis in self.bases)
+
+    def settles(self, steps: float) -> bool:
+        """Whether a step response comes within 5 % of its end in so many steps."""
+        return 3 * self.memory <= steps
 
 
 def terms(states: Array, quadratic: bool) -> Array:

@@ -11,6 +11,7 @@ from pdegrey.report.html._equations import equations
 from pdegrey.report.html._page import Banner, Block, Page, Picture, Table, Text, number, pictures
 from pdegrey.report.html._provenance import repeating
 from pdegrey.report.plots import as_data_url, identify_figure, output_panels, simulated_solution_panels, steady_figure
+from pdegrey.report.text import baseline_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +56,11 @@ def identify_page(result: IdentifyResult, inputs: Sequence[object]) -> Page:
         for name, own in result.channels.items()
         for source, c in own.items()
     ]
+    rivals: list[Block] = []
+    for name in result.model.outputs:
+        (first, *header), errors = baseline_rows(result, name)
+        rows = [[label, *map(number, values)] for label, values in errors.items()]
+        rivals.append(Table([f"{name}: {first}", *header], rows, "t" + "n" * len(header)))
     findings = [
         f"{name}: a free run leaves {number(score.ppe_infinite)} % of the variance unexplained."
         if score.ppe_infinite is not None
@@ -71,6 +77,7 @@ def identify_page(result: IdentifyResult, inputs: Sequence[object]) -> Page:
             Text("PPE is the per cent of the variance left unexplained, one sample ahead and in a free run.", True),
             _picture(identify_figure(result), "Predictions, steady states and the errors' correlation."),
         ],
+        "Beside simpler models": rivals,
         "To repeat this run": repeating(inputs),
     }
     title = f"{', '.join(result.model.outputs)} from {', '.join(signal.name for signal in result.model.inputs)}"

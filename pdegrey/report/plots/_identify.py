@@ -35,7 +35,9 @@ def _draw_prediction(axes: "Axes", prediction: Prediction, name: str) -> None:
     axes.plot(prediction.t, output.measured, ".", color="0.25", markersize=3, label="measured", zorder=3)
     axes.plot(prediction.t, output.free, linewidth=1, label="free run")
     axes.plot(prediction.t, output.step, linewidth=1, label="from earlier samples")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+    if output.ahead is not None:
+        axes.plot(prediction.t, output.ahead, linewidth=1, label="at the horizon")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
     _label(axes, "time", name)
 
 

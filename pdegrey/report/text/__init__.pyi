@@ -5,7 +5,7 @@ from ._fit import (
     fit_summary as fit_summary,
     to_precision as to_precision,
 )
-from ._identify import identify_summary as identify_summary
+from ._identify import baseline_rows as baseline_rows, identify_summary as identify_summary
 from ._order import order_summary as order_summary
 from ._reconcile import reconciliation_summary as reconciliation_summary
 from ._steady import steady_summary as steady_summary

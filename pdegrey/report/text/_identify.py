@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pdegrey.estimation.blackbox import Channel, IdentifyResult, Score
+from pdegrey.estimation.blackbox import KIND_NAMES, Channel, IdentifyResult, Score
 from pdegrey.report.text._tables import printable, text_table
 
 
@@ -16,10 +16,12 @@ def identify_summary(result: IdentifyResult) -> str:
             f"{printable(name)}: {'quadratic' if output.wiener.quadratic else 'linear'} map\n"
             + text_table(["input", "poles", "time constants", "periods", "delay", "gain", "gain turns at"], channels),
             _score_table(scores),
+            _baseline_table(result, name),
         ]
     parts.append(
         f"Validation: {printable(result.validation_source)}. PPE is the per cent of the variance left unexplained,\n"
-        "one sample ahead (p-step) and in a free run (infinite). Gains are at the inputs' means."
+        "one sample ahead (p-step) and in a free run (infinite). Gains are at the inputs' means.\n"
+        "The model's forecasts from samples draw on whichever simpler forecast has done best of late."
     )
     return "\n\n".join(parts)
 
@@ -46,6 +48,23 @@ def _score_table(scores: dict[str, Score]) -> str:
         for label, score in scores.items()
     ]
     return text_table(["", "samples", *fields, "p-step errors"], rows)
+
+
+def _baseline_table(result: IdentifyResult, name: str) -> str:
+    header, rows = baseline_rows(result, name)
+    return text_table(header, [[label, *map(_rounded, errors)] for label, errors in rows.items()])
+
+
+def baseline_rows(result: IdentifyResult, name: str) -> tuple[list[str], dict[str, list[float | None]]]:
+    """A header, and the validation errors of the model and of its rivals under their labels."""
+    ahead = {f"{result.horizon} ahead": "rmse_ahead"} if result.horizon else {}
+    fields = {"p-step": "rmse_step", **ahead, "infinite": "rmse_infinite"}
+    scores = {"this model": result.validation[name]} | {
+        KIND_NAMES[kind] + " (gives the free run)" * (kind == result.chosen.get(name)): score
+        for kind, score in result.baselines.get(name, {}).items()
+    }
+    rows = {label: [getattr(score, field) for field in fields.values()] for label, score in scores.items()}
+    return ["RMSE in validation", *fields], rows
 
 
 def _whiteness(score: Score) -> str | None:

@@ -45,7 +45,7 @@ def test_the_drift_filter_is_the_conditional_mean_on_an_uneven_clock():
         seen = instants < t
         covariance = kernel(instants[seen], instants[seen]) + 0.3 * np.eye(seen.sum())
         expected.append(kernel(t, instants[seen]) @ np.linalg.solve(covariance, residuals[seen]))
-    found = Disturbance(1.0, Drift(6, 0.7)).expected(instants, residuals, at, inclusive=False)
+    found = Disturbance(1.0, Drift(6, 0.7)).expected(instants, residuals, at, np.array([11, 29]), 1)
     np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 
@@ -57,7 +57,9 @@ def test_a_nonlinear_disturbance_is_predicted_down_to_its_noise():
     instants = 5.0 * np.arange(1500)
     # The output-error model has taken the mean.
     residuals -= residuals.mean()
-    errors = residuals - fit_disturbance(instants, residuals).expected(instants, residuals, instants, inclusive=False)
+    errors = residuals - fit_disturbance(instants, residuals).expected(
+        instants, residuals, instants, np.arange(len(instants)) - 1, 1
+    )
     assert errors.std() == pytest.approx(noise.std(), rel=0.05)
 
 

@@ -212,7 +212,8 @@ def test_the_commands_on_files_without_time(command, tmp_path):
         (tmp_path / name).write_text(csv_text({key: data[key] for key in "aby"}))
     options = ["--inputs", "a,b", "--outputs", "y", "--validate", "check.csv", "--save", "m.json", "--json"]
     run = command("identify", "train.csv", *options)
-    assert (run.returncode, run.stderr) == (0, "")
+    # A busy machine takes long enough for a line of progress.
+    assert (run.returncode, run.stderr.replace("Identifying y\n", "")) == (0, "")
     table = np.genfromtxt(io.StringIO(command("predict", "m.json", "check.csv").stdout), delimiter=",", names=True)
     np.testing.assert_allclose(table["y"], data["true"], atol=0.05)
     document = json.loads(run.stdout)
