@@ -7,7 +7,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any, ClassVar, Self
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.data import DataLayout, Experiment, Series, load_experiment
+from pdegrey.data import Experiment, Series, load_experiment
 from pdegrey.discretize._collocation import collocation_element
 from pdegrey.discretize._cut import choose_cut
 from pdegrey.discretize._domain import Cut, MeshPlan, Setting
@@ -146,7 +146,7 @@ def load_inputs(model: CheckedModel, source: Any) -> dict[str, tuple[Series, str
     if source is None:
         names = ", ".join(column.name for column in layout.inputs)
         raise InputError(f"{model.source} has measured inputs ({names}). Give their data with --inputs, or inputs=.")
-    return held_inputs(model, load_experiment(source, DataLayout((), layout.inputs, layout.time, layout.start)))
+    return held_inputs(model, load_experiment(source, replace(layout, outputs=(), window=None)))
 
 
 def check_size(owner: str, name: str, size: int | None, least: int, most: int = MAX_ODES) -> None:

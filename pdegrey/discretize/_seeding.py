@@ -85,4 +85,8 @@ def _demand(model: CheckedModel, values: Array, setting: Setting, end: float, mo
     uniforms = uniforms_at(program, values, setting.inputs, start, times)
     # Where a state places a feature, only the solution can tell.
     uniforms[:, program.first_state :] = np.nan
-    return narrow.demand(uniforms, end, whole_paths=not moving)
+    demand = narrow.demand(uniforms, end, whole_paths=not moving)
+    if demand is not None and np.any(demand.right - demand.left > _MOST_SEEDS * demand.size):
+        # That path is too long for fixed elements, and thinning them out would resolve no part of it.
+        return narrow.demand(uniforms, end, whole_paths=False)
+    return demand

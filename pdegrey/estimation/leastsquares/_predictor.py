@@ -35,6 +35,12 @@ class Predictor:
         return self.simulators[0].system.method
 
     @property
+    def description(self) -> str:
+        if self.method == "lumped":
+            return "no grid"
+        return self.level.grid.described(self.simulators[0].system)
+
+    @property
     def odes(self) -> int:
         """The most of any experiment, in the last prediction."""
         assert self._last is not None
