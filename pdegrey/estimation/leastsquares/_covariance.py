@@ -10,6 +10,8 @@ from pdegrey._types import Array
 _UNDETERMINED = 1e-5
 # A parameter with a smaller squared share in the null space is there by rounding alone.
 _IN_NULL_SPACE = 1e-6
+# A column with a smaller norm counts as zero, as its variance would overflow.
+_NO_EFFECT = 1e-120
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Covariance:
 def covariance(weighted_jacobian: Array) -> Covariance:
     normal = weighted_jacobian.T @ weighted_jacobian
     norms = np.sqrt(np.diag(normal))
-    norms = np.where(norms > 0, norms, 1.0)
+    norms = np.where(norms > _NO_EFFECT, norms, 1.0)
     curvatures, vectors = np.linalg.eigh(normal / np.outer(norms, norms))
     kept = curvatures > _UNDETERMINED**2 * curvatures.max(initial=1.0)
     root = vectors[:, kept] / np.sqrt(curvatures[kept]) / norms[:, None]

@@ -69,7 +69,12 @@ def may_be_local(weighting: Weighting, minimum: Minimum) -> bool:
 
 def is_degenerate(weighting: Weighting, minimum: Minimum) -> bool:
     """Whether a parameter has next to no effect, or two have the same: a part of the model may have been lost."""
-    jacobian = minimum.jacobian / weighting.spread[:, None]
+    determined = covariance(minimum.jacobian / weighting.spread[:, None]).determined
+    return bool(idle(weighting, minimum).any() or not determined.all())
+
+
+def idle(weighting: Weighting, minimum: Minimum) -> Array:
+    """Which parameters are on a plateau. Zero has no size to be judged by."""
     misfit = np.linalg.norm((weighting.problem.observed - minimum.predicted) / weighting.spread)
-    effects = np.linalg.norm(jacobian * minimum.estimate, axis=0)[minimum.estimate != 0]
-    return bool((effects < _IDLE * misfit).any() or not covariance(jacobian).determined.all())
+    effects = np.linalg.norm(minimum.jacobian * minimum.estimate / weighting.spread[:, None], axis=0)
+    return np.asarray((effects < _IDLE * misfit) & (minimum.estimate != 0))

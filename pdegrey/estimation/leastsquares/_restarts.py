@@ -1,15 +1,15 @@
 """A better start than the guess, for a fit that may have ended at a local minimum or on a plateau.
 
-Each round simulates a sample of starts on a coarse grid: first along each parameter's axis, then Latin hypercubes of
-growing reach. Short descents follow from the best of them. The work is counted in simulations and not in seconds, so
-the same data give the same answer on any machine.
+First it leaves the plateau of any parameter that has no effect. Then each round simulates a sample of starts on a
+coarse grid, along each parameter's axis or as a Latin hypercube, and short descents follow from the best of them. The
+work is counted in simulations and not in seconds, so the same data give the same answer on any machine.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise, product
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares._best_so_far import remember
 from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum, minimise
-from pdegrey.estimation.leastsquares._misfit import fits_badly, is_degenerate, may_be_local, unexplained
+from pdegrey.estimation.leastsquares._misfit import fits_badly, idle, is_degenerate, may_be_local, unexplained
 from pdegrey.estimation.leastsquares._predictor import Predictor
 from pdegrey.estimation.leastsquares._scaling import Scaling
 from pdegrey.estimation.leastsquares._search import correlation
@@ -139,14 +139,29 @@ class _Search:
         self.found: Array | None = None
 
     def run(self) -> None:
-        for points in self._rounds():
-            for start, recipe in self._choices(points):
-                try:
-                    minimum = self._descend(start, recipe)
-                except _Returned:
-                    minimum = self._leader
-                if minimum is not None and self._is_final(minimum):
-                    return
+        choices = (choice for points in self._rounds() for choice in self._choices(points))
+        for start, recipe in chain(self._off_plateau(), choices):
+            try:
+                minimum = self._descend(start, recipe)
+            except _Returned:
+                minimum = self._leader
+            if minimum is not None and self._is_final(minimum):
+                return
+
+    def _off_plateau(self) -> Iterator[tuple[Array, str]]:
+        """Where an idle parameter begins to have an effect. The fit is often worse there, until the others follow."""
+        leader = self._leader
+        if leader is None or self._least > _FEATURELESS:
+            return
+        centre, flat = leader.estimate, np.flatnonzero(idle(self._weighting, leader))
+        middle = self._point(centre) if len(flat) else None
+        if middle is None:
+            return
+        for index, direction in product(flat.tolist(), (-1, 1)):
+            for point in self._ray(centre, index, centre[index], direction):
+                if np.sum((point.residual - middle.residual) ** 2) > _SAME_BASIN * middle.misfit:
+                    yield point.values, "plain"
+                    break
 
     def _rounds(self) -> Iterator[list[_Point]]:
         guess, unknowns, scanned = self._problem.guess, self._problem.unknowns, math.inf

@@ -66,6 +66,13 @@ def test_a_dispersion_too_small_to_have_an_effect_is_found():
     assert values(pg.fit(pg.Model(**keys), {"t": T, "y": breakthrough(T, 30)})) == pytest.approx([1 / 30], rel=1e-3)
 
 
+def test_a_limit_that_fits_nearly_as_well_is_left():
+    # Two lags in series. Where one is far too quick, the other stands in for both, and each alone is at its best.
+    model = pg.Model(parameters=positive(a=1, b=1e9), outputs={"y": "(b * exp(-a * t) - a * exp(-b * t)) / (b - a)"})
+    y = (6 * np.exp(-T) - np.exp(-6 * T)) / 5
+    assert sorted(values(pg.fit(model, {"t": T, "y": y}))) == pytest.approx([1, 6])
+
+
 def test_a_reaction_that_the_guess_freezes_is_found():
     def rate(t, c):
         return -1e10 * np.exp(-8e3 / (320 + 10 * t)) * c
