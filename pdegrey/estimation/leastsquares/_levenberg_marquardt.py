@@ -15,8 +15,8 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
-from pdegrey.estimation.leastsquares._gauss_newton import GaussNewton, linearize as linearize
-from pdegrey.estimation.leastsquares._scaling import Scaling as Scaling
+from pdegrey.estimation.leastsquares._gauss_newton import GaussNewton, linearize
+from pdegrey.estimation.leastsquares._scaling import Scaling
 
 # Lengths are in scaled parameters, where 1 is a factor of e. Few models stay near linear over more than e squared.
 _FIRST_BOUND, _LARGEST_BOUND = 1.0, 2.0
@@ -48,7 +48,6 @@ class Function(Protocol):
 class Ending(Enum):
     CONVERGED = auto()
     PAUSED = auto()  # came as far as it was asked to
-    LEASH = PAUSED
     STUCK = auto()  # no step helps, although the gradient says that one should
     EXHAUSTED = auto()
     TIMED_OUT = auto()  # the best so far when the time limit ran out
@@ -93,7 +92,6 @@ def minimise(
     roughness: float = 0.0,
     spread: float = math.inf,
     trust_radius: float = math.inf,
-    leash: float = math.inf,
     enough: float = 0.0,
     iterations: int = 100,
     on_step: Callable[[Minimum], None] | None = None,
@@ -111,7 +109,7 @@ def minimise(
         model = descent.linearized()
         if minimum := descent.converged(model):
             return minimum
-        far = scaling.distance(descent.estimate, estimate) >= min(trust_radius, leash)
+        far = scaling.distance(descent.estimate, estimate) >= trust_radius
         if iteration and (far or descent.cost < len(observed) * enough**2):
             return descent.ended(Ending.PAUSED)
         if ending := descent.advance(model):
