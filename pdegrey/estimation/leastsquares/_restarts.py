@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, pairwise, product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -139,8 +139,7 @@ class _Search:
         self.found: Array | None = None
 
     def run(self) -> None:
-        choices = (choice for points in self._rounds() for choice in self._choices(points))
-        for start, recipe in chain(self._off_plateau(), choices):
+        for start, recipe in self._starts():
             try:
                 minimum = self._descend(start, recipe)
             except _Returned:
@@ -148,12 +147,22 @@ class _Search:
             if minimum is not None and self._is_final(minimum):
                 return
 
+    def _starts(self) -> Iterator[tuple[Array, str]]:
+        yield from self._off_plateau()
+        for points in self._rounds():
+            for choice in self._choices(points):
+                before = self._least
+                yield choice
+                if self._least < _BETTER * before:
+                    yield from self._off_plateau()
+
     def _off_plateau(self) -> Iterator[tuple[Array, str]]:
         """Where an idle parameter begins to have an effect. The fit is often worse there, until the others follow."""
         leader = self._leader
         if leader is None or self._least > _FEATURELESS:
             return
-        centre, flat = leader.estimate, np.flatnonzero(idle(self._weighting, leader))
+        # A descent sticks where a slope is so slight that rounding has made it up.
+        centre, flat = leader.estimate, np.flatnonzero(idle(self._weighting, leader) | (leader.ending is Ending.STUCK))
         middle = self._point(centre) if len(flat) else None
         if middle is None:
             return
@@ -331,4 +340,6 @@ class _Search:
 
     def _is_dubious(self) -> bool:
         leader = self._leader
-        return leader is None or fits_badly(self._weighting, leader) or is_degenerate(self._weighting, leader)
+        if leader is None or leader.ending is Ending.STUCK:
+            return True
+        return fits_badly(self._weighting, leader) or is_degenerate(self._weighting, leader)
