@@ -11,6 +11,7 @@ A fenced block is treated by its first line:
     sh not-run       A summary of syntax, or a command that needs the reader's own files. It is checked like a command
                      in running text: the command and its options must exist.
     python not-run   Compiled only.
+    text not-run     A diagram.
 """
 
 import io
@@ -107,7 +108,9 @@ def test_the_snippets_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
         elif kind == "text":
             check_output(block, printed)
         else:
-            assert kind == "sh not-run", f"say what kind of block this is (see the top of this file):\n{block}"
+            assert kind in ("sh not-run", "text not-run"), (
+                f"say what kind of block this is (see the top of this file):\n{block}"
+            )
 
 
 @each_page

@@ -142,10 +142,13 @@ def _imbalance(system: DAE, values: Array, profiles: Profiles, present: Array) -
         with np.errstate(all="ignore"):
             # An imbalance is a rate. It builds up for the whole run, unless it decays or leaves the domain sooner.
             removal = by_rate / duration + by_value + by_slope / length + by_curvature / length**2 + 0 * x[own]
-            missing = size * (np.broadcast_to(term, x.shape) @ weights) / removal.mean(axis=1)
+            term = np.broadcast_to(term, x.shape) * (size / removal.mean(axis=1))[:, None]
+            term = np.where(np.isfinite(term), term, 0.0)
             content = contents(instant, size * np.abs(u[field]).mean(axis=1))
-            share = abs(np.mean(np.bincount(instant, np.where(np.isfinite(missing), missing, 0.0)) / content))
-        if present[field] and share > _MOST_IMBALANCE:
+            missing = abs(np.mean(np.bincount(instant, term @ weights) / content))
+            # Terms such as a well's u_r / r are huge, and a flux cancels them. A slight error there is harmless.
+            whole = np.mean(np.bincount(instant, np.abs(term) @ weights.clip(min=0)) / content)
+        if present[field] and missing > _MOST_IMBALANCE * max(1.0, 0.1 * whole):
             name = program.fields[field].name
             return [Objection(f"The balance of {name} does not close: the nodes miss a part of its sources.")]
     return []

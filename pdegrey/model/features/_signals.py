@@ -113,9 +113,8 @@ class _Finder:
                 yield from self.parts(factor, window)
 
     def _is_tame(self, node: Expr) -> bool:
-        """Whether any grid follows it: a polynomial between jumps that are known, or the 2 / r of a sphere."""
-        pole_at_origin = node.is_Pow and node.base == self._variable
-        return self._degree(node) <= DEGREE or pole_at_origin or self._is_wave(node)
+        """Whether any grid follows it: a polynomial between jumps that are known."""
+        return self._degree(node) <= DEGREE or self._is_wave(node)
 
     def _is_wave(self, node: Expr) -> bool:
         """A plain wave in time is never flat, so the integrator's error control cannot overlook it."""
