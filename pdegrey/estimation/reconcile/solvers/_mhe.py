@@ -13,8 +13,9 @@ from pdegrey.estimation.reconcile.window import CHALLENGERS, OPEN, Dynamics, Pro
 
 # Level 0 is no noise. Level 5 moves a variable by one unit in an interval, and each level by three times the last.
 _LADDER = np.append(0.0, 9.0 ** np.arange(-4, 8))
-# In minus twice the log-probability. They were tuned on the reactor case, with and without its model errors.
-_PENALTIES = {"rise_penalty": 8.0, "step_penalty": 3.0, "fall_penalty": 12.0, "margin": 10.0}
+# In minus twice the log-probability. They were tuned on the reactor case, with and without its model errors, and
+# `caution` on the plants `TUNING` of benchmarks/_plants.py: less lets two deviations cover under 90 % of the errors.
+_PENALTIES = {"rise_penalty": 8.0, "step_penalty": 3.0, "fall_penalty": 12.0, "margin": 10.0, "caution": 6.0}
 # The longer the levels have held, the less likely a rise is, up to this many samples.
 _QUIET, _LONGEST_QUIET = 40, 2_000
 # At the start nothing speaks for a quiet plant yet, so a rise is cheaper by this much.
@@ -36,13 +37,17 @@ class MHE(NDDR):
         self._initial_sd = self._by_unknown("initial_sd", settings.initial_sd)
         h = self._hypotheses.set(challengers=self._challengers(), **_PENALTIES)
         h.state_channels = np.unique(self._channel_of[: problem.states]).size
-        h.ladder = _LADDER if settings.process_noise is None else np.ones(1)
+        h.ladder = _LADDER
+        if settings.process_noise is not None:
+            h.fixed[: h.state_channels] = h.fixed[self._channel_of[problem.first_parameter :]] = 1
         h.onsets[h.families != np.arange(self._channels)] = _TREND_ONSET
         self._levels, self._changed_at = h.levels[:, 0].copy(), 0
-        self._job.detects_jumps = settings.gross_errors and settings.process_noise is None
+        self._job.detects_jumps = settings.gross_errors
 
     def _challengers(self) -> int:
-        return CHALLENGERS * self._channels if self.settings.process_noise is None else 0
+        if self.settings.process_noise is not None:
+            return CHALLENGERS * self._channels if self.settings.adapts_inputs and self.problem.inputs else 0
+        return CHALLENGERS * (self._channels + bool(len(self._singled_out())))
 
     def _singled_out(self) -> Array:
         """The channels that get a lane in which they alone have the wrong initial value."""
@@ -66,8 +71,7 @@ class MHE(NDDR):
     def _set_prior(self) -> None:
         h, w = self._hypotheses, self.window
         if self.settings.process_noise is not None:
-            h.bank.shape[:] = self._covariance(self._in_unknowns(np.nan_to_num(self._process_noise))) * h.interval
-            h.ceilings[:] = np.inf
+            h.bank.given[:] = self._covariance(self._in_unknowns(np.nan_to_num(self._process_noise)))
         if (h.levels[:, 0] != self._levels).any() or self._samples < self._changed_at:
             self._levels, self._changed_at = h.levels[:, 0].copy(), self._samples
         problem, doubtful = self.problem, h.levels[self._channel_of, 0] > _DOUBTFUL_LEVEL

@@ -73,6 +73,7 @@ class NDDR:
             lag=settings.lag,
             estimate=np.zeros(2 * problem.readings + problem.sensors),
             shares=np.zeros(self._hypotheses.bank.lanes),
+            cautious_shares=np.zeros(self._hypotheses.bank.lanes),
             first_input=problem.outputs,
             last_input=problem.outputs + problem.inputs,
         )
@@ -227,17 +228,18 @@ class NDDR:
 
     def _allocate_hypotheses(self, lanes: int) -> Hypotheses:
         problem, w, channels = self.problem, self.window, self._channels
-        shape = np.zeros((problem.size, problem.size))
+        shape, given = np.zeros((2, problem.size, problem.size))
         inputs = self._channel_of[problem.states :][: problem.inputs]
         trends = self._channel_of[problem.states + problem.inputs :][: problem.trends]
         penalties, families = np.full(channels, _OTHER_JUMP), np.arange(channels)
         penalties[inputs], families[trends] = _INPUT_JUMP, inputs[: problem.trends]
         return Hypotheses(
-            bank=_allocate_filter(w, lanes, self._channel_of, shape),
-            trial=_allocate_filter(w, 1 + channels, self._channel_of, shape).set(report_node=-1),
+            bank=_allocate_filter(w, lanes, self._channel_of, shape, given),
+            trial=_allocate_filter(w, 1 + channels, self._channel_of, shape, given).set(report_node=-1),
             levels=np.zeros((channels, lanes)),
             ladder=np.zeros(1),
             ceilings=np.full(channels, math.inf),
+            fixed=np.zeros(channels),
             families=families,
             jump_penalties=penalties,
             onsets=np.zeros(channels),
@@ -248,7 +250,7 @@ class NDDR:
         )
 
 
-def _allocate_filter(w: Window, lanes: int, channel_of: Array, shape: Array) -> Filter:
+def _allocate_filter(w: Window, lanes: int, channel_of: Array, shape: Array, given: Array) -> Filter:
     size, slots, channels = w.size, w.capacity * w.sensors + MOST_PINS, int(channel_of.max()) + 1
 
     def belief() -> Belief:
@@ -262,6 +264,8 @@ def _allocate_filter(w: Window, lanes: int, channel_of: Array, shape: Array) -> 
         channels=channels,
         channel_of=channel_of,
         shape=shape,
+        given=given,
+        pin_sides=np.zeros(MOST_PINS),
         noise=np.zeros((w.capacity, channels, lanes)),
         prior_penalties=np.zeros((w.capacity, lanes)),
         pin_nodes=np.zeros(MOST_PINS),

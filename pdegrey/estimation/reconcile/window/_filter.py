@@ -33,9 +33,13 @@ class Filter(Struct):
     channel_of: IntVector
     shape: Matrix
     noise: Cube
+    # To which the noise that the user gives is added, per unit of time.
+    given: Matrix
     prior_penalties: Matrix  # [node][lane]: the cost of assuming that noise
 
-    # Active bounds: a reading at a node, held at a value.
+    # The active bounds of `pinned_lane`: a reading at a node, held at a value, from below (side 1) or above (-1).
+    pinned_lane: int
+    pin_sides: Vector
     pins: int
     pin_nodes: IntVector
     pin_readings: IntVector
@@ -145,6 +149,11 @@ def _measure(w: Window, f: Filter, node: int, reading: int, slot: int, value: fl
         total[k] = max(total[k], 0.0) + least
         weight[k] = 1.0 / total[k]
         innovation[k] = -innovation[k]
+    pin = slot - w.capacity * w.sensors
+    for k in range(lanes if pin >= 0 else 0):
+        # A lane that is sure of a value well inside the bound would be thrown far off if it were held there too.
+        if k != f.pinned_lane and innovation[k] * f.pin_sides[pin] < 0.0:
+            weight[k] = 0.0
     gate = w.gate[reading] if variance else 0.0
     for k in range(lanes if variance else 0):
         statistic = innovation[k] * innovation[k] * weight[k]
@@ -181,6 +190,12 @@ def _add_log_determinant(f: Filter) -> None:
 
 
 @compiled
+def elapsed(w: Window, node: int) -> float:
+    """The time over which process noise gathers on the way to a node. The first sample has the initial error alone."""
+    return 0.0 if node == 1 and w.has_origin else w.rows[node][0] - w.rows[node - 1][0]
+
+
+@compiled
 def _predict(w: Window, f: Filter, node: int) -> None:
     size, lanes, now, jacobian, scratch = w.size, f.lanes, f.now, w.transition[node], f.scratch
     for i in range(size):
@@ -195,6 +210,8 @@ def _predict(w: Window, f: Filter, node: int) -> None:
             _combine(jacobian[j], size, scratch[i][0], lanes, entry)
             if f.shape[i][j] != 0.0:
                 _add(noise, f.shape[i][j], entry, lanes)
+            for k in range(lanes if f.given[i][j] != 0.0 else 0):
+                entry[k] += f.given[i][j] * elapsed(w, node + 1)
             if j < i:
                 move(entry, now.covariance[j][i], lanes)
     _add(f.prior_penalties[node + 1], 1.0, now.cost, lanes)
@@ -273,10 +290,10 @@ def smooth(w: Window, f: Filter, lane: int) -> None:
             total += f.start.covariance[i][j][lane] * f.adjoints[0][j]
         f.path[0][i] = total
     for node in range(1, w.count):
-        before, about, adjoint = f.path[node - 1], w.about[node - 1], f.adjoints[node]
+        before, about, adjoint, span = f.path[node - 1], w.about[node - 1], f.adjoints[node], elapsed(w, node)
         for i in range(size):
             total, noise = w.forecast[node - 1][i], f.noise[node][f.channel_of[i]][lane]
             jacobian, shape = w.transition[node - 1][i], f.shape[i]
             for j in range(size):
-                total += jacobian[j] * (before[j] - about[j]) + noise * shape[j] * adjoint[j]
+                total += jacobian[j] * (before[j] - about[j]) + (noise * shape[j] + span * f.given[i][j]) * adjoint[j]
             f.path[node][i] = total

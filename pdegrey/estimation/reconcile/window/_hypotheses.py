@@ -8,12 +8,16 @@ lane a CUSUM test on the exact likelihood; one that gets clearly ahead becomes t
 import math
 
 from pdegrey._native import IntMatrix, IntVector, Matrix, Struct, Vector, compiled
-from pdegrey.estimation.reconcile.window._filter import Filter, copy_lane, run, variance_of
+from pdegrey.estimation.reconcile.window._filter import Filter, copy_lane, elapsed, run, variance_of
 from pdegrey.estimation.reconcile.window._window import Window, clear
 
-CHALLENGERS = 4  # for each channel
+# For each channel, and then as many *joint* ones, which raise the noise of all states at once.
+CHALLENGERS = 4
 _TOP_LEVEL = 12
+# Moving the noise from one state to another adds none, and so costs less than a rise.
 _SWAP_PENALTY = 3.0
+# A lane with another prior that is this far behind cannot catch up, and might overflow. It is parked far behind.
+_HOPELESS, _OUT_OF_THE_RACE = 200.0, 1e6
 # A reading this surprising starts a search for a jump.
 _SUSPICIOUS = 8.0
 _MOST_SEARCHES = 12
@@ -38,11 +42,17 @@ class Hypotheses(Struct):
     families: IntVector
     jump_penalties: Vector
     onsets: Vector
+    # The channels whose noise is given, and so has no levels.
+    fixed: IntVector
     # The penalties of raising a level, of each step beyond the fourth and of lowering it; and the lead that takes over.
     rise_penalty: float
     step_penalty: float
     fall_penalty: float
     margin: float
+    # The part of its penalty that a rise in a state's noise is let off in the standard deviations.
+    caution: float
+    # The cost of the samples that have left the window.
+    spent: float
 
     jumps: Matrix  # [node][channel]
     jump_penalties_paid: Matrix
@@ -69,6 +79,16 @@ def _challenge(w: Window, h: Hypotheses, lane: int) -> None:
     copy_lane(f.start, 0, f.start, lane, w.size)
     for c in range(f.channels):
         h.levels[c][lane] = h.levels[c][0]
+    if channel < f.channels and h.fixed[channel]:
+        f.start.cost[lane] += _OUT_OF_THE_RACE
+        return
+    if channel == f.channels:
+        rank = (lane - 1) % CHALLENGERS
+        for c in range(h.state_channels):
+            level = h.levels[c][0]
+            h.levels[c][lane] = max(level, 1 + rank) if rank else min(level + (level > 0), _TOP_LEVEL)
+        f.start.cost[lane] += _penalty(h, lane)
+        return
     h.levels[channel][lane] = _target(h.levels[channel][0], (lane - 1) % CHALLENGERS)
     if channel < h.state_channels and h.levels[channel][0] == 0 and (lane - 1) % CHALLENGERS == 1:
         # The noise may have been put on the wrong state, and no change of one level alone would show that.
@@ -86,13 +106,33 @@ def _challenge(w: Window, h: Hypotheses, lane: int) -> None:
 
 
 @compiled
+def _rise(h: Hypotheses, lane: int) -> int:
+    """By how many levels a challenger's noise exceeds the reference's, summed over the channels."""
+    total = 0
+    for c in range(h.bank.channels):
+        total += h.levels[c][lane] - h.levels[c][0]
+    return total
+
+
+@compiled
 def _penalty(h: Hypotheses, lane: int) -> float:
     channel = (lane - 1) // CHALLENGERS
+    joint = channel == h.bank.channels
     for c in range(h.state_channels):
-        if c != channel and h.levels[c][lane] != h.levels[c][0]:
+        if c != channel and not joint and h.levels[c][lane] != h.levels[c][0]:
             return _SWAP_PENALTY
-    rise = h.levels[channel][lane] - h.levels[channel][0]
-    return h.fall_penalty if rise < 0 else h.rise_penalty + h.step_penalty * max(rise - 4, 0)
+    rise = _rise(h, lane)
+    if rise <= 0:
+        return h.fall_penalty
+    return h.rise_penalty + (0.0 if joint else h.step_penalty * max(rise - 4, 0))
+
+
+@compiled
+def benefit_of_doubt(h: Hypotheses, lane: int) -> float:
+    """The penalties keep the estimate quiet. But a disturbance that the data have not ruled out belongs in its sd."""
+    channel = (lane - 1) // CHALLENGERS
+    of_states = 0 < lane <= h.challengers and (channel < h.state_channels or channel == h.bank.channels)
+    return h.caution if of_states and _rise(h, lane) > 0 else 0.0
 
 
 @compiled
@@ -130,7 +170,9 @@ def review(w: Window, h: Hypotheses) -> None:
             if lane != best:
                 channel = (lane - 1) // CHALLENGERS
                 # Evidence for less noise gathers slowly and stays valid when another channel changes, so it is kept.
-                kept = h.levels[channel][lane] < h.levels[channel][best] == h.levels[channel][0]
+                kept = (
+                    channel < f.channels and h.levels[channel][lane] < h.levels[channel][best] == h.levels[channel][0]
+                )
                 standing = f.second.cost[lane] - f.second.cost[0]
                 _challenge(w, h, lane)
                 if kept:
@@ -142,11 +184,21 @@ def review(w: Window, h: Hypotheses) -> None:
             if not (cost[lane] <= cost[0] + penalty or f.now.cost[lane] <= f.now.cost[0] + penalty - 2.0):
                 _challenge(w, h, lane)
     for lane in range(1 + h.challengers, f.lanes):
-        if not cost[lane] < cost[0] + 200.0:
+        if not cost[lane] < cost[0] + _HOPELESS:
             copy_lane(f.start, 0, f.start, lane, w.size)
-            cost[lane] += 1e6
+            cost[lane] += _OUT_OF_THE_RACE
+    h.spent += cost[0]
     for lane in range(f.lanes - 1, -1, -1):
         cost[lane] -= cost[0]
+
+
+@compiled
+def _takes_jump(h: Hypotheses, lane: int, channel: int) -> bool:
+    """Jumps are found for the reference. A lane with its own explanation, a level or an initial error, keeps to it."""
+    if lane > h.challengers:
+        return channel >= h.state_channels
+    own = (lane - 1) // CHALLENGERS
+    return lane == 0 or own == h.bank.channels or h.families[own] != channel
 
 
 @compiled
@@ -156,15 +208,14 @@ def set_noise(w: Window, h: Hypotheses) -> None:
         for lane in range(f.lanes):
             f.noise[0][c][lane] = _level_variance(h, c, lane)
     for node in range(1, w.count):
-        share = 0.0 if node == 1 and w.has_origin else (w.rows[node][0] - w.rows[node - 1][0]) / h.interval
+        share = elapsed(w, node) / h.interval
         clear(f.prior_penalties[node], f.lanes)
         for c in range(f.channels):
             noise, rate = f.noise[node][c], f.noise[0][c]
             for lane in range(f.lanes):
                 noise[lane] = share * rate[lane]
             for lane in range(f.lanes if h.jumps[node][c] else 0):
-                # A challenger of this very channel has to explain the move by its own level.
-                if not (0 < lane <= h.challengers and h.families[(lane - 1) // CHALLENGERS] == c):
+                if _takes_jump(h, lane, c):
                     noise[lane] += h.jumps[node][c]
                     f.prior_penalties[node][lane] += h.jump_penalties_paid[node][c]
 

@@ -6,6 +6,7 @@ from pdegrey._native import EntryPoint, Struct, Vector, compiled
 from pdegrey.estimation.reconcile.window._filter import Filter, assign, resolution, run, smooth
 from pdegrey.estimation.reconcile.window._hypotheses import (
     Hypotheses,
+    benefit_of_doubt,
     best_lane,
     find_jumps,
     open_challenges,
@@ -20,6 +21,8 @@ ADMIT, DROP, OPEN, SOLVE = 0, 1, 2, 3
 CONVERGED, MOVED, BROKEN = 0, 1, 2
 
 MOST_PINS = 40
+# A lane this far behind has a weight of 4e-6.
+_NEGLIGIBLE = 25.0
 
 
 class Job(Struct):
@@ -33,7 +36,9 @@ class Job(Struct):
     lag: int
     # The mean of each reading at the reported node, then its standard deviation, then each sensor's flag.
     estimate: Vector
+    # The lanes' weights in the mean, and in the variance.
     shares: Vector
+    cautious_shares: Vector
     # The sensors from here to `last_input` measure inputs.
     first_input: int
     last_input: int
@@ -72,7 +77,7 @@ def _release_pin(w: Window, f: Filter) -> bool:
             if w.limit_readings[limit] == f.pin_readings[pin] and low < high and outwards:
                 f.pins -= 1
                 f.pin_nodes[pin], f.pin_readings[pin] = f.pin_nodes[f.pins], f.pin_readings[f.pins]
-                f.pin_values[pin] = f.pin_values[f.pins]
+                f.pin_values[pin], f.pin_sides[pin] = f.pin_values[f.pins], f.pin_sides[f.pins]
                 return True
     return False
 
@@ -93,6 +98,7 @@ def _add_pin(w: Window, f: Filter) -> bool:
             if excess > worst:
                 worst, found = excess, True
                 f.pin_nodes[f.pins], f.pin_readings[f.pins], f.pin_values[f.pins] = node, reading, bound
+                f.pin_sides[f.pins] = 1.0 if value < bound else -1.0
     f.pins += found
     return found
 
@@ -107,30 +113,42 @@ def _mix(job: Job, with_deviations: bool) -> None:
             if job.shares[lane]:
                 mean += job.shares[lane] * f.report_mean[r][lane]
         for lane in range(f.lanes if with_deviations else 0):
-            if job.shares[lane]:
+            if job.cautious_shares[lane]:
                 apart = f.report_mean[r][lane] - mean
-                variance += job.shares[lane] * (max(f.report_variance[r][lane], 0.0) + apart * apart)
+                variance += job.cautious_shares[lane] * (max(f.report_variance[r][lane], 0.0) + apart * apart)
         job.estimate[r] = mean
         if with_deviations:
             job.estimate[w.readings + r] = math.sqrt(variance)
 
 
 @compiled
+def _normalize(costs: Vector, lanes: int) -> None:
+    """Costs to probabilities, in place."""
+    least, total = math.inf, 0.0
+    for lane in range(lanes):
+        least = costs[lane] if costs[lane] < least else least
+    for lane in range(lanes):
+        costs[lane] = math.exp(-0.5 * (costs[lane] - least)) if costs[lane] - least < _NEGLIGIBLE else 0.0
+        total += costs[lane]
+    for lane in range(lanes):
+        costs[lane] /= total
+
+
+@compiled
 def _judge(job: Job, best: int) -> None:
-    w, f, node = job.window, job.hypotheses.bank, job.hypotheses.bank.report_node
-    total = 0.0
+    w, h, f, node = job.window, job.hypotheses, job.hypotheses.bank, job.hypotheses.bank.report_node
     for lane in range(f.lanes):
-        behind = f.now.cost[lane] - f.now.cost[best]
-        job.shares[lane] = math.exp(-0.5 * behind) if behind < 25.0 else 0.0
-        total += job.shares[lane]
-    for lane in range(f.lanes):
-        job.shares[lane] /= total
+        job.shares[lane] = f.now.cost[lane]
+        job.cautious_shares[lane] = f.now.cost[lane] - benefit_of_doubt(h, lane)
+    _normalize(job.shares, f.lanes)
+    _normalize(job.cautious_shares, f.lanes)
     _mix(job, True)
     for j in range(w.count):
         for i in range(w.sensors):
             if not math.isnan(w.rows[j][1 + i]):
                 w.flags[j][i] = f.weights[j * w.sensors + i][best] == 0.0
                 w.innovations[j][i] = f.innovations[j * w.sensors + i][best]
+                w.innovation_variances[j][i] = f.innovation_variances[j * w.sensors + i][best]
     for i in range(w.sensors):
         job.estimate[2 * w.readings + i] = w.flags[node][i]
         # Until the next sample, a spike in an input is as likely to be a step.
@@ -173,6 +191,7 @@ def _solve(job: Job) -> int:
     if not math.isfinite(f.now.cost[best]):
         return BROKEN
     _judge(job, best)
+    f.pinned_lane = best
     smooth(w, f, best)
     for _ in range(2 * MOST_PINS):
         if not (_release_pin(w, f) or _add_pin(w, f)):

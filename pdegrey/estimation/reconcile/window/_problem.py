@@ -25,6 +25,8 @@ class Settings:
     gross_errors: bool = True
     process_noise: Mapping[str, float] | None = None
     initial_sd: Mapping[str, float] | None = None
+    # `process_noise` comes from the model file, which cannot give that of an input. So the inputs' stays adaptive.
+    adapts_inputs: bool = False
     moving: bool = True
     penalty: float | None = None
     cooling: float | None = None
@@ -94,6 +96,7 @@ class Problem:
             gate=np.full(sensors, math.inf),
             flags=np.zeros((capacity, sensors)),
             innovations=np.zeros((capacity, sensors)),
+            innovation_variances=np.ones((capacity, sensors)),
             streaks=np.zeros(sensors),
             point=np.zeros((capacity, size)),
             status=np.zeros(capacity),

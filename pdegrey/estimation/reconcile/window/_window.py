@@ -33,6 +33,7 @@ class Window(Struct):
     gate: Vector
     flags: IntMatrix
     innovations: Matrix
+    innovation_variances: Matrix
     # For each sensor, how many readings in a row were flagged as they left the window.
     streaks: IntVector
 
