@@ -48,6 +48,9 @@ def reconcile(
     lag: Annotated[int, Option(metavar="K", help=LAG.help)] = LAG.default,
     constraint: Annotated[Entries, Option(metavar="RELATION", help="Such as 'A + B = 1' or 'T <= 5'.")] = None,
     drift: Annotated[Entries, Option(metavar="NAME", help="Estimate an offset of this sensor or input.")] = None,
+    show: Annotated[
+        Entries, Option(metavar="NAME", help="Also report this state or expression, or with 'states' all states.")
+    ] = None,
     static: Annotated[Entries, Option(metavar="EQUATION", help="For hybrid: an equation of the static model.")] = None,
     sigma: Sigmas = None,
     state: States = None,
@@ -74,7 +77,7 @@ def reconcile(
     if report and data == "-" and not as_json:
         raise InputError("--report needs the whole record, and a stream keeps none. Give the data as a file.")
     options: dict[str, Any] = {"solver": solver, "window": window, "lag": lag, "values": parse_settings(settings)}
-    options |= {"constraints": constraint, "drift": drift, "static": static}
+    options |= {"constraints": constraint, "drift": drift, "static": static, "show": show}
     options["discretization"] = choose_discretizer(method, nodes, elements, degree)
     options["sigma"] = parse_settings(sigma, "--sigma", "T=0.05")
     options["surrogate"] = surrogate_options(surrogate_degree, reuse, simulator_timeout)
@@ -95,15 +98,14 @@ def reconcile(
 def _stream(model: Path, loaded: Any, options: dict[str, Any], out: Path | None) -> None:
     from pdegrey._progress import check_time
     from pdegrey.data import read_rows
-    from pdegrey.estimation.reconcile import Reconciler, name_columns
-    from pdegrey.model import as_checked
+    from pdegrey.estimation.reconcile import Reconciler, alarms, name_columns, stream_layout
 
     reconciler = Reconciler(loaded, **options)
-    layout = as_checked(reconciler.model).layout
+    layout = stream_layout(reconciler)
     rows = read_rows(sys.stdin, layout)
     name_columns(reconciler, [*rows.outputs, *(entry.name for entry in layout.inputs)])
     varying = [output.name for output in layout.outputs if isinstance(output.sigma, str)]
-    count = 0
+    count, given = 0, set[str]()
     with ExitStack() as stack:
         target = stack.enter_context(_open(out)) if out else sys.stdout
 
@@ -123,7 +125,10 @@ def _stream(model: Path, loaded: Any, options: dict[str, Any], out: Path | None)
                 if reconciler.simulator_use and reconciler.simulator_use.stopped:
                     raise ComputationError(reconciler.simulator_use.stopped)
                 if reconciler.failures and not before:
-                    warn([f"The window failed at line {row.line}. Its row is flagged, and the stream goes on."])
+                    warn([f"The model failed at line {row.line}. Its row is flagged, and the stream goes on."])
+                if news := [alarm for alarm in alarms(reconciler) if alarm not in given]:
+                    warn(news)
+                    given.update(news)
         except (InputError, ComputationError):
             # The rows before a bad line are still owed.
             for estimate in reconciler.finish():
@@ -131,7 +136,9 @@ def _stream(model: Path, loaded: Any, options: dict[str, Any], out: Path | None)
             raise
         for estimate in reconciler.finish():
             write(estimate.values())
-    warn([*rows.notes, *reconciler.warnings])
+    # The interval that numbers a flowsheet's rows is not the user's.
+    notes = [note for note in rows.notes if reconciler.solver != "steady" or "[data] interval" not in note]
+    warn([*notes, *(warning for warning in reconciler.warnings if warning not in given)])
     if reconciler.simulator_use:
         print(reconciler.simulator_use, file=sys.stderr)
     if count and reconciler.failures == count:

@@ -9,26 +9,46 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time, report
 from pdegrey._types import Array
+from pdegrey.data import as_one_table
+from pdegrey.estimation.reconcile._online import OnLine
+from pdegrey.estimation.reconcile._options import SOLVER, STEADY
 from pdegrey.estimation.reconcile._reconciler import Reconciler
-from pdegrey.estimation.reconcile._record import Record, read_record
+from pdegrey.estimation.reconcile._record import Record, has_time, read_record
 from pdegrey.estimation.reconcile._result import Profile, Reconciliation, SensorSummary
+from pdegrey.estimation.reconcile._rows import reconcile_rows
+from pdegrey.estimation.reconcile.flowsheet import is_static
 from pdegrey.estimation.reconcile.simulators import Simulator
 from pdegrey.model import Model
 
 # Readings that stay this many sigmas from their estimates, or this share flagged, are worth a warning.
 _MISFIT, _MANY_FLAGS = 2.0, 0.2
+# The first estimates have little to go on, and would dominate a summary.
 _START_UP = 6
 
 
 def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **options: Any) -> Reconciliation:
-    """Reconcile `data` (a path, a mapping of arrays or a DataFrame) with `model`.
+    """Reconcile a whole record. Each estimate uses only the samples up to `lag` after it, as it would on line.
 
-    The options are those of `Reconciler`, such as `solver`, `window` and `lag`. Each estimate uses only the samples up
-    to `lag` after it, as it would on line.
+    Args:
+        model: A model or its file; or, for the surrogate solvers, a `Simulator` or the path of an FMU.
+        data: A path, a mapping of arrays or a DataFrame.
+        **options: Those of `Reconciler`, such as `solver`, `window` and `lag`.
+
+    Returns:
+        The columns of `pdegrey reconcile` by name, with the states, profiles, sensors' summaries and warnings.
     """
-    reconciler = Reconciler(model, **options)
-    record = read_record(data, reconciler._model.layout)
-    reconciler._name_columns(record.measured)
+    run = Reconciler(model, **options)._run
+    if isinstance(run, OnLine) and run.solver == SOLVER.default and is_static(run._model):
+        data, run.layout = as_one_table(data, run.layout)
+        if not has_time(data, run.layout):
+            options["solver"] = STEADY
+            run = Reconciler(model, **options)._run
+    return _reconcile_in_time(run, data) if isinstance(run, OnLine) else reconcile_rows(run, data)
+
+
+def _reconcile_in_time(reconciler: OnLine, data: Any) -> Reconciliation:
+    record = read_record(data, reconciler.layout)
+    reconciler.name_columns(record.measured)
     # A file, unlike a stream, can look ahead for an input's first value and for the deepest sample.
     reconciler._inputs = {name: float(_present(record.measured[name])[0]) for name in reconciler._inputs}
     reconciler._furthest = max(
@@ -52,6 +72,7 @@ def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **op
         x, kept = np.unique(plant.places[inside], return_index=True)
         values = np.clip(means[:, nodes][:, inside][:, kept], *bounds[form.name])
         profiles[form.name] = Profile(x, values, deviations[:, nodes][:, inside][:, kept])
+    named = reconciler._monitor.suspects if reconciler._monitor else set()
     return Reconciliation(
         name=reconciler._model.name,
         solver=reconciler.solver,
@@ -68,7 +89,7 @@ def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **op
         discretization=None if reconciler.discretization is None else str(reconciler.discretization),
         odes=problem.states,
         grid_error=reconciler.grid_error,
-        warnings=(*record.notes, *reconciler.warnings, *_disagreements(sensors)),
+        warnings=(*record.notes, *reconciler.warnings, *_disagreements(sensors, named)),
         simulator_use=reconciler.simulator_use,
     )
 
@@ -77,7 +98,7 @@ def _present(values: Array) -> Array:
     return values[values == values]
 
 
-def _run(reconciler: Reconciler, record: Record) -> tuple[Array, Any, Any]:
+def _run(reconciler: OnLine, record: Record) -> tuple[Array, Any, Any]:
     """Each row's estimate, whether it failed, and whether it is static."""
     count, done = len(record.times), 0
     estimates, failed, steady = np.zeros((0, 0)), np.zeros(count, bool), np.zeros(count, bool)
@@ -89,7 +110,7 @@ def _run(reconciler: Reconciler, record: Record) -> tuple[Array, Any, Any]:
         measured, sigmas, positions = ({name: values[k] for name, values in group.items()} for group in groups)
         outcome = reconciler._advance(t, measured, sigmas, positions)
         outcomes = [] if outcome is None else [outcome._replace(estimate=_copied(outcome.estimate))]
-        steady[done] = getattr(reconciler._solver, "steady", False)
+        steady[done] = getattr(reconciler._monitor and reconciler._monitor.solver, "steady", False)
         for _, estimate, failure in outcomes + (reconciler._drain() if k == count - 1 else []):
             failed[done] = failure
             if estimate is not None:
@@ -111,12 +132,11 @@ def _copied(estimate: Array | None) -> Array | None:
     return None if estimate is None else estimate.copy()
 
 
-def _summarize(name: str, reconciler: Reconciler, record: Record, estimates: Array) -> SensorSummary:
+def _summarize(name: str, reconciler: OnLine, record: Record, estimates: Array) -> SensorSummary:
     k, readings, values = reconciler._sensors.index(name), reconciler._plant.problem.readings, record.measured[name]
     flags = estimates[:, 2 * readings + k]
     good = (values == values) & (flags == 0)
 
-    # The first estimates have little to go on, and would dominate.
     if good.sum() > 4 * _START_UP:
         good[np.flatnonzero(good)[:_START_UP]] = False
 
@@ -130,10 +150,12 @@ def _summarize(name: str, reconciler: Reconciler, record: Record, estimates: Arr
     return SensorSummary(*counts, sigma, estimated, rms(estimates[:, readings + k]), rms(values - estimates[:, k]))
 
 
-def _disagreements(sensors: dict[str, SensorSummary]) -> list[str]:
+def _disagreements(sensors: dict[str, SensorSummary], named: set[str]) -> list[str]:
+    """Of the sensors that no other warning has `named`."""
     remedy = "so the standard deviations are too small. Check its sigma, the sensor and the model."
     return [
         f"'{name}' disagrees with its estimates ({entry.flagged} of {entry.samples} readings flagged), {remedy}"
         for name, entry in sensors.items()
+        if name not in named
         if entry.flagged > max(_MANY_FLAGS * entry.samples, 3) or entry.residual > _MISFIT * entry.sigma
     ]

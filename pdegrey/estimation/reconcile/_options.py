@@ -13,7 +13,8 @@ SOLVERS = {
     "surrogate-fd": "surrogate.FiniteDifferenceSolver",
     "surrogate-ts": "surrogate.TimeSeriesSolver",
 }
-SOLVER = Choice("solver", dict.fromkeys(SOLVERS, ""))
+STEADY = "steady"
+SOLVER = Choice("solver", dict.fromkeys(SOLVERS, "") | {STEADY: "each row alone, as for a flowsheet"})
 # The window's arrays grow with its length, and every step runs through all of it.
 _LONGEST_WINDOW = 5_000
 LAG = Count("lag", 0, 0, _LONGEST_WINDOW - 2, "Let each estimate wait for K later samples.")

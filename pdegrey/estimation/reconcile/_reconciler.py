@@ -1,38 +1,21 @@
-"""On-line reconciliation: named samples in, named estimates out, in constant memory."""
+"""The public `Reconciler`: it checks the options, and hands the samples to a dynamic or a steady reconciler."""
 
-import math
 import os
-from collections import deque
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from dataclasses import replace
+from typing import Any
 
 from pdegrey._errors import InputError, suggest
-from pdegrey._types import Array
+from pdegrey.data import DataLayout
 from pdegrey.discretize import Discretizer, as_discretizer
-from pdegrey.estimation.reconcile._noise import NoiseEstimator
-from pdegrey.estimation.reconcile._options import LAG, SOLVER
-from pdegrey.estimation.reconcile._order import GRID_TOLERANCE, choose_system
-from pdegrey.estimation.reconcile._settings import as_list, by_name, find_solver, make_settings
+from pdegrey.estimation.reconcile._online import OnLine
+from pdegrey.estimation.reconcile._options import LAG, SOLVER, STEADY
+from pdegrey.estimation.reconcile._settings import as_list, make_settings
+from pdegrey.estimation.reconcile._steady import Steady
+from pdegrey.estimation.reconcile.flowsheet import is_static
 from pdegrey.estimation.reconcile.simulators import Simulator, SimulatorUse, Surrogate, as_subject
-from pdegrey.estimation.reconcile.solvers import NDDR, WindowError
-from pdegrey.estimation.reconcile.window import Plant, augment
-from pdegrey.model import Model, as_public
-
-# Taylor's limit is 3 sigma, which would flag one good reading in 370. This one flags one in 2,000.
-_GATE = 3.5**2
-# Squares of larger numbers overflow. Loggers write such values for "no reading".
-_ABSURD = 1e100
-_NAN = math.nan
-
-
-class Outcome(NamedTuple):
-    """What became of one sample. `estimate` is None if its window failed, or if it came before the model's start."""
-
-    t: float
-    estimate: Array | None
-    failed: bool
+from pdegrey.estimation.reconcile.window import augment
+from pdegrey.model import CheckedModel, Model, as_public
 
 
 class Reconciler:
@@ -44,16 +27,37 @@ class Reconciler:
         row = reconciler.step(2.5, {"A": 0.21, "T": 4.58})
         row["A"], row["A_sd"], row["A_flag"]
 
-    `solver` is mhe, nddr, incremental or hybrid. `window` and `lag` count samples. `values` fixes parameters. `sigma`
-    overrides the model's noise levels; one that is given nowhere is estimated. `weights` scale the terms of the least
-    squares. `constraints` are relations such as "A + B = 1" or "T <= 5". `drift` names sensors or inputs that get an
-    offset, estimated as NAME_drift.
+    Args:
+        model: A model or its file. The solvers surrogate-fd and surrogate-ts use no equations, so they also take a
+            `Simulator` or the path of an FMU, whose inputs are noisy if `sigma` names them.
+        solver: mhe, nddr, incremental, hybrid, surrogate-fd, surrogate-ts, or steady, which takes each row on its own.
+            A flowsheet gets steady by default.
+        window: The samples in the window. The default depends on the solver.
+        lag: Each estimate waits for this many later samples.
+        values: Parameters to fix, by name.
+        discretization: A fixed mesh, or a method's name. By default OCFE is sized by the error estimate.
+        sigma: Noise levels by name, in place of the model's. One that is given nowhere is estimated.
+        weights: Factors on the sensors' terms in the least squares, by name.
+        constraints: Relations such as "A + B = 1" or "T <= 5", beside those of the model.
+        drift: Sensors or inputs that get an offset, estimated as NAME_drift.
+        gross_errors: False turns off the tests for gross errors and frozen sensors.
+        process_noise: For mhe, the standard deviation per root of time of a disturbance of each state, noisy input or
+            parameter, by name. It replaces the adaptive choice, and those that neither it nor the model names get none.
+        initial_sd: For mhe, the standard deviation of their initial values, by name.
+        moving: For incremental, False takes one fixed window after another.
+        penalty: For incremental, the paper's lambda.
+        cooling: For incremental, lambda's factor per update.
+        static: For hybrid, the equations of the static model. The default is the model's equilibrium.
+        linear: For hybrid, whether the linear model is "derived" or "identified".
+        surrogate: The options of the surrogate solvers.
+        show: More to report: states, definitions, or expressions such as "C(0.5)". "states" stands for all states.
 
-    For mhe, `process_noise` (a deviation per root of time) and `initial_sd` replace their adaptive choice. For
-    incremental, `penalty` and `cooling` are the paper's lambda and its factor per update, and `moving=False` takes one
-    fixed window after another. For hybrid, `static` holds the equations of a static model, and `linear` is "derived"
-    or "identified". The solvers surrogate-fd and surrogate-ts use no equations, so `model` may also be a `Simulator` or
-    the path of an FMU, whose inputs are noisy if `sigma` names them. `surrogate` holds their options.
+    Attributes:
+        columns: The names in each row: t, then NAME, NAME_sd and, for a sensor, NAME_flag.
+        model: The model.
+        solver: The solver in use.
+        window: Its window.
+        lag: Its lag.
     """
 
     def __init__(
@@ -78,77 +82,77 @@ class Reconciler:
         static: str | Sequence[str] | None = None,
         linear: str = "derived",
         surrogate: Surrogate | None = None,
+        show: str | Sequence[str] | None = None,
     ) -> None:
-        self.solver, self._kind = solver, find_solver(solver)
+        SOLVER.check(solver)
         needing_equations = {"values": values, "discretization": discretization, "constraints": constraints}
         checked, simulator = as_subject(model, solver, sigma, needing_equations | {"drift": drift})
-        self._model, self.model = checked, as_public(checked)
-        options: dict[str, Any] = {"process_noise": process_noise, "initial_sd": initial_sd, "moving": moving}
-        options |= {"penalty": penalty, "cooling": cooling, "linear": linear, "gross_errors": bool(gross_errors)}
-        options |= {"surrogate": surrogate, "simulator": simulator}
-        self._settings = make_settings(solver, window, lag, **options)
-        if static and solver != "hybrid":
-            raise InputError(f"static is an option of the solver hybrid. For {solver}, give constraints.")
         checked.values(values)
-        self._fixed, self._given_mesh = dict(values or {}), as_discretizer(discretization)
-        self._augmented = augmented = augment(
-            checked, self._fixed, as_list(drift), as_list(constraints), as_list(static)
+        fixed, shown = dict(values or {}), _shown(checked, show)
+        relations = as_list([*checked.schema.constraints, *as_list(constraints)])
+        options: dict[str, Any] = {"process_noise": process_noise, "initial_sd": initial_sd, "moving": moving}
+        options |= {"penalty": penalty, "cooling": cooling, "linear": linear, "surrogate": surrogate}
+        self._run: OnLine | Steady
+        if solver == STEADY or (simulator is None and _is_flowsheet(checked)):
+            options |= {
+                "window": window,
+                "lag": lag,
+                "discretization": discretization,
+                "drift": drift,
+                "static": static,
+            }
+            _check_steady(checked, solver, options | {"moving": not moving, "linear": linear != "derived"})
+            self._run = Steady(checked, fixed, relations, shown, sigma, weights, bool(gross_errors))
+        else:
+            settings = make_settings(
+                solver, window, lag, gross_errors=bool(gross_errors), simulator=simulator, **options
+            )
+            if static and solver != "hybrid":
+                raise InputError(f"static is an option of the solver hybrid. For {solver}, give constraints.")
+            augmented = augment(checked, fixed, as_list(drift), relations, as_list(static), shown)
+            if augmented.equalities and solver == "incremental":
+                raise InputError("The solver incremental takes no equality constraints. Choose mhe or nddr.")
+            settings = settings.with_noise_of(checked, fixed)
+            self._run = OnLine(
+                checked, augmented, solver, settings, fixed, as_discretizer(discretization), sigma, weights
+            )
+        self.model, self.solver, self.window, self.lag = (
+            as_public(checked),
+            self._run.solver,
+            self._run.window,
+            self._run.lag,
         )
-        if augmented.equalities and solver == "incremental":
-            raise InputError("The solver incremental takes no equality constraints. Choose mhe or nddr.")
-        self.window, self.lag = self._settings.window, self._settings.lag
-        self._sensors = (*augmented.outputs, *augmented.noisy)
-        layout = checked.layout
-        stated = {entry.name: entry.sigma for entry in (*layout.outputs, *layout.inputs)}  # type: ignore[attr-defined]
-        self._sigmas = {name: float(level) for name in self._sensors if isinstance(level := stated[name], int | float)}
-        self._sigmas |= by_name("sigma", sigma, self._sensors)
-        self._weights = dict.fromkeys(self._sensors, 1.0) | by_name("weights", weights, self._sensors)
-        self._estimators = {k: NoiseEstimator() for k, name in enumerate(self._sensors) if name not in self._sigmas}
-        positions = {output.name: output.position for output in layout.outputs if output.position is not None}
-        drifting = [name for name in as_list(drift) if name in positions]
-        self._positioned = [*(name for name in augmented.outputs if name in positions), *drifting]
-        self._known = {*self._sensors, *augmented.exact}
-        self._name_columns(self._sensors)
-        # The latest value of each measured input, and the furthest position that samples are known to have.
-        self._inputs = dict.fromkeys((*augmented.noisy, *augmented.exact), _NAN)
-        self._furthest = -math.inf
-        self._solver: NDDR | None = None
-        self._time = -math.inf
-        self._times: deque[float] = deque()
-        self._ready: deque[Outcome] = deque()
-        self._notes: list[str] = list(checked.warnings)
-        self._unused = 0
-        self.discretization: Discretizer | None = None
-        self.grid_error = 0.0
-        self.failures = 0
-        self._first_failure = _NAN
+        self.columns = self._run.columns
 
     @property
     def sigma(self) -> dict[str, float]:
         """Each sensor's noise level, as given or as estimated so far."""
-        estimated = {self._sensors[k]: estimator.sigma for k, estimator in self._estimators.items()}
-        return {name: self._sigmas.get(name, estimated.get(name, _NAN)) for name in self._sensors}
+        return dict(self._run.sigma)
+
+    @property
+    def discretization(self) -> Discretizer | None:
+        """The mesh of a PDE, once the first sample is in."""
+        return self._run.discretization
+
+    @property
+    def grid_error(self) -> float:
+        """Its estimated relative error in a simulated test."""
+        return self._run.grid_error
+
+    @property
+    def failures(self) -> int:
+        """The rows so far at which the model could not be solved."""
+        return self._run.failures
 
     @property
     def simulator_use(self) -> SimulatorUse | None:
         """For the surrogate solvers, the calls of the simulator so far and how they went."""
-        return self._solver.simulator_use if self._solver else None
+        return self._run.simulator_use
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        notes = self._notes + (self.simulator_use.warnings if self.simulator_use else [])
-        if self._unused:
-            notes.append(
-                f"No estimate for the first {self._unused} row(s): before the start, or an input had no value."
-            )
-        if self._solver is not None and self._augmented.parameters:
-            notes += self._parameter_warnings(self._solver)
-        if self.failures:
-            notes.append(
-                f"The window failed for {self.failures} row(s), first at t = {self._first_failure:.10g}: the model "
-                "cannot be solved there. Those rows are flagged and have no estimate. Check the inputs near that time."
-            )
-        return tuple(notes)
+        """What speaks against the estimates so far."""
+        return self._run.warnings
 
     def step(
         self,
@@ -158,200 +162,72 @@ class Reconciler:
         sigmas: Mapping[str, float] | None = None,
         positions: Mapping[str, float] | None = None,
     ) -> dict[str, float] | None:
-        """Take the outputs and inputs measured at time `t`. Absent, None and NaN are missing.
+        """Take one sample.
 
-        Returns the row of `columns` for the sample `lag` steps ago, or None for the first `lag` calls. `sigmas` and
-        `positions` apply to this sample's outputs.
+        Args:
+            t: Its time, which must not go back. For a flowsheet it is only a label.
+            measurements: The outputs and inputs by name. Absent, None and NaN are missing.
+            sigmas: Noise levels of this sample's outputs, by name.
+            positions: Where this sample's outputs were taken, by name, for those that have a `position`.
+
+        Returns:
+            The row of `columns` for the sample `lag` steps ago, or None for the first `lag` calls.
         """
-        outcome = self._advance(t, measurements, sigmas, positions)
-        return None if outcome is None else self._named(outcome)
+        return self._run.step(t, measurements, sigmas, positions)
 
     def finish(self) -> list[dict[str, float]]:
-        """The last `lag` rows, which no later sample will improve."""
-        return [self._named(outcome) for outcome in self._drain()]
+        """End the record.
 
-    def _parameter_warnings(self, solver: NDDR) -> list[str]:
-        remedy = "start from the values that `pdegrey fit` finds."
-        if solver.model_doubted:
-            return [
-                "The model alone did not follow the data, so the parameters may be further off than their sd says. "
-                f"Check the model, or {remedy}"
-            ]
-        # A drift is there to wander, and is no parameter of the user's model.
-        own = [name for name in self._augmented.parameters if name in self._model.parameters]
-        if wandered := [name for name in own if name in solver.wandered]:
-            return [
-                f"The data were followed only by letting {', '.join(wandered)} change over time. Unless that is real, "
-                f"the parameters may be further off than their sd says. Check the model, or {remedy}"
-            ]
-        if own and self.solver == "incremental" and self._settings.moving:
-            return [
-                "The solver incremental has no covariance, and its parameters may be further off than their sd says. "
-                f"Compare with the solver mhe, or {remedy}"
-            ]
-        return []
+        Returns:
+            The last `lag` rows, which no later sample will improve.
+        """
+        return self._run.finish()
 
-    def _name_columns(self, measured: Collection[str]) -> None:
-        """Only what is `measured` gets a flag."""
-        columns = ["t"]
-        for name in self._augmented.reported:
-            columns += [name, f"{name}_sd", *([f"{name}_flag"] if name in measured and name in self._sensors else [])]
-        for name in {name for name in columns if columns.count(name) > 1}:
-            raise InputError(f"{self._model.source}: the result would have two columns '{name}'. Rename that one.")
-        self.columns = tuple(columns)
-        self._flag_columns = [f"{name}_flag" for name in self._sensors if name in measured]
 
-    def _named(self, outcome: Outcome) -> dict[str, float]:
-        if outcome.estimate is None:
-            row = dict.fromkeys(self.columns, _NAN) | dict.fromkeys(self._flag_columns, int(outcome.failed))
+def _is_flowsheet(model: CheckedModel) -> bool:
+    """A static model without constraints of its own may also be filtered over time, to estimate a parameter."""
+    return is_static(model) and bool(model.schema.constraints or not model.schema.outputs)
+
+
+def _check_steady(model: CheckedModel, solver: str, options: Mapping[str, Any]) -> None:
+    if not is_static(model):
+        raise InputError(f"{model.source} has time derivatives, and the solver steady takes none. Choose mhe.")
+    unwanted = [name for name, value in options.items() if value]
+    if solver not in (STEADY, SOLVER.default) or unwanted:
+        what = f"the option {unwanted[0]}" if unwanted else f"the solver {solver}"
+        raise InputError(f"{model.source} is a steady flowsheet, whose rows stand alone. Leave out {what}.")
+
+
+def _shown(model: CheckedModel, show: str | Sequence[str] | None) -> list[str]:
+    schema, shown = model.schema, list[str]()
+    for text in as_list(show):
+        if not isinstance(text, str) or not text.strip():
+            raise InputError(f"show is {text!r}. Give a state's name or an expression, or 'states' for all states.")
+        if text == "states" and text not in schema.declared:
+            shown += schema.states
+        elif text in schema.fields:
+            raise InputError(f"show: '{text}' is a field. Say where to read it, as in '{text}({schema.ends[0]})'.")
+        elif text.isidentifier() and text not in schema.declared and text not in schema.outputs:
+            raise InputError(f"show: {model.source} has no {text!r}. {suggest(text, [*schema.declared, 'states'])}")
         else:
-            row = dict(zip(self.columns, outcome.estimate[self._picks].tolist(), strict=True))
-            for name in self._flag_columns:
-                row[name] = int(row[name])
-        row["t"] = outcome.t
-        return row
+            shown.append(text.strip())
+    return [text for text in as_list(shown) if text not in schema.outputs]
 
-    def _open(self) -> NDDR:
-        augmented = self._augmented
-        values = augmented.model.values(self._fixed)
-        chosen = choose_system(augmented, values, self._inputs, self._given_mesh, self._furthest)
-        system, self.discretization, self.grid_error = chosen
-        if self.grid_error > 10 * GRID_TOLERANCE:
-            self._notes.append(
-                f"{self.discretization} resolves a sharp front only to about {100 * self.grid_error:.0f} %, which can "
-                "bias the estimates. Give more --elements or --nodes if fronts are that sharp."
-            )
-        self._plant = Plant(augmented, system, self._inputs, self._kind.wants_trends, self._kind.differentiates)
-        problem = self._plant.problem
-        solver = self._kind(problem, self._plant, self._settings)
-        w, gate = solver.window, _GATE if self._settings.gross_errors else math.inf
-        for k, name in enumerate(self._sensors):
-            w.variances[k] = self._sigmas.get(name, 1.0) ** 2 / self._weights[name]
-            w.gate[k] = gate * self._weights[name]
-        w.variances[len(self._sensors) :] = 0.0
-        self._gates = w.gate.tolist()
-        self._filler = [0.0] * problem.equalities + [_NAN] * problem.sensors
-        picks = dict(augmented.reported)
-        picks |= {f"{name}_sd": problem.readings + k for name, k in augmented.reported.items()}
-        picks |= {f"{name}_flag": 2 * problem.readings + k for k, name in enumerate(self._sensors)}
-        self._picks = np.array([picks.get(name, 0) for name in self.columns])
-        return solver
 
-    def _advance(
-        self,
-        t: float,
-        measurements: Mapping[str, float | None],
-        sigmas: Mapping[str, float] | None,
-        positions: Mapping[str, float] | None,
-    ) -> Outcome | None:
-        """`step` without the names. The estimate in the outcome is valid until the next call."""
-        row, absurd = self._read(t, measurements)
-        self._time = t = row[0]
-        solver = self._solver
-        if solver is None:
-            self._furthest = max([self._furthest, *(x for x in (positions or {}).values() if x == x)])
-            first = dict(zip(self._sensors, row[1:], strict=False))
-            self._inputs |= {name: first[name] for name in self._augmented.noisy if first[name] == first[name]}
-            if t < self._model.layout.start or any(map(math.isnan, self._inputs.values())):
-                self._unused += 1
-                self._ready.append(Outcome(t, None, False))
-                return self._ready.popleft() if len(self._ready) > self.lag else None
-            solver = self._solver = self._open()
-        row += self._filler
-        row += [self._inputs[name] for name in self._augmented.exact]
-        row += self._place(row, positions) if self._positioned else (_NAN,)
-        if sigmas:
-            self._set_sigmas(row, sigmas)
-        learners = self._expect_noise(row, solver) if self._estimators else ()
-        try:
-            estimate = solver.step(row)
-        except WindowError:
-            self._ready.extend(self._outcome(each) for each in solver.abandon())
-            self._times.append(t)
-            self._ready.append(self._outcome(None))
-        else:
-            self._times.append(t)
-            w = solver.window
-            for k in learners:
-                self._estimators[k].learn(t, row[1 + k], w.innovations[w.count - 1, k], w.flags[w.count - 1, k])
-            for k in absurd:
-                w.flags[w.count - 1, k] = 1
-                if estimate is not None and not self.lag:
-                    estimate[2 * w.readings + k] = 1
-            if estimate is not None:
-                if not self._ready:
-                    return Outcome(self._times.popleft(), estimate, False)
-                self._ready.append(self._outcome(estimate.copy()))
-        return self._ready.popleft() if len(self._ready) + len(self._times) > self.lag else None
-
-    def _outcome(self, estimate: Array | None) -> Outcome:
-        t = self._times.popleft()
-        if estimate is None:
-            self._first_failure = self._first_failure if self.failures else t
-            self.failures += 1
-        return Outcome(t, estimate, estimate is None)
-
-    def _drain(self) -> list[Outcome]:
-        outcomes = list(self._ready)
-        self._ready.clear()
-        try:
-            outcomes += [self._outcome(each) for each in (self._solver.finish() if self._solver else ())]
-        except WindowError:
-            outcomes += [self._outcome(None) for _ in range(len(self._times))]
-        return outcomes
-
-    def _read(self, t: float, measurements: Mapping[str, Any]) -> tuple[list[float], list[int]]:
-        """The time and each sensor's value; and the sensors whose value is too large to be one."""
-        try:
-            row = [float(t)]
-            for name in self._sensors:
-                value = measurements.get(name)
-                row.append(_NAN if value is None else float(value))
-            exact = [(name, measurements.get(name)) for name in self._augmented.exact]
-            latest = {name: float(value) for name, value in exact if value is not None and math.isfinite(value)}
-            strangers = measurements.keys() - self._known
-        except (TypeError, ValueError, AttributeError):
-            raise InputError("step takes a time and numbers by name, as in step(2.5, {'T': 4.6}).") from None
-        for name in strangers - {"t"} if strangers else ():
-            raise InputError(f"{self._model.source} measures no {name!r}. {suggest(str(name), sorted(self._known))}")
-        if not self._time <= row[0] < math.inf or row[0] == -math.inf:
-            raise InputError(f"Time goes from {self._time:.10g} to {row[0]:.10g}. Give the samples in order of time.")
-        if latest:
-            self._inputs.update(latest)
-        absurd = [k for k, value in enumerate(row[1:]) if abs(value) > _ABSURD]
-        for k in absurd:
-            row[1 + k] = _NAN
-        return row, absurd
-
-    def _place(self, row: list[float], positions: Mapping[str, float] | None) -> list[float]:
-        places, nodes = (
-            [(positions or {}).get(name, _NAN) for name in self._positioned],
-            self._plant.system.snapshot.w.edges,
-        )
-        for name, place in zip(self._positioned, places, strict=True):
-            if not nodes[0] <= place <= nodes[-1] and not math.isnan(row[1 + self._sensors.index(name)]):
-                raise InputError(
-                    f"At t = {row[0]:.10g} the position of '{name}' is {place:g}. Give one from {nodes[0]:g} to "
-                    f"{nodes[-1]:g}, as in positions={{'{name}': {nodes[-1] / 2:g}}}."
-                )
-        return places
-
-    def _set_sigmas(self, row: list[float], sigmas: Mapping[str, float]) -> None:
-        first = 1 + len(self._sensors) + self._augmented.equalities
-        given = {name: sigma for name, sigma in sigmas.items() if sigma == sigma}
-        for name, sigma in by_name("sigmas", given, self._sensors).items():
-            row[first + self._sensors.index(name)] = sigma * sigma / self._weights[name]
-
-    def _expect_noise(self, row: list[float], solver: NDDR) -> list[int]:
-        """Set the noise of the sensors that have to estimate theirs and have a value now, and list them."""
-        w = solver.window
-        learners = [k for k in self._estimators if row[1 + k] == row[1 + k] and math.isnan(row[1 + w.sensors + k])]
-        for k in learners:
-            sigma, gate_factor = self._estimators[k].expect(row[1 + k])
-            w.variances[k], w.gate[k] = sigma * sigma / self._weights[self._sensors[k]], self._gates[k] * gate_factor
-        return learners
+def stream_layout(reconciler: Reconciler) -> DataLayout:
+    """The columns to read. A flowsheet's rows are numbered if they have no time."""
+    layout = reconciler._run.layout
+    if isinstance(reconciler._run, Steady) and layout.reading.interval is None:
+        return replace(layout, reading=replace(layout.reading, interval=1.0))
+    return layout
 
 
 def name_columns(reconciler: Reconciler, measured: Collection[str]) -> None:
     """Tell it which sensors a stream has, before its header is written."""
-    reconciler._name_columns(measured)
+    reconciler._run.name_columns(measured)
+    reconciler.columns = reconciler._run.columns
+
+
+def alarms(reconciler: Reconciler) -> list[str]:
+    """Those of the warnings that a stream should give at once. Each keeps its words once it is there."""
+    return reconciler._run.alarms if isinstance(reconciler._run, OnLine) else []

@@ -1,5 +1,6 @@
 """A data file as the rows that a reconciler takes, one for each row of the file."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.data import DataLayout, load_experiment, read_table, select_columns
+from pdegrey.data import DataLayout, Table, as_one_table, find_time, load_experiment, select_columns
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,10 @@ class Record:
 
 
 def read_record(data: Any, layout: DataLayout) -> Record:
-    table = read_table(data)
-    if len(table.header.axes) > 1:
-        raise InputError(f"{table.source} has an axis for each curve. Reconciliation needs one column of time.")
+    table, layout = as_one_table(data, layout)
     # For its checks and notes. Its series have lost their rows, which the result has to keep.
     experiment = load_experiment(table, layout)
-    columns = select_columns(table.header, layout)
+    columns = select_columns(table.header, layout, table)
     every_time = table.times_at(table.time_index(layout.time, taken=columns.taken))
     rows = np.argsort(every_time, kind="stable")[: np.count_nonzero(every_time == every_time)]
     times = every_time[rows]
@@ -47,3 +46,38 @@ def read_record(data: Any, layout: DataLayout) -> Record:
             values[gaps] = np.interp(times[gaps], times[~gaps], values[~gaps])
     notes = tuple(note for note in experiment.notes if "without a measured value" not in note)
     return Record(times, measured, sigmas, positions, notes)
+
+
+def read_flowsheet(data: Any, layout: DataLayout, unmeasured: Collection[str]) -> Record:
+    """In the file's order. Rows without a time are numbered from 0, and a gap stays a gap."""
+    table, layout = as_one_table(data, layout)
+    columns, notes = select_columns(table.header, layout, table), list[str]()
+    index = find_time(table, layout.time, columns.taken, notes)
+    times = np.arange(len(table), dtype=float) if index is None else table.times_at(index)
+    first, last = layout.window or (-np.inf, np.inf)
+    rows = np.flatnonzero(~((times < first) | (times > last)))
+    if not len(rows):
+        raise InputError(f"{table.source} has no row from {first:g} to {last:g}. Check [data] window.")
+    measured, sigmas = (
+        {name: table.numbers_at(index)[rows] for name, index in group.items()}
+        for group in (columns.outputs | columns.inputs, columns.sigmas)
+    )
+    for name, values in sigmas.items():
+        values[np.isnan(measured[name])] = np.nan
+    for name in unmeasured:
+        if name in table.header.titles and table.header.index(name) not in columns.taken:
+            notes.append(f"The column {name!r} is not used, as it has no sigma. Give it one in [outputs].")
+    return Record(times[rows], measured, sigmas, {}, (*table.notes, *(f"{table.source}: {note}" for note in notes)))
+
+
+def has_time(table: Table, layout: DataLayout) -> bool:
+    try:
+        taken = select_columns(table.header, layout, table).taken
+    except InputError:
+        # Only a flowsheet can do without a column for any of its outputs.
+        return False
+    try:
+        table.time_index(layout.time, taken=taken)
+    except InputError:
+        return layout.time is not None
+    return True

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,6 +42,21 @@ class SensorSummary:
         return 100 * (1 - self.sd / self.sigma) if self.sigma > 0 else math.nan
 
 
+@dataclass(frozen=True)
+class Stream:
+    """A quantity in a flowsheet.
+
+    `status` is "redundant" (measured, and checked by the balances), "not redundant" (measured, and taken as read),
+    "observable" (not measured, but determined) or "unobservable", as it is in most rows. `z` is the measurement test
+    of each row before any elimination: reading minus estimate, in the standard deviations of that difference.
+    """
+
+    status: str
+    z: Array
+    # The root mean square of the estimate's standard deviation.
+    sd: float
+
+
 class UnknownColumnError(InputError, KeyError):
     def __str__(self) -> str:
         return str(self.args[0])
@@ -70,6 +85,10 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
     grid_error: float
     warnings: tuple[str, ...]
     simulator_use: SimulatorUse | None = None
+    # Empty unless the model is a steady flowsheet.
+    streams: dict[str, Stream] = field(default_factory=dict)
+    # How many of its rows fail the global test.
+    rejected_rows: int = 0
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self.columns:
@@ -86,13 +105,21 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
         return str(view("report.text.reconciliation_summary")(self))
 
     def final(self, name: str) -> tuple[float, float]:
-        """The last estimate of a column that there is, and its standard deviation."""
+        """The last estimate that there is.
+
+        Args:
+            name: The column.
+
+        Returns:
+            The estimate and its standard deviation, or NaNs.
+        """
         rows = np.flatnonzero(np.isfinite(self[name]))
         return (float(self[name][rows[-1]]), float(self[f"{name}_sd"][rows[-1]])) if len(rows) else (math.nan, math.nan)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Returns what `--json` prints."""
         sensors = {name: vars(entry) | {"noise_removed": entry.noise_removed} for name, entry in self.sensors.items()}
+        streams = {name: {"status": stream.status, "z": _listed(stream.z)} for name, stream in self.streams.items()}
         return {
             "format": 1,
             "solver": self.solver,
@@ -103,13 +130,16 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
             "discretization": {"method": self.discretization, "odes": self.odes, "error_estimate": self.grid_error},
             "failed_rows": int(self.failed.sum()),
             **({"simulator": dict(vars(self.simulator_use))} if self.simulator_use else {}),
+            **({"streams": streams} if streams else {}),
             "warnings": list(self.warnings),
-            "columns": {
-                name: [None if v != v else v for v in values.tolist()] for name, values in self.columns.items()
-            },
+            "columns": {name: _listed(values) for name, values in self.columns.items()},
         }
 
     def plot(self) -> "Figure":
-        """Readings and estimates over time, and each field over time and space."""
+        """Returns a figure of the readings and estimates over time, and of each field over time and space."""
         figure: Figure = view("report.plots.shown")(view("report.plots.reconciliation_figure")(self))
         return figure
+
+
+def _listed(values: NDArray[Any]) -> list[Any]:
+    return [None if value != value else value for value in values.tolist()]

@@ -10,7 +10,7 @@ from pdegrey.report.html._equations import equations
 from pdegrey.report.html._page import Banner, Block, Page, Picture, Table, Text, number
 from pdegrey.report.html._provenance import repeating
 from pdegrey.report.plots import as_data_url, reconciliation_figure
-from pdegrey.report.text import to_precision
+from pdegrey.report.text import global_test_line, stream_table, to_precision
 
 
 def reconciliation_page(result: Reconciliation, inputs: Sequence[object]) -> Page:
@@ -39,6 +39,14 @@ def reconciliation_page(result: Reconciliation, inputs: Sequence[object]) -> Pag
         "Equations": equations(model) if model else [],
         "To repeat this run": repeating(inputs, model, options),
     }
+    if result.streams:
+        titles, rows = stream_table(result)
+        cells = [
+            [cell if isinstance(cell, str) else "–" if cell is None else number(cell, 6) for cell in row]
+            for row in rows
+        ]
+        streams: list[Block] = [Table(titles, cells, "tt" + "n" * (len(titles) - 2)), Text(global_test_line(result))]
+        sections = {"Streams": streams} | sections | {"Sensors": []}
     return Page("Reconciliation", result.name, _banner(result), result.warnings, sections)
 
 

@@ -9,6 +9,8 @@ from pdegrey.report.text import printable
 
 
 def reconciliation_figure(result: Reconciliation) -> Figure:
+    if result.streams and len(result["t"]) == 1:
+        return _adjustments(result)
     names = [name for name in result if f"{name}_sd" in result]
     count = len(names) + len(result.profiles)
     across = 1 if count <= 6 else 2
@@ -25,11 +27,32 @@ def reconciliation_figure(result: Reconciliation) -> Figure:
     for axes in panels[count:]:
         axes.set_visible(False)
     for axes in grid[-1]:
-        axes.set_xlabel("time")
+        axes.set_xlabel("time or row" if result.streams else "time")
     entries = {
         label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     drawing.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=len(entries), frameon=False)
+    return drawing
+
+
+def _adjustments(result: Reconciliation) -> Figure:
+    """One row of a flowsheet. Its streams differ in size and unit, so each is drawn about its estimate, in sigmas."""
+    drawing = Figure(figsize=(7, 1.5 + 0.3 * len(result.sensors)), layout="constrained")
+    axes = drawing.subplots()
+    sigmas, places = np.array([sensor.sigma for sensor in result.sensors.values()]), np.arange(len(result.sensors))
+    gaps = np.array([result.measured[name][0] - result[name][0] for name in result.sensors]) / sigmas
+    widths = 2 * np.array([result[f"{name}_sd"][0] for name in result.sensors]) / sigmas
+    flagged = np.array([sensor.flagged > 0 for sensor in result.sensors.values()])
+    axes.barh(places, 2 * widths, 0.5, -widths, color="C0", alpha=0.25, label="2 sd")
+    axes.plot(gaps[~flagged], places[~flagged], "o", color="0.4", label="reading")
+    if flagged.any():
+        axes.plot(gaps[flagged], places[flagged], "x", color="C3", label="gross error")
+    axes.axvline(0, color="C0", linewidth=1.2)
+    axes.set_yticks(places, [printable(name) for name in result.sensors], parse_math=False)
+    axes.use_sticky_edges = False
+    axes.invert_yaxis()
+    axes.set_xlabel("reading minus estimate, in sigmas")
+    drawing.legend(loc="outside upper center", ncols=3, frameon=False)
     return drawing
 
 

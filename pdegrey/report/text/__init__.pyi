@@ -7,7 +7,11 @@ from ._fit import (
 )
 from ._identify import baseline_rows as baseline_rows, identify_summary as identify_summary
 from ._order import order_summary as order_summary
-from ._reconcile import reconciliation_summary as reconciliation_summary
+from ._reconcile import (
+    global_test_line as global_test_line,
+    reconciliation_summary as reconciliation_summary,
+    stream_table as stream_table,
+)
 from ._steady import steady_summary as steady_summary
 from ._tables import csv_row as csv_row, csv_text as csv_text, printable as printable, text_table as text_table
 from ._validation import validation_summary as validation_summary

@@ -2,11 +2,59 @@
 
 import math
 
-from pdegrey.estimation.reconcile import Reconciliation
+import numpy as np
+
+from pdegrey.estimation.reconcile import GLOBAL_LEVEL, Reconciliation
 from pdegrey.report.text._tables import printable, text_table
 
 
 def reconciliation_summary(result: Reconciliation, *, with_warnings: bool = True) -> str:
+    parts = _flowsheet(result) if result.streams else _in_time(result)
+    if with_warnings and result.warnings:
+        parts.append("\n".join(f"warning: {printable(warning)}" for warning in result.warnings))
+    return "\n\n".join(parts)
+
+
+def stream_table(result: Reconciliation) -> tuple[list[str], list[list[str | float | None]]]:
+    """A flowsheet's header and rows: the estimates of a single row of data, or else the counts over all."""
+    single, rows = len(result["t"]) == 1, list[list[str | float | None]]()
+    for name, stream in result.streams.items():
+        sensor, cells = result.sensors.get(name), list[str | float | None]()
+        if single:
+            reading = float(result.measured[name][0]) if sensor else None
+            cells += [
+                reading,
+                _short(sensor.sigma) if sensor else None,
+                float(result[name][0]),
+                _short(result[f"{name}_sd"][0]),
+            ]
+            cells += [round(float(stream.z[0]), 2), "gross error" if sensor and sensor.flagged else ""]
+        else:
+            cells += [sensor.samples, sensor.flagged, _short(sensor.sigma)] if sensor else [None] * 3
+            cells.append(_short(stream.sd))
+        rows.append([name, stream.status, *cells])
+    header = ["reading", "sigma", "estimate", "sd", "z", ""] if single else ["readings", "flagged", "sigma", "sd"]
+    return ["stream", "status", *header], rows
+
+
+def global_test_line(result: Reconciliation) -> str:
+    tested = result["global_dof"] > 0
+    if not tested.any():
+        return "No reading is redundant, so there is nothing to test."
+    failed = f"{result.rejected_rows} of {np.count_nonzero(tested)} rows fail"
+    if len(tested) > 1:
+        return f"Global test at {100 * GLOBAL_LEVEL:g} %: {failed}."
+    statistic, dof, p = (result[f"global_{part}"][0] for part in ("chi2", "dof", "p"))
+    outcome = "failed" if result.rejected_rows else "passed"
+    return f"Global test {outcome}: chi-square {statistic:.3g} on {dof:g} degree(s) of freedom, p = {p:.2g}."
+
+
+def _flowsheet(result: Reconciliation) -> list[str]:
+    title = f"{printable(result.name)}: a steady flowsheet, {len(result['t'])} row(s)"
+    return [title, text_table(*stream_table(result)), global_test_line(result)]
+
+
+def _in_time(result: Reconciliation) -> list[str]:
     mesh = f", {result.discretization}" if result.discretization else ""
     rows = len(result["t"])
     parts = [
@@ -34,9 +82,7 @@ def reconciliation_summary(result: Reconciliation, *, with_warnings: bool = True
         parts.append(text_table(["parameter", "last estimate", "sd"], [[n, v, _short(sd)] for n, v, sd in finals]))
     if result.simulator_use:
         parts.append(str(result.simulator_use))
-    if with_warnings and result.warnings:
-        parts.append("\n".join(f"warning: {printable(warning)}" for warning in result.warnings))
-    return "\n\n".join(parts)
+    return parts
 
 
 def _short(value: object) -> float:

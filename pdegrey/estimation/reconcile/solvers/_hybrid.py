@@ -64,7 +64,7 @@ class Hybrid(NDDR):
         return estimates
 
     def _solve(self) -> None:
-        w, scales = self.window, self._scales
+        w, scales = self.window, self.scales
         w.tolerances[:] = w.reach[:] = math.inf
         far = np.maximum(np.minimum(_FAR_UNITS * scales.visible, _FAR_SHARE * scales.sizes), 0.5 * scales.units)
         for _ in range(4):
@@ -103,7 +103,7 @@ class Hybrid(NDDR):
 
     def _identify(self, node: int) -> Array:
         """Regress next states on present ones, in a simulated test with generalized binary noise on every unknown."""
-        w, pair, units = self.window, self._pair, self._scales.units
+        w, pair, units = self.window, self._pair, self.scales.units
         pair.rows[:] = w.rows[node : node + 2]
         centre, count = w.about[node], 20 + 8 * w.size
         switches = np.random.default_rng(0).random((count, w.size)) > _KEEP_SIGN
@@ -128,8 +128,8 @@ class Hybrid(NDDR):
         variances = 1 / precisions.sum(axis=0)[used]
         means = (precisions * np.nan_to_num(values)).sum(axis=0)[used] * variances
         pair.rows[:] = w.rows[w.count - 1]
-        pair.rows[1, 0] += self._scales.interval
-        prior = self._hypotheses.bank.start.covariance[:, :, 0]
+        pair.rows[1, 0] += self.scales.interval
+        prior = self.hypotheses.bank.start.covariance[:, :, 0]
         z = dynamic if self._rest is None else self._rest
         for _ in range(3 if self._rest is None else 1):
             if not self._evaluate(z):

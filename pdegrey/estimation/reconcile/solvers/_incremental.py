@@ -50,6 +50,8 @@ class Incremental(NDDR):
     def __init__(self, problem: Problem, dynamics: Dynamics, settings: Settings) -> None:
         super().__init__(problem, dynamics, settings if settings.moving else replace(settings, lag=0))
         self._lag = settings.lag
+        # A fixed window's estimates come in blocks, which no filter can follow sample by sample.
+        self.allows_for_disturbances = settings.moving
         self._sensitivity = np.zeros(problem.size - problem.first_parameter)
         self._ready: deque[Array] = deque()
         # A fixed window's estimates as they were at each sample's arrival.
@@ -139,7 +141,7 @@ class Incremental(NDDR):
         w.point[head] = np.clip(w.point[head], w.lower, w.upper)
 
     def _state_units(self) -> Array:
-        return np.minimum(self._scales.visible, self._scales.sizes)[: self.problem.states]
+        return np.minimum(self.scales.visible, self.scales.sizes)[: self.problem.states]
 
     def _epoch(self, passes: int, updates: int, penalty: float, cooling: float) -> None:
         settings, w = self.settings, self.window
@@ -151,10 +153,10 @@ class Incremental(NDDR):
             sensitivity = (energy.by_parameter**2).sum(axis=(0, 1))
             if settings.moving and turn == 0:
                 self._sensitivity += _INERTIA * sensitivity - self._sensitivity / _MEMORY
-            rates = 1 / (np.maximum(self._sensitivity, sensitivity) + self._scales.sizes[first:] ** -2.0)
+            rates = 1 / (np.maximum(self._sensitivity, sensitivity) + self.scales.sizes[first:] ** -2.0)
             change, adaptation = _descend(energy, rates, updates, penalty, cooling)
             penalty *= cooling**updates
-            shrink = 1 / max(1.0, np.abs(adaptation / (0.3 * self._scales.sizes[first:])).max(initial=0.0))
+            shrink = 1 / max(1.0, np.abs(adaptation / (0.3 * self.scales.sizes[first:])).max(initial=0.0))
             w.point[:n, :states] += shrink * units * (change - carried @ adaptation)
             w.point[:n, first:] += shrink * adaptation
             w.point[:n] = np.clip(w.point[:n], w.lower, w.upper)

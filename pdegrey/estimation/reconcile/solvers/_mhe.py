@@ -28,6 +28,7 @@ class MHE(NDDR):
     default_window: ClassVar[int] = 6
     # The arrival cost makes a window of one sample an extended Kalman filter.
     least_window: ClassVar[int] = 1
+    adapts: ClassVar[bool] = True
     wants_trends: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, dynamics: Dynamics, settings: Settings) -> None:
@@ -35,7 +36,7 @@ class MHE(NDDR):
         self._job.remembers, self._damped = True, False
         self._process_noise = self._by_unknown("process_noise", settings.process_noise)
         self._initial_sd = self._by_unknown("initial_sd", settings.initial_sd)
-        h = self._hypotheses.set(challengers=self._challengers(), **_PENALTIES)
+        h = self.hypotheses.set(challengers=self._challengers(), **_PENALTIES)
         h.state_channels = np.unique(self._channel_of[: problem.states]).size
         h.ladder = _LADDER
         if settings.process_noise is not None:
@@ -64,12 +65,13 @@ class MHE(NDDR):
         for name in (given or {}).keys() - set(names):
             known = [each for each in names if "__" not in each]
             raise InputError(
-                f"{option}: there is no state, noisy input or estimated parameter {name!r}. {suggest(name, known)}"
+                f"{option}: {name!r} is no state or field with a time derivative, noisy input or estimated parameter. "
+                f" {suggest(name, known)}"
             )
         return np.array([(given or {}).get(name, np.nan) for name in names])[self.problem.variable_of]
 
     def _set_prior(self) -> None:
-        h, w = self._hypotheses, self.window
+        h, w = self.hypotheses, self.window
         if self.settings.process_noise is not None:
             h.bank.given[:] = self._covariance(self._in_unknowns(np.nan_to_num(self._process_noise)))
         if (h.levels[:, 0] != self._levels).any() or self._samples < self._changed_at:
@@ -92,7 +94,7 @@ class MHE(NDDR):
 
     def _open(self) -> None:
         """The reference takes the model's initial values as exact. Other lanes doubt them, and the data decide."""
-        problem, scales, h = self.problem, self._scales, self._hypotheses
+        problem, scales, h = self.problem, self.scales, self.hypotheses
         states, start = problem.states, h.bank.start
         trusting = scales.sizes.copy()
         trusting[:states] *= 0.2 * self._restarted

@@ -53,27 +53,31 @@ class NDDR:
     wants_trends: ClassVar[bool] = False
     # Whether it takes derivatives from the model. If not, it treats the model as a simulator and accounts for its use.
     differentiates: ClassVar[bool] = True
+    # Whether it chooses its own process noise. If not, the monitor widens its deviations by a filter that does.
+    adapts: ClassVar[bool] = False
+    # False where even that cannot work. The user is then warned once a disturbance shows.
+    allows_for_disturbances = True
     simulator_use: SimulatorUse | None = None
 
     def __init__(self, problem: Problem, dynamics: Dynamics, settings: Settings) -> None:
         self.problem, self.dynamics, self.settings = problem, dynamics, settings
         self.window = problem.window(max(settings.window, 2))
-        self._scales = Scales(problem)
+        self.scales = Scales(problem)
         self._damping = Damping(problem.size - problem.first_parameter, self.window.capacity)
         first = np.unique(problem.variable_of[: problem.states]).size
         merged = first - 1 if first > _MOST_STATE_CHANNELS else 0
         self._channel_of = np.maximum(problem.variable_of - merged, 0)
         self._channels = int(self._channel_of.max()) + 1
         self._correlation = np.eye(problem.size) if problem.correlation is None else problem.correlation
-        self._hypotheses = self._allocate_hypotheses(self._lanes())
+        self.hypotheses = self._allocate_hypotheses(self._lanes())
         self._job = Job(
             window=self.window,
-            hypotheses=self._hypotheses,
+            hypotheses=self.hypotheses,
             detects_jumps=settings.gross_errors,
             lag=settings.lag,
             estimate=np.zeros(2 * problem.readings + problem.sensors),
-            shares=np.zeros(self._hypotheses.bank.lanes),
-            cautious_shares=np.zeros(self._hypotheses.bank.lanes),
+            shares=np.zeros(self.hypotheses.bank.lanes),
+            cautious_shares=np.zeros(self.hypotheses.bank.lanes),
             first_input=problem.outputs,
             last_input=problem.outputs + problem.inputs,
         )
@@ -148,37 +152,40 @@ class NDDR:
             self._rescale()
 
     def _damp(self) -> None:
-        h, first = self._hypotheses, self.problem.first_parameter
+        h, first = self.hypotheses, self.problem.first_parameter
         # After a jump, a parameter's covariance is not that of the value which the next window starts from.
         if not h.jumps[:, self._channel_of[first:]].any():
             self._damping.learn(h.bank.now.covariance[first:, first:, 0])
             h.bank.start.covariance[first:, first:, 0] = np.diag(self._damping.variances)
 
     def _rescale(self) -> None:
-        w, scales, count = self.window, self._scales, self._samples
+        w, scales, count = self.window, self.scales, self._samples
         if w.has_origin and not self._job.remembers:
             self._job.task = DROP
             perform(self._job.address)
         starting = count <= min(w.capacity, 6)
         self._next_rescale = count + (1 if starting else min(count, 50))
-        scales.update(w, starting)
+        self._measure_scales(starting)
         w.units[:] = scales.units
         w.tolerances[:] = np.minimum(0.03 * scales.sizes, 0.3 * scales.visible)
         w.reach[:] = scales.sizes
         w.reach[self.problem.states : self.problem.first_parameter] = math.inf
         self.dynamics.rescale(np.minimum(scales.sizes, 100 * scales.visible), scales.interval)
-        h, first = self._hypotheses, self.problem.first_parameter
+        h, first = self.hypotheses, self.problem.first_parameter
         h.interval = scales.interval
         h.bank.shape[:] = self._covariance(scales.units)
         h.ceilings[self._channel_of[first:]] = (0.1 * scales.sizes[first:] / scales.units[first:]) ** 2
         self._set_prior()
+
+    def _measure_scales(self, starting: bool) -> None:
+        self.scales.update(self.window, starting)
 
     def _covariance(self, deviations: Array) -> Array:
         return self._correlation * deviations * deviations[:, None]
 
     def _set_prior(self) -> None:
         """Too weak to matter for what a window determines. The rest it keeps near the previous solution."""
-        problem, scales, w = self.problem, self._scales, self.window
+        problem, scales, w = self.problem, self.scales, self.window
         determined = np.minimum(30 * scales.visible, 5 * scales.sizes)
         deviations = np.where(scales.visible <= 0.5 * scales.sizes, determined, 0.2 * scales.sizes)
         nodal = np.bincount(problem.variable_of)[problem.variable_of] > 1
@@ -186,7 +193,7 @@ class NDDR:
         first, passed = problem.first_parameter, max(self._samples - w.capacity, 0)
         self._damping.rescale(scales.units[first:], scales.sizes[first:], passed)
         deviations[first:] = np.sqrt(self._damping.variances)
-        start = self._hypotheses.bank.start
+        start = self.hypotheses.bank.start
         start.covariance[:, :, 0] = self._covariance(deviations)
         if self._samples == 1:
             start.mean[:, 0] = w.point[0]

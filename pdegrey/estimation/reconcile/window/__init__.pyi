@@ -21,4 +21,4 @@ from ._problem import (
     Settings as Settings,
 )
 from ._scales import Scales as Scales
-from ._window import CURRENT as CURRENT, STALE as STALE, Window as Window
+from ._window import CURRENT as CURRENT, STALE as STALE, Window as Window, move as move

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from pdegrey._errors import InputError, suggest
-from pdegrey.model import CheckedModel
+from pdegrey.model import PARTS, CheckedModel
+from pdegrey.model.language import located
+from pdegrey.model.symbolic import symbols_in
 
 CLOCK = "sample__time"
-_RELATION = re.compile(r"(<=|>=|==|=|<|>)")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Augmented:
     reported: dict[str, int]
     limits: dict[int, tuple[float, float]]
     static: tuple[int, ...]
+    drifting: tuple[str, ...]
 
 
 def level_of(name: str) -> str:
@@ -37,7 +39,12 @@ def trend_of(name: str) -> str:
 
 
 def augment(
-    model: CheckedModel, fixed: Collection[str], drift: Sequence[str], constraints: Sequence[str], static: Sequence[str]
+    model: CheckedModel,
+    fixed: Collection[str],
+    drift: Sequence[str],
+    constraints: Sequence[str],
+    static: Sequence[str],
+    shown: Sequence[str] = (),
 ) -> Augmented:
     keys, layout, formulas = model.to_dict(), model.layout, model.schema.outputs
     noisy = [entry.name for entry in layout.inputs if entry.sigma is not None]
@@ -63,12 +70,13 @@ def augment(
 
     reported = {name: add(as_sensed(name, formulas[name]), name) for name in outputs}
     reported |= {name: add(as_sensed(name, name)) for name in noisy}
-    relations = [_relation(text, "constraint") for text in constraints]
+    relations = _relations(model, constraints, "constraint")
     equalities = [add(formula) for formula, low, high in relations if low == high]
     reported |= {name: add(formulas.get(name, name), name) for name in drift if name in reported}
     limits = {add(formula): (low, high) for formula, low, high in relations if low < high}
     limits |= {reported[name]: bounds for name in outputs if (bounds := _inherited_bounds(model, formulas[name]))}
     parameters = [name for name, entry in model.parameters.items() if entry.estimated and name not in fixed]
+    parameters = [name for name in parameters if not _only_sets_noise(model, name)]
     for name in parameters:
         entry, number = model.parameters[name], add(name)
         reported.setdefault(name, number)
@@ -77,7 +85,11 @@ def augment(
     for name in drift:
         parameters.append(f"{name}_drift")
         reported[f"{name}_drift"] = add(f"{name}_drift")
-    balances = [_relation(text, "static equation") for text in static]
+    for text in shown:
+        if text not in reported:
+            reported[text] = add(text)
+            limits |= {reported[text]: bounds} if (bounds := _inherited_bounds(model, text)) else {}
+    balances = _relations(model, static, "static equation")
     if any(low < high for _, low, high in balances):
         raise InputError("A static model consists of equations. Give an inequality as a constraint.")
     at_rest = tuple(add(formula) for formula, _, _ in balances)
@@ -87,10 +99,11 @@ def augment(
     try:
         rewritten = CheckedModel(keys, model.source)
     except InputError as error:
-        raise InputError(re.sub(r"\[outputs[^:]*reading_\d+[^:]*:", "in a constraint:", str(error))) from None
+        place = "in a constraint or in what is shown:" if shown else "in a constraint:"
+        raise InputError(re.sub(r"\[outputs[^:]*reading_\d+[^:]*:", place, str(error))) from None
     exact = tuple(entry.name for entry in layout.inputs if entry.sigma is None)
     sensors = tuple(outputs), tuple(noisy), len(equalities)
-    return Augmented(rewritten, *sensors, exact, tuple(parameters), reported, limits, at_rest)
+    return Augmented(rewritten, *sensors, exact, tuple(parameters), reported, limits, at_rest, tuple(drift))
 
 
 def _split_inputs(keys: dict[str, Any], model: CheckedModel, drift: Sequence[str]) -> None:
@@ -107,13 +120,18 @@ def _split_inputs(keys: dict[str, Any], model: CheckedModel, drift: Sequence[str
     inputs[CLOCK] = {"hold": "constant"}
 
 
-def _relation(text: str, what: str) -> tuple[str, float, float]:
-    """An expression, and the bounds that `text` puts on it."""
-    parts = _RELATION.split(text) if isinstance(text, str) else []
-    if len(parts) != 3 or not parts[0].strip() or not parts[2].strip():
-        raise InputError(f"The {what} {text!r} needs two sides and one of =, <= and >=, as in 'A + B = 1'.")
-    left, sign, right = parts
-    return f"({left}) - ({right})", -math.inf if "<" in sign else 0.0, math.inf if ">" in sign else 0.0
+def _relations(model: CheckedModel, texts: Sequence[str], what: str) -> list[tuple[str, float, float]]:
+    with located(model.source):
+        return [model.schema.relation(text, what) for text in texts]
+
+
+def _only_sets_noise(model: CheckedModel, name: str) -> bool:
+    """Such a parameter is for `fit` to estimate. Here it keeps its value."""
+    equations = model.analysis.equations
+    rows = [*equations.rows(*range(PARTS)), *equations.switches, *equations.impulses, *equations.placing]
+    return name in model.schema.noise_parameters and not any(
+        equations.scope.parameters[name] in symbols_in(row) for row in rows
+    )
 
 
 def _inherited_bounds(model: CheckedModel, formula: str) -> tuple[float, float] | None:

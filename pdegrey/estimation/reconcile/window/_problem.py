@@ -6,14 +6,16 @@ The solvers know nothing of models. Anything that fills in a `Problem` and suppl
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 
+from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
 from pdegrey.estimation.reconcile.simulators import Simulator, Surrogate
 from pdegrey.estimation.reconcile.window._window import CURRENT, NEW, Window
+from pdegrey.model import CheckedModel
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,19 @@ class Settings:
     surrogate: Surrogate | None = None
     # What the surrogate solvers run in place of the model.
     simulator: Simulator | None = None
+
+    def with_noise_of(self, model: CheckedModel, fixed: Mapping[str, float]) -> "Settings":
+        """With the model file's `process_noise` and `initial_sd`, for the variables that the options do not name."""
+        values, settings = dict(zip(model.parameters, model.values(fixed).tolist(), strict=True)), self
+        for key in ("process_noise", "initial_sd"):
+            stated = model.schema.noise(key, values)
+            for name, sd in stated.items():
+                if sd < 0:
+                    raise InputError(f"{model.source}: {key} of '{name}' is {sd:g}. Set its parameter to 0 or more.")
+            if stated:
+                merged: dict[str, Any] = {key: stated | dict(getattr(self, key) or {})}
+                settings = replace(settings, **merged)
+        return replace(settings, adapts_inputs=self.process_noise is None)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,5 @@
+"""What watches a solver: tests of its innovations and of the sensors, and deviations that allow for disturbances."""
+
+from lazy_loader import attach_stub as _attach_stub
+
+__getattr__, __dir__, __all__ = _attach_stub(__name__, __file__)
