@@ -1,6 +1,7 @@
 """The one reader behind every command: a file or arrays -> its tables, and the one of them that is meant."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -20,6 +21,7 @@ _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02")
 ALL = "all"
 # A list of peaks or of calibration points has a few rows, and the curve beside it this many times more.
 _LIST_ROWS, _CURVE_RATIO = 4, 4
+_PEAKS = re.compile(r"peak[ _]?(#|no\b|number|area|retention)|mass_values", re.IGNORECASE)
 _MOST_LISTED = 12
 
 
@@ -62,6 +64,7 @@ def choose_table(
         left = [table for table in left if table.sheet == sheet]
     if len(left) > 1:
         left = [table for table in left if _has_time(table)] or left
+        left = [table for table in left if not any(map(_PEAKS.match, table.names))] or left
         longest = max(map(len, left))
         left = [table for table in left if len(table) > _LIST_ROWS or _CURVE_RATIO * len(table) > longest]
         left = [table for table in left if len(table) > 1] or left

@@ -10,7 +10,7 @@ from pdegrey.data._cells import fold, quoted
 from pdegrey.data._decode import CODE_PAGES
 from pdegrey.data._records import ColumnKey
 
-_UNIT_SUFFIX = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\s/\s.*)$")
+_UNIT_SUFFIX = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|（[^（）]*）|\s/\s.*)$")
 # Mass/%, "Temp, °C" and Flow [ml/min] (2). Cutting there is the last resort, as H/D is a name of its own.
 _AFTER_NAME = re.compile(r"\s*[/,(\[].*")
 _UNIT = re.compile(

@@ -155,9 +155,9 @@ class SeriesReader:
                 "to be a measurement. If it marks an overload, empty the cell."
             )
         filled = np.isin(values, _FILL_VALUES)
-        if filled.any() and not filled.all():
+        if filled.any():
             at = int(filled.argmax())
-            if abs(values[at]) < 1 or abs(values[at]) > 2 * sizes[~filled].max():
+            if abs(values[at]) < 1 or abs(values[at]) > 2 * sizes[~filled].max(initial=0):
                 self.notes.append(
                     f"{values[at]:g} in {table.header.label(index)} ({table.place(rows[at])}) is read as a number. "
                     "If it marks a missing sample, empty those cells."

@@ -8,7 +8,8 @@ import numpy as np
 from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
 from pdegrey.data._body import Grid, styles_in
-from pdegrey.data._cells import NOT_FINITE, CellError, Evidence, Kind, counted, kind_of, number_in, quoted, tidy
+from pdegrey.data._cells import NOT_FINITE, CellError, Evidence, Kind, counted, fold, kind_of, number_in, quoted, tidy
+from pdegrey.data._header import without_unit
 from pdegrey.data._records import ColumnKey, ReadOptions
 from pdegrey.data._time_column import (
     BY_CALENDAR,
@@ -147,6 +148,7 @@ class Table:
         return self._seconds[index]
 
     def _read_times(self, index: int) -> Array:
+        packed = None
         if index == BY_ROWS:
             first, step = (0.0, self.reading.interval) if self.reading.interval else self.header.spacing or (0.0, 1.0)
             times = first + step * np.arange(len(self), dtype=float)
@@ -154,12 +156,35 @@ class Table:
             times = calendar_seconds([self.numbers_at(part) for part in calendar_columns(self.header)])
         elif self.content(index) == "timestamps":
             return self._read_timestamps(index)
+        elif (packed := self._packed_timestamps(index)) is not None:
+            times = packed
         else:
             times = self._quiet_numbers(index)
-        if (self.reading.from_first or index == BY_CALENDAR) and not np.isnan(times).all():
+        if (self.reading.from_first or index == BY_CALENDAR or packed is not None) and not np.isnan(times).all():
             self._zeros[index] = zero = float(np.nanmin(times))
             return times - zero
         return times
+
+    def _packed_timestamps(self, index: int) -> Array | None:
+        """Seconds from a time of day written as 134500, which the date 20240131 beside it gives away."""
+        for other in (index - 1, index + 1):
+            if 0 <= other < len(self.names) and fold(without_unit(self.names[other])) in ("date", "datum"):
+                dates, clocks = self._grid.columns[other].values, self._quiet_numbers(index)
+                parts = [
+                    dates // 10_000,
+                    dates // 100 % 100,
+                    dates % 100,
+                    clocks // 10_000,
+                    clocks // 100 % 100,
+                    clocks % 100,
+                ]
+                limits = ((1950, 2100), (1, 13), (1, 32), (0, 25), (0, 60), (0, 60))
+                valid = all(not ((p < low) | (p >= high)).any() for p, (low, high) in zip(parts, limits, strict=True))
+                if valid and not np.isnan(dates).all() and (clocks >= 10_000).any():
+                    note = f"Time is in seconds, from the digits hhmmss of {self.header.label(index)} and the date."
+                    self._column_notes.setdefault(index, []).append(note)
+                    return calendar_seconds(parts)
+        return None
 
     def _read_numbers(self, index: int) -> Array:
         column = self._grid.columns[index]

@@ -27,6 +27,8 @@ _SECONDS_IN_UNITS = (1e-3, 1, 60, 3600, 86_400)
 _MOSTLY = 0.75
 # Seconds from 1970, or LabVIEW's 1904, to 1995 and 2100. A record is short beside them: a year is a fiftieth.
 _UNIX_YEARS, _UNIX_SPAN = (7.9e8, 4.2e9), 0.02
+# Fewer steps than these say nothing about a column.
+_ENOUGH_STEPS = 4
 _SAY = "Say which is time with [data] time = ..."
 
 
@@ -148,6 +150,9 @@ class _Choice:
         header, first = self.header, self.first
         named = header.named_time()
         if named is not None and not self._is_empty(named):
+            steps = self._steps(named)
+            if steps is not None and len(steps) >= _ENOUGH_STEPS and not steps.any():
+                self.notes.append(f"Every row has the same time in {header.label(named)}.")
             return named
         if parts := calendar_columns(header):
             self.notes.append(f"Time is in seconds, from the columns {parts[0] + 1} to {parts[-1] + 1}.")
@@ -272,7 +277,7 @@ class _Choice:
     def _check_rises(self, index: int) -> None:
         """The first column is only a default. Where another looks far more like time, ask."""
         header, steps = self.header, self._steps(index)
-        if steps is None or len(steps) < 4 or self._is_stamped(index):
+        if steps is None or len(steps) < _ENOUGH_STEPS or self._is_stamped(index):
             return
         if (steps > 0).any() != (steps < 0).any():
             if re.fullmatch(_CALENDAR[0], fold(header.titles[index])) and not steps.all():

@@ -43,7 +43,8 @@ def _opens_table(kinds: Sequence[Kinds], index: int, below: list[int], spaces: b
         return len(rest) == _LONE_ROWS - 1 and Kind.TEXT not in row and all(other == row for other in rest)
     peer = next((k for k in below if _is_full(kinds[k]) and not is_labelled(kinds[k])), None)
     if spaces and Kind.TEXT in row:  # A sentence may start with a number.
-        return peer is not None and kinds[peer] == row
+        mostly_numbers = peer is not None and len(kinds[peer]) == len(row) and 2 * row.count(Kind.VALUE) > len(row)
+        return peer is not None and (kinds[peer] == row or mostly_numbers)
     if peer is not None and (len(kinds[peer]) == len(row) or (peer == index + 1 and not spaces)):
         return True
     return _has_header(kinds, index) and not (spaces and peer is not None)

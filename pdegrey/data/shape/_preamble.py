@@ -81,6 +81,8 @@ class _Head:
         run = found or range(len(rows))
         self.text_columns = _text_columns(kinds[run.start : run.stop])
         clean = [index for index in run if _is_clean(kinds[index], self.text_columns)]
+        if found and not clean:  # Every row has a word for a missing sample, each in another column.
+            clean = [index for index in run if kinds[index].count(Kind.VALUE) > 1 and not is_labelled(kinds[index])]
         if not clean:
             raise InputError(_why_no_data(rows, source, first_line))
         self.first = clean[0] if found else _first_data_row(kinds, clean)
@@ -91,6 +93,10 @@ class _Head:
         above = rows[: self.first]
         if separator == SPACES:
             above = [split_names(line, self.width) for line in lines[: self.first]]
+        elif above and len(above[-1]) == 1 and self.width > 2 and lines:
+            # Names in one cell, set apart by runs of spaces.
+            names = re.split(r"\s{2,}", lines[self.first - 1].strip('" '))
+            above = [*above[:-1], names] if len(names) == self.width else above
         self.above = [[re.sub(r"^(?:#+|%)\s*(?=\S)", "", row[0]), *row[1:]] if row else [] for row in above]
         self.details = [index for index in range(self.first) if self._is_detail(index)]
         self.near = self.details[-1] if self.details else 0
@@ -151,7 +157,16 @@ class _Head:
         # "t090: Temperature" goes by either part.
         aliases = {column: tuple(map(str.strip, name.split(": ", 1))) for column, name in enumerate(listed)}
         header = Header(self.source, (*listed, *[""] * (width - len(listed))), aliases=aliases)
-        return self._preamble(header, self.first, self._skipped(range(self.first)), self.first)
+        start = self.first
+        while start and self._is_untidy_row(start - 1):
+            start -= 1
+        return self._preamble(header, start, self._skipped(range(start)), start)
+
+    def _is_untidy_row(self, index: int) -> bool:
+        row = self.kinds[index]
+        return (
+            len(row) == len(self.kinds[self.first]) and row[:1] == [Kind.VALUE] and 2 * row.count(Kind.VALUE) > len(row)
+        )
 
     def _preamble(self, header: Header, start: int, notes: tuple[str, ...], top: int) -> Preamble:
         sample = [self.rows[index] for index in self.body]

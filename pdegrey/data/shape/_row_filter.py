@@ -135,7 +135,8 @@ class RowFilter:
         if self._separator == SPACES and lead == 0:
             return True
         # A word where a number belongs: a setting or a total, unless it is a reading such as OVER beside its time.
-        if not row[lead].strip()[0].isalpha() or (values == 1 and lead != self._clock and not among_text):
+        in_place = lead != self._clock and len(row) >= len(self._last) and not among_text
+        if not row[lead].strip()[0].isalpha() or (values == 1 and in_place):
             return False
         untimed = self._clock_is_known and kinds[self._clock : self._clock + 1] != [Kind.VALUE]
         return values == 1 or untimed or extent(kinds) > self.width or (among_text and self._is_unlike(row))
