@@ -1,6 +1,7 @@
 """The public `ODESystem`: a DAE as explicit ODEs, for other people's integrators. pdegrey's own take the DAE."""
 
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,9 +25,20 @@ class ODESystem:
 
     `y` holds the differential unknowns, then the edges of a moving mesh. Boundary values and other algebraic unknowns
     are solved for in each call. `fit` and `simulate` do not go through `rhs`, and are much faster.
+
+    Threads may share a system. They take turns, so to work side by side each needs its own.
+
+    Attributes:
+        model: The model that was discretized.
+        method: The name of the discretizer.
+        t0: The time of the start.
+        odes: The number of ODEs.
+        y0: The values just after `t0`.
     """
 
     _dae: DAE
+    # Every evaluation goes through the one workspace of the DAE, in compiled code that releases the GIL.
+    _lock: "threading.RLock" = field(default_factory=threading.RLock, init=False)
 
     @property
     def model(self) -> Model:
@@ -47,12 +59,40 @@ class ODESystem:
     @property
     def y0(self) -> Array:
         """The values just after `t0`, so an impulse at the start is included. Later impulses are not in `rhs`."""
-        return self._start[0].copy()
+        with self._lock:
+            return self._start[0].copy()
 
     def rhs(self, t: float, y: ArrayLike) -> Array:
+        """The right-hand side.
+
+        Args:
+            t: The time.
+            y: The state, with `odes` entries.
+
+        Returns:
+            dy/dt, or NaN throughout where the algebraic unknowns have no solution.
+        """
+        with self._lock:
+            return self._rates(t, y)
+
+    def outputs(self, t: ArrayLike, y: ArrayLike, position: float = np.nan) -> dict[str, Array]:
+        """The model's outputs.
+
+        Args:
+            t: One time, or the `t` of a `solve_ivp` solution.
+            y: The state at that time, or the solution's `y`.
+            position: Where outputs such as `C(x)` are read.
+
+        Returns:
+            Each output by name, in the shape of `t`.
+        """
+        with self._lock:
+            return self._outputs(t, y, position)
+
+    def _rates(self, t: float, y: ArrayLike) -> Array:
         snapshot, rows = self._dae.snapshot, self._start[1]
         try:
-            now = self._settle(t, y)
+            now = self._make_consistent(t, y)
         except ComputationError:
             # An implicit solver tries wild states, and takes a shorter step when it meets NaN.
             return np.full(self.odes, np.nan)
@@ -74,13 +114,12 @@ class ODESystem:
         snapshot.w.moving = False
         return np.append(rates[rows], snapshot.w.velocities[self._free_edges])
 
-    def outputs(self, t: ArrayLike, y: ArrayLike, position: float = np.nan) -> dict[str, Array]:
-        """The outputs at one time and state, or at the `t` and `y` of a `solve_ivp` solution."""
+    def _outputs(self, t: ArrayLike, y: ArrayLike, position: float) -> dict[str, Array]:
         times = np.asarray(t, float)
         found = np.empty((times.size, len(self._dae.model.program.outputs)))
         self._dae.snapshot.job.position = position
         for k, (time, state) in enumerate(zip(times.flat, np.reshape(y, (-1, times.size)).T, strict=True)):
-            self._dae.snapshot.run(OBSERVE, self._settle(time, state))
+            self._dae.snapshot.run(OBSERVE, self._make_consistent(time, state))
             found[k] = self._dae.snapshot.job.outputs
         return {name: found[:, k].reshape(times.shape) for k, name in enumerate(self._dae.model.program.outputs)}
 
@@ -124,7 +163,7 @@ class ODESystem:
             packed = np.append(np.linspace(0, 0.02 * length, w.elements), length)
             w.edges[:] = w.edges[0] + (packed if right > left else length - packed[::-1])
 
-    def _settle(self, t: float, y: ArrayLike) -> Array:
+    def _make_consistent(self, t: float, y: ArrayLike) -> Array:
         snapshot, rows = self._dae.snapshot, self._start[1]
         given = np.asarray(y, float)
         if given.shape != (self.odes,):
