@@ -24,9 +24,12 @@ def connected(address: str | None) -> Iterator[Executor | None]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it with: pip install distributed") from None
+    from pdegrey.parallel import dask_executor
+
     # Dask logs tracebacks for what is reported here in a line.
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    for name in ("distributed", "tornado", "asyncio", "concurrent.futures", *logging.root.manager.loggerDict):
+        if name.startswith(("distributed", "tornado", "asyncio", "concurrent")):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     warnings.filterwarnings("ignore", "Sending large graph")
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -38,6 +41,6 @@ def connected(address: str | None) -> Iterator[Executor | None]:
     try:
         if not client.nthreads():
             warn([f"The scheduler at {address} has no workers yet. Waiting for one."])
-        yield client.get_executor(pure=False)
+        yield dask_executor(client)
     finally:
         client.close()

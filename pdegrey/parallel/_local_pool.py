@@ -9,6 +9,9 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing.connection import wait
 from typing import Any
 
+# Windows waits on at most 63 handles, two of which the pool needs itself.
+_MOST_ON_WINDOWS = 61
+
 
 class LocalPool(ProcessPoolExecutor):
     def __init__(self, processes: int) -> None:
@@ -16,6 +19,7 @@ class LocalPool(ProcessPoolExecutor):
         forks = sys.platform == "linux" and threading.active_count() == 1
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         self._stop_heard, self._stop = context.Pipe(duplex=False)
+        processes = min(processes, _MOST_ON_WINDOWS) if sys.platform == "win32" else processes
         super().__init__(processes, context, _start_worker, (self._stop_heard,))
 
     def stop(self) -> None:

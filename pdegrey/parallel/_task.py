@@ -1,10 +1,12 @@
 """Running one task in a worker, so that its result does not depend on the worker or on what else runs there."""
 
 import contextvars
+import io
 import pickle
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path, PurePath
 from typing import Any
 
 from pdegrey import __version__
@@ -22,21 +24,52 @@ class _MustCompile(BaseException):
     """Leaves a task just before it would compile. It is no Exception, so that nothing takes it for a fault."""
 
 
-def pack(function: Callable[[Any], Any], task: Any) -> bytes:
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # A WindowsPath cannot be made on Linux, nor the reverse, and its module differs between versions of Python.
+        return (_local_path, (value.as_posix(),)) if isinstance(value, PurePath) else NotImplemented
+
+
+def _local_path(text: str) -> Path:
+    return Path(text)
+
+
+class _Call:
+    """Unpickling it runs a task."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self._arguments = arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return run_packed, self._arguments
+
+
+def pack(value: Any) -> bytes:
     # As bytes, which no scheduler looks into, and which give each task its own copy of everything.
-    return pickle.dumps((function, task))
+    stream = io.BytesIO()
+    _Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(value)
+    return stream.getvalue()
 
 
-def run_packed(packed: bytes, version: str, seconds: float | None) -> Any:
-    """What an executor is asked to call."""
+def as_call(packed: bytes, seconds: float | None) -> tuple[Callable[[bytes], Any], bytes]:
+    """The function and the argument to give an executor, for a packed function and task.
+
+    The function is of the standard library. Dask loads it in the scheduler and outside a worker's task, where a missing
+    pdegrey would end the worker. This way it only fails the task.
+    """
+    return pickle.loads, pickle.dumps(_Call(packed, __version__, seconds))
+
+
+def run_packed(packed: bytes, version: str, seconds: float | None) -> bytes:
+    """The packed result."""
     if version != __version__:
         raise ComputationError(f"A worker has pdegrey {__version__}, and this is {version}. Install the same on both.")
 
-    def attempt(listener: Listener) -> Any:
+    def attempt(listener: Listener) -> bytes:
         with listening(listener), time_limit(seconds), _sharing_one_thread():
             with _guard:
                 function, task = pickle.loads(packed)
-            return function(task)
+            return pack(function(task))
 
     try:
         return attempt(_leave_to_compile)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +13,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from pdegrey import __version__
 from pdegrey._errors import ComputationError, InputError, PdegreyError
 from pdegrey._progress import check_time, report
-from pdegrey.parallel._task import pack, run_here, run_packed
+from pdegrey.parallel._dask import LOST, dask_executor
+from pdegrey.parallel._task import as_call, pack, run_here
 
 if TYPE_CHECKING:
     from pdegrey.parallel._local_pool import LocalPool
@@ -45,7 +47,7 @@ class Workers:
         if isinstance(jobs, bool) or not isinstance(jobs, numbers.Integral) or not 1 <= jobs <= MOST_JOBS:
             raise InputError(f"The number of jobs is {jobs!r}. Give a whole number from 1 to {MOST_JOBS}.")
         if executor is not None and hasattr(executor, "get_executor"):  # a Dask client
-            executor = executor.get_executor(pure=False)
+            executor = dask_executor(executor)
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError(f"The executor is {executor!r}. Give a concurrent.futures executor, or jobs=N.")
         if executor is not None and jobs > 1:
@@ -81,7 +83,7 @@ class Workers:
                 check_time()
                 yield index, run_here(function, task)
             return
-        fresh = (_Ticket(index, pack(function, task)) for index, task in tasks)
+        fresh = (_Ticket(index, pack((function, task))) for index, task in tasks)
         again: deque[_Ticket] = deque()
         running: dict[Future[Any], _Ticket] = {}
         try:
@@ -127,7 +129,7 @@ class Workers:
         assert executor is not None
         seconds = None if self._deadline == math.inf else max(self._deadline - time.monotonic(), 1e-3)
         try:
-            return executor.submit(run_packed, ticket.packed, __version__, seconds)
+            return executor.submit(*as_call(ticket.packed, seconds))
         except BrokenExecutor as error:
             failed: Future[Any] = Future()
             failed.set_exception(error)
@@ -162,11 +164,11 @@ def _died(future: Future[Any]) -> bool:
 
 def _result(future: Future[Any]) -> Any:
     try:
-        return future.result()
+        return pickle.loads(future.result())
     except PdegreyError:
         raise
     except CancelledError:
-        raise ComputationError("The workers' tasks were cancelled. Check that the scheduler still runs.") from None
+        raise ComputationError(LOST) from None
     except Exception as error:
         raise ComputationError(
             f"A worker could not run its task ({type(error).__name__}: {error}). "
