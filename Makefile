@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv/lowest
+TESTS ?= -n 2
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-lowest lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/pdegrey example chromatography .venv/demo --force
@@ -9,6 +11,10 @@ demo: .venv/installed
 
 test: .venv/installed-test
 	$(BIN)/pytest -q -n 2
+
+# The tests on the lowest version of each dependency that pyproject.toml admits. TESTS=tests/data runs a part.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -q $(TESTS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -22,6 +28,12 @@ benchmarks: .venv/installed-peers
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test]"
 	touch $@
 
 .venv/installed-%: .venv/installed
