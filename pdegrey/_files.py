@@ -1,12 +1,16 @@
 """Writing results: whole or not at all, and never over a file that was read."""
 
 import contextlib
+import errno
+import itertools
 import json
 import math
 import os
 import stat
 import sys
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +19,11 @@ from pdegrey._errors import InputError
 FilePath = str | os.PathLike[str]
 
 _DESCRIPTORS = {"/dev/stdout": 1, "/dev/fd/1": 1, "/dev/stderr": 2, "/dev/fd/2": 2}
+# On Windows a virus scanner or an indexer holds a new file for a moment. These are the pauses between tries.
+_PAUSES = (0.05, 0.2, 0.5) if sys.platform == "win32" else ()
+
+Rescue = Callable[[InputError, Path, bytes], None]
+_rescue: ContextVar[Rescue | None] = ContextVar("rescue", default=None)
 
 
 def check_target(path: FilePath, inputs: Iterable[object] = ()) -> None:
@@ -44,11 +53,57 @@ def check_target(path: FilePath, inputs: Iterable[object] = ()) -> None:
         raise InputError(f"Cannot write {name}: the file is read-only. Choose another name.")
 
 
-def write_atomic(path: FilePath, content: str | bytes, *, inputs: Iterable[object] = ()) -> None:
-    """Write `content` (text as UTF-8), so that a crash or a full disk leaves the old file as it was."""
-    check_target(path, inputs)
-    name = os.fspath(path)
+@contextlib.contextmanager
+def rescuing(rescue: Rescue | None) -> Iterator[None]:
+    """Hand what `write_atomic` cannot write to `rescue`, with the error and the target, instead of raising."""
+    token = _rescue.set(rescue)
+    try:
+        yield
+    finally:
+        _rescue.reset(token)
+
+
+def write_atomic(path: FilePath, content: str | bytes, *, inputs: Iterable[object] = ()) -> bool:
+    """Write `content` (text as UTF-8), so that a crash or a full disk leaves the old file as it was.
+
+    Returns whether it went to `path`, as it always does outside `rescuing`.
+    """
     payload = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    try:
+        check_target(path, inputs)
+        _write(os.fspath(path), payload)
+    except InputError as error:
+        if (rescue := _rescue.get()) is None:
+            raise
+        rescue(error, Path(path), payload)
+        return False
+    return True
+
+
+def write_elsewhere(target: Path, payload: bytes) -> Path | None:
+    """Write a new file that is named after `target`: beside it, else here, at home or among the temporary files."""
+    import tempfile
+
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    beside = (
+        [] if os.fspath(target) in _DESCRIPTORS or _is_device_or_pipe(os.fspath(target)) else [lambda: target.parent]
+    )
+    for folder in (*beside, Path.cwd, Path.home, lambda: Path(tempfile.gettempdir())):
+        with contextlib.suppress(OSError, RuntimeError, ValueError):
+            names = (f"{target.stem[:100]}-{stamp}{f'-{k}' if k else ''}{target.suffix}" for k in itertools.count())
+            path = next(path for name in names if not os.path.lexists(path := folder().absolute() / name))
+            _replace(path, payload)
+            return path
+    return None
+
+
+def is_closed_pipe(error: BaseException | None) -> bool:
+    """Windows reports a write to a pipe whose reader has gone as an invalid argument."""
+    invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (invalid and sys.platform == "win32")
+
+
+def _write(name: str, payload: bytes) -> None:
     try:
         if name in _DESCRIPTORS:
             # Opening /dev/stdout anew would truncate a file that the shell appends to.
@@ -62,7 +117,8 @@ def write_atomic(path: FilePath, content: str | bytes, *, inputs: Iterable[objec
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"Cannot write {name}: {error.strerror or error}.") from None
+        hint = " Another program may have it open." if isinstance(error, PermissionError) else ""
+        raise InputError(f"Cannot write {name}: {error.strerror or error}.{hint}") from None
 
 
 def strict_json(value: object) -> str:
@@ -80,6 +136,10 @@ def _replace(target: Path, payload: bytes) -> None:
             stream.write(payload)
             stream.flush()
             os.fsync(stream.fileno())
+        for pause in _PAUSES:
+            with contextlib.suppress(PermissionError):
+                return os.replace(temporary, target)
+            time.sleep(pause)
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)

@@ -1,5 +1,6 @@
 from ._cache import cache_folder as cache_folder, cached_callback as cached_callback
 from ._calls import call_entry as call_entry
+from ._interrupts import abandoning as abandoning
 from ._jit import EntryPoint as EntryPoint, compiled as compiled
 from ._structs import (
     ComplexCube as ComplexCube,

@@ -17,6 +17,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pdegrey._native._interrupts import interruptible
+
 MAX_BYTES = 200_000_000
 MAX_ENTRIES = 2000
 
@@ -50,8 +52,10 @@ def cached_function(
     dispatcher: Any = numba.njit(**options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
-    dispatcher._cache = _Entry(key, f"{function.__module__}.{function.__qualname__} {_described(options)}", on_compile)
-    dispatcher.compile(signature)
+    with interruptible(on_compile) as compiling:
+        identity = f"{function.__module__}.{function.__qualname__} {_described(options)}"
+        dispatcher._cache = _Entry(key, identity, compiling)
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
 
@@ -63,8 +67,9 @@ def cached_callback(
     from numba.core.ccallback import CFunc
 
     callback: Any = CFunc(function, (signature.args, signature.return_type), locals={}, options=options)
-    callback._cache = _Entry(key, f"{function.__qualname__} {_described(options)}", on_compile)
-    callback.compile()
+    with interruptible(on_compile) as compiling:
+        callback._cache = _Entry(key, f"{function.__qualname__} {_described(options)}", compiling)
+        callback.compile()
     return callback
 
 

@@ -1,6 +1,7 @@
 """The `pdegrey` command: argument handling only. Private."""
 
 import gc
+import io
 import os
 import sys
 
@@ -15,22 +16,36 @@ def main() -> None:
     # Start-up is mostly imports, whose objects all live on: collecting garbage among them takes a fifth of the time.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _accept_any_text()
     try:
         # Imported here, so that Ctrl-C is caught while it loads too.
+        from pdegrey._native import abandoning
         from pdegrey.cli._app import run
 
         try:
-            run()
+            with abandoning(lambda: os._exit(_INTERRUPTED)):
+                run()
         finally:
             gc.freeze()
-            if sys.stdout is not None:
-                sys.stdout.flush()
+            sys.stdout.flush()
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
-    except (BrokenPipeError, SystemExit) as error:
+    except (OSError, SystemExit) as error:
+        from pdegrey._files import is_closed_pipe
+        from pdegrey.cli._terminal import silence
+
         # Typer turns a closed pipe into status 1, which here means that a model was not accepted.
-        if not isinstance(error, BrokenPipeError) and not isinstance(error.__context__, BrokenPipeError):
+        if not is_closed_pipe(error) and not is_closed_pipe(error.__context__):
             raise
-        # Python flushes once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(sys.stdout)
         sys.exit(_PIPE_CLOSED)
+
+
+def _accept_any_text() -> None:
+    """A letter that the console's code page lacks is spelled out, as in \\u03b2, and costs no result."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # closed, or a Windows program without a console
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

@@ -19,7 +19,7 @@ from pdegrey.cli._reconcile import reconcile
 from pdegrey.cli._simulate import simulate
 from pdegrey.cli._steady import steady
 from pdegrey.cli._study import order, validate
-from pdegrey.cli._terminal import showing_progress
+from pdegrey.cli._terminal import losing_nothing, showing_progress
 from pdegrey.report.text import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -53,7 +53,7 @@ app.command()(inspect)
 
 def run() -> None:
     try:
-        with showing_progress():
+        with losing_nothing(), showing_progress():
             app(prog_name="pdegrey")
     except PdegreyError as error:
         print(f"error: {printable(error, multiline=True)}", file=sys.stderr)

@@ -56,11 +56,11 @@ def batch(
         check_target(out, inputs)
 
     from pdegrey.discretize import choose_discretizer
-    from pdegrey.estimation.batches import BAD_INPUT, batch as run
+    from pdegrey.estimation.batches import BAD_INPUT, batch as run, checkpoints_held
 
     discretizer = choose_discretizer(method, nodes, elements, degree)
     try:
-        with connected(scheduler) as executor:
+        with checkpoints_held() as checkpoints, connected(scheduler) as executor:
             result = run(
                 loaded,
                 data or None,
@@ -78,14 +78,15 @@ def batch(
                 time_limit=time_limit,
                 file_time_limit=file_time_limit,
             )
+            if as_json:
+                text = strict_json(result.to_dict())
+            else:
+                text = str(result) if out is None and sys.stdout.isatty() else csv_text(result.columns())
+            if not deliver(text, out, inputs):
+                checkpoints.clear()
     except KeyboardInterrupt:
         warn(["Interrupted. Run the same command again to resume."])
         raise Exit(_INTERRUPTED) from None
-    if as_json:
-        text = strict_json(result.to_dict())
-    else:
-        text = str(result) if out is None and sys.stdout.isatty() else csv_text(result.columns())
-    deliver(text, out, inputs)
 
     notes = [f"Resumed: {result.resumed} rows are from an interrupted run."] if result.resumed else []
     # Rows without a fit come first, and a message that many rows share is given once.

@@ -46,12 +46,31 @@ def batch(
     time_limit: float | None = None,
     file_time_limit: float | None = None,
 ) -> BatchResult:
-    """Fit each of `data` (paths, mappings of arrays, DataFrames) on its own, with the options of `fit`.
+    """Fit each record on its own, with the options of `fit`.
 
-    The fits run on `jobs` local processes or on any `executor`; the data are read here and sent along. A record that
-    cannot be read or fitted, or takes over `file_time_limit` seconds, gets a row that says so. When `time_limit` runs
-    out, the rows that are left say "timed out". After that or an interruption, the same call fits only what is missing,
-    unless `resume` is false.
+    A record that cannot be read or fitted gets a row that says so. After an interruption or a time limit, the same
+    call fits only what is missing.
+
+    Args:
+        model: A `Model`, or the path of its file.
+        data: Paths, mappings of arrays or DataFrames, one for each fit. None takes the model's `[[experiments]]`.
+        discretization: A discretizer or a method's name. Sizes that it leaves open are refined. None chooses all.
+        values: Parameters to hold fixed, by name.
+        noise: The noise model, as in `fit`.
+        loss: The loss function, as in `fit`.
+        intervals: How the intervals are found, as in `fit`.
+        resamples: The number of resamples for bootstrap intervals.
+        starts: The number of starting points for each fit.
+        seed: The seed of the starting points and the resamples.
+        jobs: The number of local processes.
+        executor: An executor or a Dask client, in place of `jobs`. The data are read here and sent along.
+        resume: Whether to take the rows that an interrupted run has left.
+        time_limit: Seconds for the whole batch, after which the rows that are left say "timed out".
+        file_time_limit: Seconds for one record.
+
+    Returns:
+        A sequence of rows in the order of `data`, each with `file`, `status`, `message`, `parameters` and `cost`.
+        Its `columns()` is the table.
     """
     checked = as_checked(model)
     options = FitOptions(as_discretizer(discretization), values, noise, loss, intervals, starts, resamples, seed)

@@ -7,12 +7,14 @@ import contextlib
 import hashlib
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from dataclasses import astuple
+from pathlib import Path
 
 from pdegrey import __version__
 from pdegrey._errors import InputError
-from pdegrey._files import write_atomic
+from pdegrey._files import rescuing, write_atomic
 from pdegrey._native import cache_folder
 from pdegrey.data import Experiment
 from pdegrey.estimation.batches._result import BatchRow
@@ -20,6 +22,23 @@ from pdegrey.estimation.leastsquares import FitOptions
 from pdegrey.model import CheckedModel
 
 _KEPT_SECONDS = 30 * 86_400
+
+_held: ContextVar[list[Path] | None] = ContextVar("held", default=None)
+
+
+@contextlib.contextmanager
+def checkpoints_held() -> Iterator[list[Path]]:
+    """Keep the rows of a finished batch to the end of this block, in which its table is written.
+
+    They are kept for good if the block fails, or empties the list that it is given.
+    """
+    paths: list[Path] = []
+    token = _held.set(paths)
+    try:
+        yield paths
+    finally:
+        _held.reset(token)
+    _delete(paths)
 
 
 class Checkpoints:
@@ -54,14 +73,21 @@ class Checkpoints:
     def save(self, key: str, row: BatchRow) -> None:
         if self._folder is not None:
             text = json.dumps(astuple(row))
-            with contextlib.suppress(InputError):
+            with contextlib.suppress(InputError), rescuing(None):
                 write_atomic(self._folder / f"{key}.row", f"{_checksum(key, text)}\n{text}")
 
     def discard(self, keys: Iterable[str]) -> None:
-        for key in keys:
-            if self._folder is not None:
-                with contextlib.suppress(OSError):
-                    (self._folder / f"{key}.row").unlink()
+        paths = [] if self._folder is None else [self._folder / f"{key}.row" for key in keys]
+        if (held := _held.get()) is None:
+            _delete(paths)
+        else:
+            held += paths
+
+
+def _delete(paths: list[Path]) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            path.unlink()
 
 
 def _checksum(key: str, text: str) -> str:

@@ -46,13 +46,13 @@ class BatchRow:
 
 def row_of(file: str, result: FitResult) -> BatchRow:
     estimates = result.parameters.values()
-    doubts = {
+    faults = {
         "not converged": not result.converged,
         "unresolved": not result.discretization.resolved,
         "undetermined": any(estimate.stderr is None for estimate in estimates),
         "on bound": any(estimate.on_bound for estimate in estimates),
     }
-    status = next((name for name, holds in doubts.items() if holds), "ok")
+    status = next((name for name, holds in faults.items() if holds), "ok")
     return BatchRow(file, status, " ".join(result.warnings), result.to_dict())
 
 
@@ -77,11 +77,19 @@ class BatchResult(Sequence[BatchRow]):
         return len(self.rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The rows as plain data.
+
+        Returns:
+            What `--json` prints.
+        """
         return {"format": FORMAT, "rows": [row.to_dict() for row in self.rows]}
 
     def columns(self) -> dict[str, list[Any]]:
-        """The table by columns, as in the CSV; `pandas.DataFrame` takes it."""
+        """The table by columns.
+
+        Returns:
+            The columns of the CSV by name, as `pandas.DataFrame` takes them.
+        """
         estimates = [row.parameters for row in self.rows]
         names = list(dict.fromkeys(name for own in estimates for name in own))
         table: dict[str, list[Any]] = {}

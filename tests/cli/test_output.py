@@ -1,0 +1,81 @@
+"""A finished result reaches the user, whatever the console or the disk does."""
+
+import errno
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from pdegrey import _files
+from pdegrey.cli._app import run
+
+MODEL = (
+    '[parameters]\n"β" = { guess = 1, min = 0 }\n[states.y]\nequation = "y_t = -β * y"\ninitial = 1\n[outputs]\nc = "y"'
+)
+
+
+@pytest.fixture
+def pdegrey(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, beside a model and its data. Returns the status and the two streams."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model.toml").write_text(MODEL, encoding="utf-8")
+    (tmp_path / "data.csv").write_text("t,c\n0,1\n1,0.61\n2,0.36\n3,0.22\n4,0.14\n")
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["pdegrey", *arguments])
+        with pytest.raises(SystemExit) as ended:
+            run()
+        return ended.value.code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def held_open(monkeypatch):
+    """As on Windows while a spreadsheet shows it, a file called out.* cannot be replaced."""
+    replace = os.replace
+
+    def refusing(source, target):
+        if os.path.basename(target).startswith("out."):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
+
+
+def test_a_letter_that_the_console_lacks_costs_no_result(tmp_path):
+    (tmp_path / "data.csv").write_text("t,β\n0,1\n1,2\n", encoding="utf-8")
+    line, environment = (
+        [sys.executable, "-m", "pdegrey", "inspect", "data.csv"],
+        os.environ | {"PYTHONIOENCODING": "cp1252"},
+    )
+    done = subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"") and rb"\u03b2" in done.stdout
+
+
+def test_a_result_that_cannot_be_written_goes_elsewhere_and_the_others_are_written(pdegrey, held_open, tmp_path):
+    status, _, said = pdegrey("fit", "model.toml", "data.csv", "--json", "--out", "out.json", "--bands", "bands.csv")
+    (saved,) = tmp_path.glob("out-*.json")
+    assert status == 2 and "Cannot write out.json" in said and str(saved) in said
+    assert json.loads(saved.read_text())["parameters"]["β"]["value"] == pytest.approx(0.5, abs=0.01)
+    assert (tmp_path / "bands.csv").exists()
+
+
+def test_a_batch_keeps_its_rows_until_its_table_is_written(pdegrey, held_open):
+    assert pdegrey("batch", "model.toml", "data.csv", "--fresh", "--out", "out.csv")[0] == 2
+    assert "Resumed: 1 rows" in pdegrey("batch", "model.toml", "data.csv", "--out", "other.csv")[2]
+    assert "Resumed" not in pdegrey("batch", "model.toml", "data.csv")[2]
+
+
+def test_a_result_outlives_its_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first, second = (_files.write_elsewhere(tmp_path / "gone" / "out.csv", text) for text in (b"1", b"2"))
+    assert (first.parent, first.read_text(), second.read_text()) == (tmp_path, "1", "2")
+
+
+def test_windows_calls_a_closed_pipe_an_invalid_argument(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert _files.is_closed_pipe(OSError(errno.EINVAL, "Invalid argument"))
+    assert not _files.is_closed_pipe(OSError(errno.EINVAL, "Invalid argument", "a?.csv"))
