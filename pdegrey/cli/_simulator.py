@@ -50,4 +50,4 @@ def load_subject(
 
 def check_simulator(use: SimulatorUse | None) -> None:
     if use and use.stopped:
-        raise ComputationError("The simulator stopped answering, so the later rows are empty.")
+        raise ComputationError("The simulator takes no more calls, so the later rows are empty.")

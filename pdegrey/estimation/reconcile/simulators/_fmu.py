@@ -2,27 +2,38 @@
 
 import math
 import os
-import re
-import shutil
-import weakref
 from collections import deque
 from collections.abc import Mapping, Sequence
-from contextlib import chdir
-from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from pdegrey._errors import ComputationError, InputError, suggest
+from pdegrey._types import Array
+from pdegrey.estimation.reconcile.simulators._fmu_instance import Instance
+from pdegrey.estimation.reconcile.simulators._fmu_variables import Variables, holder_hint
 
-_REALS = ("Real", "Float64")
+# Times that differ by less than this share of a step, or than their rounding, are the same.
+_SAME_TIME = 1e-7
+# A state that reads back to this share of its size has been taken. An FMU may iterate for it, or convert its unit.
+_SAME_STATE = 1e-7
+# A step that gets nowhere is doubled this often at most, which finds an internal step ten thousand times as long.
+_MOST_DOUBLINGS = 15
+# Between internal steps, a parabola. A chord would err as Euler's method does, anew in every interval.
+_POINTS = 3
 
 
 class FMUSimulator:
     """A co-simulation FMU as a simulator. Needs the extra `fmi`. An FMU is native code: load only one that you trust.
 
-    The standard lets a state be set only as a start value, so `set_state` resets the FMU and initializes it again.
-    The states are by default those whose derivatives the FMU lists. Otherwise `states` must name all that it remembers;
-    a mapping gives for each the parameter that holds its start value. `values` sets parameters. In names, whatever is
-    not a letter or digit becomes an underscore: `tank.T` is `tank_T`.
+    The standard lets a state be set only as a start value, so `set_state` resets the FMU and initializes it again. In
+    names, whatever is not a letter or digit becomes an underscore: `tank.T` is `tank_T`. The elements of an array `x`
+    are `x_1`, `x_2`, ..., and those of a matrix `A_1_1`, `A_1_2`, ...
+
+    Args:
+        path: The FMU, of FMI 2 or 3.
+        states: All that the FMU remembers. By default, the variables whose derivatives it lists. A mapping gives for
+            each the parameter that holds its start value.
+        values: Parameters to set. The name of an array sets all its elements.
     """
 
     def __init__(
@@ -33,136 +44,121 @@ class FMUSimulator:
         values: Mapping[str, float] | None = None,
     ) -> None:
         self.name = os.fspath(path)
-        fmpy = _import_fmpy(self.name)
-        description = self._describe(fmpy)
-        self._is_fmi2 = description.fmiVersion == "2.0"
+        self._instance = Instance(self.name)
+        description = self._instance.description
         self.fixed_step = not description.coSimulation.canHandleVariableCommunicationStepSize
-        self._variables = {
-            _plain(each.name): each
-            for each in description.modelVariables
-            if each.type in _REALS and not getattr(each, "dimensions", None)
-        }
-        starts = self._find_states(description, states)
-        self.inputs: Sequence[str] = tuple(name for name, each in self._variables.items() if each.causality == "input")
-        outputs = [name for name, each in self._variables.items() if each.causality == "output"]
-        self.outputs: Sequence[str] = tuple(dict.fromkeys([*outputs, *starts]))
-        self._settable = starts | {name: self._variables[name] for name in self.inputs}
-        self._parameters = {self._with_start(name).valueReference: float(v) for name, v in (values or {}).items()}
+        self._internal_step = float(description.coSimulation.fixedInternalStepSize or 0.0)
+        variables = Variables(self.name, description)
+        self._elements, holders = variables.elements, variables.holders(states)
+        self.inputs: Sequence[str] = tuple(variables.with_causality("input"))
+        self.outputs: Sequence[str] = tuple(dict.fromkeys([*variables.with_causality("output"), *holders]))
+        self._read = [self._elements[name] for name in self.outputs]
+        self._settable = holders | {name: self._elements[name] for name in self.inputs}
+        self._parameters = {each: float(v) for name, v in (values or {}).items() for each in variables.settable(name)}
         self.states: Mapping[str, float] = {
-            name: self._parameters.get(start.valueReference, float(start.start)) for name, start in starts.items()
+            name: self._parameters.get(holder, holder.starts[holder.index]) for name, holder in holders.items()
         }
-        self.bounds = {name: _bounds(self._variables[name]) for name in starts}
-        self._log: deque[str] = deque(maxlen=1)
-        self._fmu = self._load(fmpy, description)
-        self._t, self._initialized = 0.0, False
+        self.bounds = {name: self._elements[name].bounds for name in holders}
+        # The states of which the standard promises nothing, until they are seen to leave their start value.
+        self._unproven = {
+            name
+            for name, each in holders.items()
+            if each.variable.initial == "approx" or each is not self._elements[name]
+        }
+        self._instance.load()
+        # The time that was asked for, the FMU's communication point, and its latest outputs with their own times.
+        self._t = self._point = self._slack = 0.0
+        self._trail: deque[tuple[float, Array]] = deque(maxlen=_POINTS)
 
     def set_state(self, t: float, values: Mapping[str, float]) -> None:
+        """Initialize the FMU anew, and check that it took the states.
+
+        Args:
+            t: The time to start at.
+            values: States and inputs by name. One left out has its start value.
+        """
         for name in values.keys() - self._settable.keys():
             raise InputError(f"{self.name}: {name!r} is no state or input. {suggest(str(name), self._settable)}")
-        given = self._parameters | {self._settable[name].valueReference: value for name, value in values.items()}
-        if self._initialized:
-            self._call("reset")
-        self._t, self._initialized = t, True
-        if self._is_fmi2:
-            self._call("setupExperiment", startTime=t)
-        self._call("setReal" if self._is_fmi2 else "setFloat64", list(given), list(given.values()))
-        self._call("enterInitializationMode", **({} if self._is_fmi2 else {"startTime": t}))
-        self._call("exitInitializationMode")
+        self._instance.initialize(t, self._parameters | {self._settable[name]: v for name, v in values.items()})
+        self._t = self._point = t
+        self._trail.clear()
+        self._trail.append((t, np.array(self._instance.get(self._read))))
+        for name, found in self.read().items():
+            if name in self.states and name in values:
+                self._check_taken(name, values[name], found)
 
     def step(self, dt: float) -> None:
-        if not self._initialized:
+        """Advance with the inputs held. An FMU with an internal step of its own is run to the next one beyond.
+
+        Args:
+            dt: The time to advance by.
+        """
+        if not 0 <= dt < math.inf:
+            raise InputError(f"{self.name}: the step is {dt}. Give a finite one that is not negative.")
+        if not self._trail:
             self.set_state(0.0, self.states)
-        outcome = self._call("doStep", self._t, dt)
-        if not self._is_fmi2 and outcome[1]:
-            raise ComputationError(f"{self.name} asked to end the simulation.")
         self._t += dt
+        self._slack = _SAME_TIME * dt + 4 * math.ulp(self._t)
+        if (gap := self._t - self._trail[-1][0]) > self._slack:
+            self._approach(gap)
+        stride = self._internal_step or (dt if self.fixed_step else abs(self._t - self._trail[-1][0]) / 2)
+        while not self._on_a_point() and (self._trail[-1][0] < self._t or len(self._trail) < _POINTS):
+            self._move_on(stride)
 
     def read(self) -> dict[str, float]:
-        if not self._initialized:
+        """Read the FMU.
+
+        Returns:
+            Every state and output by name, interpolated if the time lies between the FMU's internal steps.
+        """
+        if not self._trail:
             self.set_state(0.0, self.states)
-        references = [self._variables[name].valueReference for name in self.outputs]
-        found = self._call("getReal" if self._is_fmi2 else "getFloat64", references)
-        return dict(zip(self.outputs, found, strict=True))
+        times, values = map(np.array, zip(*self._trail, strict=True))
+        found = values[np.argmin(np.abs(times - self._t))]
+        if not self._on_a_point():
+            weights = [math.prod((self._t - other) / (own - other) for other in times if other != own) for own in times]
+            found = found + np.array(weights) @ (values - found)
+        return dict(zip(self.outputs, found.tolist(), strict=True))
 
-    def _call(self, function: str, *arguments: Any, **keywords: Any) -> Any:
-        self._log.clear()
-        try:
-            return getattr(self._fmu, function)(*arguments, **keywords)
-        except Exception as error:
-            raise ComputationError(" ".join([str(error), *self._log])) from None
+    def _on_a_point(self) -> bool:
+        return any(abs(time - self._t) <= self._slack for time, _ in self._trail)
 
-    def _describe(self, fmpy: Any) -> Any:
-        if not Path(self.name).is_file():
-            raise InputError(f"There is no file {self.name}. Check the path of the FMU.")
-        try:
-            description = fmpy.read_model_description(self.name, validate=False)
-        except Exception as error:
-            raise InputError(f"{self.name} cannot be read as an FMU ({error}). Export it again.") from None
-        if description.coSimulation is None or description.fmiVersion == "1.0":
-            raise InputError(f"{self.name} is no co-simulation FMU of FMI 2 or 3. Export it as one.")
-        return description
+    def _approach(self, gap: float) -> None:
+        """As near to the end of `gap` as whole internal steps get."""
+        if not (size := self._internal_step):
+            if self._t - self._point > self._slack:
+                self._do_step(self._t - self._point)
+            return
+        count = math.floor((gap + self._slack) / size)
+        for steps in [1] * count if self.fixed_step else [count] * bool(count):
+            self._do_step(steps * size)
 
-    def _find_states(self, description: Any, given: Sequence[str] | Mapping[str, str] | None) -> dict[str, Any]:
-        """For each state, the variable that takes its start value."""
-        listed = [_plain(unknown.variable.derivative.name) for unknown in description.derivatives]
-        names = [given] if isinstance(given, str) else given or listed
-        if not names:
-            raise InputError(f"{self.name} does not list its states. Name them all, with --state or states=.")
-        starts = {}
-        for name in names:
-            self._find(name)
-            starts[_plain(name)] = self._with_start(given.get(name, name) if isinstance(given, Mapping) else name)
-        if missing := [name for name in listed if name not in starts]:
-            raise InputError(
-                f"{self.name} also has the state '{missing[0]}', which every call would reset. Name it too."
-            )
-        return starts
+    def _move_on(self, stride: float) -> None:
+        """To a later time, however long the FMU's internal step is."""
+        for doublings in range(_MOST_DOUBLINGS):
+            if self._do_step(stride if self.fixed_step else stride * 2**doublings):
+                return
+        # Neither its time nor any variable has moved in all that while, so it is at rest.
+        self._trail.append((self._point, self._trail[-1][1]))
 
-    def _find(self, name: str) -> Any:
-        if _plain(name) not in self._variables:
-            raise InputError(f"{self.name} has no real scalar {name!r}. {suggest(name, self._variables)}")
-        return self._variables[_plain(name)]
+    def _do_step(self, dt: float) -> bool:
+        self._point, reached = self._instance.step(self._point, dt)
+        (latest, before), found = self._trail[-1], np.array(self._instance.get(self._read))
+        if reached <= latest and (found != before).any():
+            # It has moved, so its time is one that it keeps only for steps that fail.
+            self._instance.tells_time, reached = False, self._point
+        if moved := reached > latest:
+            self._trail.append((reached, found))
+        return moved
 
-    def _with_start(self, name: str) -> Any:
-        variable = self._find(name)
-        if variable.start is None:
-            raise InputError(
-                f"{self.name}: '{name}' has no start value, so it cannot be set. If a parameter holds it, say which, "
-                f"as in --state {name}=PARAMETER or states={{'{name}': 'PARAMETER'}}."
-            )
-        return variable
-
-    def _load(self, fmpy: Any, description: Any) -> Any:
-        log = self._log
-
-        def listen(*arguments: Any) -> None:
-            # FMPy would print it, into the CSV on standard output.
-            log.append((arguments[-1] or b"").decode(errors="replace"))
-
-        try:
-            folder = fmpy.extract(self.name)
-            # The library is never unloaded, since a call that hangs may still be running in it.
-            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-            # FMPy changes the directory to load the library, and stays there if that fails.
-            with chdir(Path.cwd()):
-                return fmpy.instantiate_fmu(folder, description, "CoSimulation", logger=listen)
-        except Exception as error:
-            cause = " ".join([str(error).rstrip("."), *log])
-            raise InputError(f"{self.name} cannot be loaded: {cause}. Export it for {fmpy.platform}.") from None
-
-
-def _import_fmpy(name: str) -> Any:
-    try:
-        import fmpy
-    except ImportError:
-        raise InputError(f"{name} is an FMU, which needs FMPy. Install it with: pip install fmpy") from None
-    return fmpy
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"\W+", "_", name).strip("_")
-
-
-def _bounds(variable: Any) -> tuple[float, float]:
-    low, high = variable.min, variable.max
-    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    def _check_taken(self, name: str, wanted: float, found: float) -> None:
+        start = self.states[name]
+        allowed = _SAME_STATE * max(abs(wanted), abs(start)) + 1e-14
+        if abs(found - wanted) <= allowed:
+            if abs(wanted - start) > 2 * allowed:
+                self._unproven.discard(name)
+            return
+        message = f"{self.name}: '{name}' was set to {wanted:.8g}, but is {found:.8g} after initialization."
+        if name in self._unproven:
+            raise InputError(f"{message} The FMU takes it for a guess at most. {holder_hint(name)}")
+        raise ComputationError(message)

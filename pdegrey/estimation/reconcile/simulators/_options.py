@@ -5,6 +5,10 @@ from numbers import Real
 from typing import Any, Protocol
 
 from pdegrey._errors import InputError
+from pdegrey._options import Count
+
+# Each lag adds the states and the noisy inputs to the window's unknowns once more.
+_LAGS = Count("lags", 1, 1, 10, "The samples from which surrogate-ts predicts the next.")
 
 
 class Regressor(Protocol):
@@ -17,10 +21,16 @@ class Regressor(Protocol):
 class Surrogate:
     """How `surrogate-fd` and `surrogate-ts` identify their local model. Pass it as `surrogate=`.
 
-    `degree` is that of the polynomial: by default 2 for up to five unknowns, else 1. A `regressor` with `fit` and
-    `predict` takes its place for the dynamics, and is copied for each state. With `reuse`, a model is kept until its
-    error exceeds `tolerance`, counted in changes that the sensors can just see; without, every sample gets a new one.
-    A simulator that is silent for `timeout` seconds is given up; with None it runs unwatched, in the caller's thread.
+    Args:
+        degree: That of the polynomial, 1 to 3. By default 2 for up to five unknowns, else 1.
+        regressor: An object with `fit` and `predict`, in place of the polynomial for the dynamics. It is copied for
+            each state.
+        reuse: Keep a model until its error exceeds `tolerance`. Without, every sample gets a new one.
+        tolerance: That error, as a share of a change that the sensors can just see.
+        timeout: Give up a simulator that is silent for this many seconds. With None it runs unwatched, in the caller's
+            thread.
+        lags: For surrogate-ts on a simulator with hidden states, the number of samples from which the next is
+            predicted. With more than one, the model of the dynamics is linear.
     """
 
     degree: int | None = None
@@ -28,8 +38,11 @@ class Surrogate:
     reuse: bool = True
     tolerance: float = 0.05
     timeout: float | None = 60.0
+    lags: int = _LAGS.default
 
     def __post_init__(self) -> None:
+        if _LAGS.check(self.lags) > 1 and self.regressor is not None:
+            raise InputError("With more than one lag the surrogate is linear. Give either lags or regressor.")
         if self.degree is not None and (type(self.degree) is not int or not 1 <= self.degree <= 3):
             raise InputError(f"The surrogate's degree is {self.degree!r}. Give 1, 2 or 3.")
         if self.regressor is not None:

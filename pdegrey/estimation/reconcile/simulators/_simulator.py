@@ -6,8 +6,12 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any, Protocol, runtime_checkable
 
-from pdegrey._errors import InputError, suggest
+from pdegrey._errors import ComputationError, InputError, suggest
 from pdegrey.model import CheckedModel, Model, as_checked
+
+
+class FatalError(ComputationError):
+    """The simulator must not be called again."""
 
 
 @runtime_checkable
@@ -25,13 +29,26 @@ class Simulator(Protocol):
     outputs: Sequence[str]
 
     def set_state(self, t: float, values: Mapping[str, float]) -> None:
-        """Go to time `t`, with these values of all states and inputs."""
+        """Go to a state.
+
+        Args:
+            t: The time.
+            values: All states and inputs by name.
+        """
 
     def step(self, dt: float) -> None:
-        """Advance by `dt`, with the inputs held."""
+        """Advance with the inputs held.
+
+        Args:
+            dt: The time to advance by.
+        """
 
     def read(self) -> Mapping[str, float]:
-        """The present value of every state and output."""
+        """Read the simulator.
+
+        Returns:
+            The present value of every state and output, by name.
+        """
 
 
 class FunctionSimulator:
@@ -44,9 +61,14 @@ class FunctionSimulator:
 
         FunctionSimulator(advance, states={"level": 1.0}, inputs=["inflow"], bounds={"level": (0, 5)})
 
-    `advance` gets all variables by name, and returns the states after `dt`. `outputs` maps further names to functions
-    of those variables; the states are outputs anyway. `hidden` holds the initial values, of any type, of variables that
-    `advance` also gets and returns but that are not estimated.
+    Args:
+        advance: Gets the time, the step and all variables by name, and returns the states after the step.
+        states: The variables that are estimated, with their initial values.
+        inputs: The names of the inputs.
+        outputs: Further outputs, each a function of the variables by name. The states are outputs anyway.
+        bounds: For a state, its (min, max).
+        hidden: The initial values, of any type, of variables that `advance` also gets and returns but that are not
+            estimated.
     """
 
     def __init__(
@@ -72,10 +94,21 @@ class FunctionSimulator:
         self._t, self._variables = 0.0, {**states, **copy.deepcopy(dict(hidden or {}))}
 
     def set_state(self, t: float, values: Mapping[str, float]) -> None:
+        """Go to a state.
+
+        Args:
+            t: The time.
+            values: States and inputs by name. The others keep their values.
+        """
         self._t = t
         self._variables.update(values)
 
     def step(self, dt: float) -> None:
+        """Call `advance` once.
+
+        Args:
+            dt: The time to advance by.
+        """
         after = self._advance(self._t, dt, dict(self._variables))
         for name in (*self.states, *self._hidden):
             if not isinstance(after, Mapping) or name not in after:
@@ -84,13 +117,28 @@ class FunctionSimulator:
         self._t += dt
 
     def read(self) -> dict[str, float]:
+        """Evaluate the outputs.
+
+        Returns:
+            Every state and output by name.
+        """
         states = {name: self._variables[name] for name in self.states}
         return states | {name: formula(self._variables) for name, formula in self._formulas.items()}
 
     def save(self) -> dict[str, Any] | None:
+        """Copy the hidden variables.
+
+        Returns:
+            What `restore` takes, or None if there are none.
+        """
         return copy.deepcopy({name: self._variables[name] for name in self._hidden}) or None
 
     def restore(self, saved: dict[str, Any]) -> None:
+        """Put the hidden variables back.
+
+        Args:
+            saved: What `save` returned.
+        """
         self._variables.update(copy.deepcopy(saved))
 
 

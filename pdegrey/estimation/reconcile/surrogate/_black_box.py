@@ -1,7 +1,7 @@
 """A simulator as the surrogates see it: arrays in, arrays out, no derivatives, and every call counted."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class BlackBox(ABC):
     difference_share = 1 / 8
     # Whether the simulator remembers more than the states that are estimated.
     hides_states = False
+    # Whether the next step takes those from where the last one ended, and not from the run along the estimate.
+    continues = False
 
     def __init__(self, problem: Problem, name: str) -> None:
         self.problem, self.name, self.use = problem, name, SimulatorUse()
@@ -33,6 +35,21 @@ class BlackBox(ABC):
     def advance(self, z: Array, row: Array, following: Array, *, nominal: bool = False) -> Array:
         """The states at the `following` sample. A `nominal` run is the one along the estimate."""
         return self._call(lambda: self._advance(z, row, following, nominal), row, steps=True)
+
+    def follow(self, path: Array, rows: Sequence[Array], imposed: int, *, nominal: bool = False) -> Array:
+        """The states at each of `rows` but the first, in one run whose hidden states are carried from step to step.
+
+        Each step starts from its z in `path`. After the first `imposed` steps, that is only for the inputs.
+        """
+        found: list[Array] = []
+        for number, (z, row, following) in enumerate(zip(path, rows, rows[1:], strict=False)):
+            start = z if number < imposed else np.concatenate([found[-1], z[self.problem.states :]])
+            self.continues = number > 0
+            try:
+                found.append(self.advance(start, row, following, nominal=nominal))
+            finally:
+                self.continues = False
+        return np.array(found)
 
     @abstractmethod
     def start(self, z: Array, row: Array, following: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.estimation.reconcile.simulators import Simulator, name_of
+from pdegrey.estimation.reconcile.simulators import FatalError, Simulator, name_of
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, SimulatorError
 from pdegrey.estimation.reconcile.surrogate._watchdog import HangError, Watchdog
 from pdegrey.estimation.reconcile.window import Plant
@@ -17,17 +17,20 @@ _REMEDY = "Check the inputs near that time, and give the states bounds."
 
 
 class ExternalBox(BlackBox):
-    """`plant` is that of the simulator's outline, and only says where each variable stands."""
+    """`plant` is that of the simulator's outline, and only says where each variable stands.
 
-    def __init__(self, plant: Plant, simulator: Simulator, timeout: float | None, window: int) -> None:
+    Hidden states are remembered for the latest `samples`.
+    """
+
+    def __init__(self, plant: Plant, simulator: Simulator, timeout: float | None, samples: int) -> None:
         super().__init__(plant.problem, name_of(simulator))
-        self._simulator, self._timeout, self._most_memories = simulator, timeout, window + 2
+        self._simulator, self._timeout, self._most_memories = simulator, timeout, samples + 2
         self._watchdog = None if timeout is None else Watchdog(timeout)
         augmented = plant.augmented
         self._states, self._outputs = plant.problem.names[: plant.problem.states], augmented.outputs
         self._settable = (*self._states, *augmented.noisy, *augmented.exact)
         # What the simulator keeps beyond its states: at the start, and where each nominal run ended, with its number.
-        self._first_memory = self._save()
+        self._first_memory = self._last_memory = self._save()
         self._memories: dict[float, tuple[int, Any]] = {}
         self.hides_states = self._first_memory is not None
         # Within a short step hidden variables could not respond, and they do so between samples.
@@ -63,7 +66,7 @@ class ExternalBox(BlackBox):
         def work() -> Array:
             try:
                 return self._simulate(t, values, end, names, nominal)
-            except (InputError, SimulatorError):
+            except (InputError, SimulatorError, FatalError):
                 raise
             except (Exception, SystemExit) as error:
                 cause = f"{type(error).__name__}: {str(error)[:200].rstrip('.')}".removesuffix(": ")
@@ -77,6 +80,12 @@ class ExternalBox(BlackBox):
                 "The estimates until then are kept. If it is only slow, raise the timeout."
             )
             raise SimulatorError from None
+        except FatalError as error:
+            self.use.stopped = (
+                f"{self.name}, at t = {t:.10g}: {str(error).rstrip('.')}. After a fatal status the standard allows no "
+                f"further call. The estimates until then are kept. {_REMEDY}"
+            )
+            raise SimulatorError from None
 
     def _simulate(
         self, t: float, values: dict[str, float], end: float | None, names: Sequence[str], nominal: bool
@@ -84,13 +93,15 @@ class ExternalBox(BlackBox):
         simulator: Any = self._simulator
         try:
             if self.hides_states:
-                simulator.restore(self._memory_at(t)[1])
+                simulator.restore(self._last_memory if self.continues else self._memory_at(t)[1])
             simulator.set_state(t, values)
             if end is not None:
                 simulator.step(end - t)
             found = self._checked(simulator.read(), names)
+            if self.hides_states and end is not None:
+                self._last_memory = simulator.save()
             if self.hides_states and nominal and end is not None:
-                self._memories[end] = self.use.calls, simulator.save()
+                self._memories[end] = self.use.calls, self._last_memory
                 if len(self._memories) > self._most_memories:
                     del self._memories[min(self._memories)]
             return found

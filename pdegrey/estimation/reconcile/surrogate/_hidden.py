@@ -7,12 +7,13 @@ import numpy as np
 from pdegrey._types import Array
 from pdegrey.estimation.reconcile.window import Problem, Window
 
-_MEMORY = 10  # readings
+# The running mean spans about this many readings, which shows a bias of a third of a sigma.
+_MEMORY = 10
 # A residual counts as this many sigmas at most, or this many times the bias so far, so that a spike is soon forgotten.
 _CLIP = 3.0
 
 
-class HiddenDoubt:
+class HiddenStateBias:
     """The window takes hidden states for exact, and so its deviations are far too small.
 
     Their error is slow, and shows as a running mean of each sensor's residual. That mean, and the noise within which

@@ -15,7 +15,7 @@ from pdegrey.estimation.reconcile.surrogate._regression import Fit, Learned, Pol
 
 _MOST_QUADRATIC_UNKNOWNS, _MOST_TERMS = 5, 1_000
 # The design's radius, in the units of each unknown. A plane is best fitted close by, a curved model over its range.
-_FLAT_RADIUS, _CURVED_RADIUS = 0.3, 1.5
+FLAT_RADIUS, _CURVED_RADIUS = 0.3, 1.5
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Form(ABC):
 
     def _regress(self, centre: Array, units: Array, experiment: Callable[[Array], tuple[Array, Array]]) -> LocalModel:
         """`experiment` takes a start, and gives the point that its targets belong to, and those."""
-        problem, radii = self.box.problem, units * (_FLAT_RADIUS if self._flat else _CURVED_RADIUS)
+        problem, radii = self.box.problem, units * (FLAT_RADIUS if self._flat else _CURVED_RADIUS)
         runs = []
         for departure in self._design:
             try:
@@ -116,7 +116,7 @@ class Readings(Form):
 
 
 class TimeSeries(Form):
-    """The states' change until the next sample. One lag is enough, as the simulator's state can be set."""
+    """The states' change until the next sample. One lag is enough if all of the simulator's state is set."""
 
     def simulate(self, site: Site, nominal: bool = False) -> Array:
         return self.box.advance(site.z, site.row, site.following, nominal=nominal)

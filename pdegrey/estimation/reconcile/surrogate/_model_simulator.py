@@ -19,8 +19,13 @@ from pdegrey.model import Model, as_checked
 class ModelSimulator:
     """Any model as a simulator, to be stepped by hand or wrapped. A field C has the states C_0, C_1, ... on its mesh.
 
-    `values` replaces guesses and constants. `inputs` holds the first value of each measured input, by default 0.
     To reconcile with a surrogate solver, pass the model itself: then parameters are estimated too.
+
+    Args:
+        model: A model, or the path of its file.
+        values: Replaces guesses and constants.
+        inputs: The first value of each measured input. By default, 0.
+        discretization: The grid of a PDE. By default, it is chosen as for reconciliation.
     """
 
     def __init__(
@@ -57,16 +62,32 @@ class ModelSimulator:
         self._variables |= self.states
 
     def set_state(self, t: float, values: Mapping[str, float]) -> None:
+        """Go to a state.
+
+        Args:
+            t: The time.
+            values: States and inputs by name. The others keep their values.
+        """
         self._variables |= self._numbers(values, list(self._variables))
         self._t = t
 
     def step(self, dt: float) -> None:
+        """Integrate with the inputs held.
+
+        Args:
+            dt: The time to advance by.
+        """
         if not 0 <= dt < math.inf:
             raise InputError(f"{self.name}: the step is {dt}. Give a finite one that is not negative.")
         self._variables |= zip(self.states, self._solve(self._box.advance, 0.0, dt).tolist(), strict=True)
         self._t += dt
 
     def read(self) -> dict[str, float]:
+        """Evaluate the outputs.
+
+        Returns:
+            Every state and output by name.
+        """
         outputs = dict(zip(self.outputs, self._solve(self._box.read, 0.0).tolist(), strict=False))
         return {name: self._variables[name] for name in self.states} | outputs
 

@@ -17,14 +17,22 @@ from pdegrey.estimation.reconcile.simulators import Surrogate
 from pdegrey.estimation.reconcile.surrogate._black_box import SimulatorError
 from pdegrey.estimation.reconcile.surrogate._local import Form, LocalModel, Site
 
+# Enough for a plant that moves between a few operating points.
 _KEPT_MODELS = 8
 # At rest, a wrong slope leaves no trace in the anchors. So it is tested at least this often. That of a
 # parameter changes with the state, and never leaves a trace.
 _TEST_EVERY, _TEST_PARAMETERS_EVERY = 20, 2
 # A new model with this error is fitted again over a smaller region, and counts as poor if that does not help.
-_POOR, _SHRINK, _SMALLEST_REGION = 0.4, 0.2, 0.005
+POOR, _SHRINK, _SMALLEST_REGION = 0.4, 0.2, 0.005
+# An exact input or an interval that has changed by less than this share calls for no test.
+SAME_CONDITIONS = 0.01
+# However well a model tests, a sample is simulated again once its estimate has moved by this many units.
 _LONGEST_REACH = 5.0
+# A parameter's effect counts as at least this share of a sigma, and its slope may be off by this many tolerances.
 _FAINTEST_EFFECT, _PARAMETER_LENIENCY = 0.002, 3.0
+# A model stands until its error is this multiple of what it was when new. That allowance wears off with each test, so
+# that a model from a bad moment is not kept for ever.
+_ALLOWANCE, _WEAR = 1.5, 0.95
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,7 @@ class Tracker:
         if not (
             self._models
             and self._untested < self._test_every
-            and (np.abs(conditions - self._tested_conditions) <= 0.01 * np.abs(conditions)).all()
+            and (np.abs(conditions - self._tested_conditions) <= SAME_CONDITIONS * np.abs(conditions)).all()
             and _largest(form.predict(self._models[0], site)[0], answer, scales) <= tolerance * self._region
         ):
             self._choose(site, answer, units, scales)
@@ -88,15 +96,14 @@ class Tracker:
         test = _SlopeTest(self._form, site, answer, scales, self._direction() * units, self._region)
         for model in self._models:
             self._error = test.error(model)
-            if self._error <= max(tolerance, 1.5 * model.first_error):
-                # The allowance wears off, so that a model from a bad moment is not kept for ever.
-                model.first_error *= 0.95
+            if self._error <= max(tolerance, _ALLOWANCE * model.first_error):
+                model.first_error *= _WEAR
                 self._models.remove(model)
                 self._models.appendleft(model)
                 return
         model = self._form.identify(site, answer, self._region * units)
         error = test.error(model)
-        while error > _POOR and (region := _SHRINK * self._region) > _SMALLEST_REGION:
+        while error > POOR and (region := _SHRINK * self._region) > _SMALLEST_REGION:
             closer = self._form.identify(site, answer, region * units)
             smaller = _SlopeTest(self._form, site, answer, scales, test.move, region).error(closer)
             if not smaller < error / 2:
@@ -104,8 +111,8 @@ class Tracker:
             model, error, self._region = closer, smaller, region
         if error < tolerance:
             self._region = min(2 * self._region, 1.0)
-        self._form.box.use.poor_fits += bool(error > _POOR)
-        self._error, model.first_error = error, min(error, _POOR)
+        self._form.box.use.poor_fits += bool(error > POOR)
+        self._error, model.first_error = error, min(error, POOR)
         self._models.appendleft(model)
 
     def _direction(self) -> Array:

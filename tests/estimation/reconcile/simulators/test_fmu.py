@@ -1,10 +1,7 @@
 """Real FMUs of FMI 2 and 3, compiled from tank.c."""
 
 import io
-import shutil
-import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +10,6 @@ from scipy.linalg import expm
 
 import pdegrey as pg
 from pdegrey.report.text._tables import csv_text
-
-fmpy = pytest.importorskip("fmpy", reason="the extra fmi is not installed")
 
 # In the order of their value references: name, causality, and the attributes of the type.
 VARIABLES = [
@@ -59,29 +54,9 @@ def description(version, lists_states):
 
 
 @pytest.fixture(scope="module")
-def build(tmp_path_factory):
-    compiler = shutil.which("cc") or shutil.which("gcc")
-    if compiler is None or sys.platform == "win32":
-        pytest.skip("there is no POSIX C compiler to build the FMU with")
-    folder = tmp_path_factory.mktemp("fmu")
-
+def build(compile_fmu):
     def built(version=2, lists_states=True, platform=None):
-        library, path = folder / f"tank{version}.so", folder / f"tank{version}{lists_states}{platform}.fmu"
-        if not library.exists():
-            source = Path(__file__).with_name("tank.c")
-            # An FMU must export every function of the standard. Those that the tank has no use for report an error.
-            standard = dir(fmpy.fmi2.FMU2Slave if version == 2 else fmpy.fmi3.FMU3Slave)
-            unused = [
-                name for name in standard if name.startswith(f"fmi{version}") and f"{name}(" not in source.read_text()
-            ]
-            (folder / "unused.c").write_text("".join(f"int {name}(void) {{ return 3; }}\n" for name in unused))
-            flags = ["-shared", "-fPIC", f"-DFMI={version}", "-o", library, "-lm"]
-            subprocess.run([compiler, source, folder / "unused.c", *flags], check=True)
-        platform = platform or (fmpy.platform if version == 2 else fmpy.platform_tuple)
-        with zipfile.ZipFile(path, "w") as archive:
-            archive.writestr("modelDescription.xml", description(version, lists_states))
-            archive.write(library, f"binaries/{platform}/tank{fmpy.sharedLibraryExtension}")
-        return path
+        return compile_fmu("tank", version, description(version, lists_states), platform)
 
     return built
 
