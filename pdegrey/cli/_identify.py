@@ -9,6 +9,7 @@ import typer
 
 from pdegrey._errors import InputError
 from pdegrey._files import check_target, strict_json, write_atomic
+from pdegrey.cli import _reading as reading
 from pdegrey.cli._options import Report
 from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.estimation.blackbox import HORIZON, ORDER
@@ -28,6 +29,12 @@ def identify(
         list[str] | None, typer.Option(metavar="Y=COLUMN", help="The noise-free Y in the validation data, for PEE.")
     ] = None,
     time: Time = None,
+    table: reading.Table = None,
+    skip: reading.Skip = 0,
+    decimal: reading.Decimal = None,
+    dates: reading.Dates = None,
+    clock: reading.Clock = None,
+    interval: reading.Interval = None,
     horizon: Horizon = None,
     order: Annotated[int | None, typer.Option(metavar="N", help=ORDER.help)] = None,
     linear: Annotated[bool, typer.Option("--linear", help="Rule a quadratic map out.")] = False,
@@ -57,6 +64,7 @@ def identify(
             horizon=horizon,
             order=order,
             linear=linear,
+            **vars(reading.read_options(table, skip, decimal, dates, clock, interval)),
         )
     if save:
         result.save(save)
@@ -68,6 +76,12 @@ def predict(
     model: Annotated[Path, typer.Argument(help="A model saved by `pdegrey identify --save`.")],
     data: Annotated[str, typer.Argument(help="The inputs, and any samples of the outputs.")],
     time: Time = None,
+    table: reading.Table = None,
+    skip: reading.Skip = 0,
+    decimal: reading.Decimal = None,
+    dates: reading.Dates = None,
+    clock: reading.Clock = None,
+    interval: reading.Interval = None,
     horizon: Horizon = None,
     out: Out = None,
 ) -> None:
@@ -76,7 +90,9 @@ def predict(
 
     if out:
         check_target(out, [model, data])
-    prediction = BlackBoxModel.load(model).predict(data, time=time, horizon=horizon)
+    prediction = BlackBoxModel.load(model).predict(
+        data, time=time, horizon=horizon, **vars(reading.read_options(table, skip, decimal, dates, clock, interval))
+    )
     deliver(csv_text(prediction.columns()), prediction.warnings, out)
 
 

@@ -6,9 +6,11 @@ from typing import Annotated, TypeVar
 import typer
 
 from pdegrey._errors import InputError
+from pdegrey.cli import _reading as reading
 from pdegrey.cli._identify import Out, Time, deliver, split_names
 from pdegrey.cli._options import Report
 from pdegrey.cli._reporting import check_targets, report_to
+from pdegrey.estimation.steady_state import WINDOW
 from pdegrey.report.text import csv_text
 
 T = TypeVar("T")
@@ -19,7 +21,13 @@ def steady(
     data: Annotated[str, typer.Argument(help="The measurements. An empty cell is a missing sample.")],
     columns: Annotated[Entries, typer.Option(metavar="A,B", help="The columns to judge. Default: all.")] = None,
     time: Time = None,
-    window: Annotated[Entries, typer.Option(metavar="[NAME=]N", help="Samples in the regression. Default: 30.")] = None,
+    table: reading.Table = None,
+    skip: reading.Skip = 0,
+    decimal: reading.Decimal = None,
+    dates: reading.Dates = None,
+    clock: reading.Clock = None,
+    interval: reading.Interval = None,
+    window: Annotated[Entries, typer.Option(metavar="[NAME=]N", help=WINDOW.help)] = None,
     persistence: Annotated[
         Entries, typer.Option(metavar="[NAME=]N", help="Quiet windows in a row before the flag rises.")
     ] = None,
@@ -58,6 +66,7 @@ def steady(
             threshold=_setting("--threshold", threshold, coefficients, "one to three numbers, none negative"),
             setpoint_change=_setting("--setpoint-change", setpoint_change, float, "a number"),
             calibrate=None if calibrate is None else _parsed("--calibrate", calibrate, span, "two times as FROM:TO"),
+            **vars(reading.read_options(table, skip, decimal, dates, clock, interval)),
         )
     deliver(csv_text(result.columns()), result.warnings, out)
     report_to(report, result, [data])

@@ -14,7 +14,7 @@ import numpy as np
 from pdegrey._errors import InputError, suggest
 from pdegrey._progress import report
 from pdegrey._types import Array
-from pdegrey.data import ColumnKey, Table, read_table
+from pdegrey.data import ColumnKey, ReadOptions, Table, read_table
 from pdegrey.estimation.blackbox._model import BlackBoxModel, Prediction
 from pdegrey.estimation.blackbox._options import HORIZON, ORDER
 from pdegrey.estimation.blackbox._output import OutputModel, Run, Signal
@@ -44,6 +44,7 @@ def identify(
     horizon: int | None = None,
     order: int | None = None,
     linear: bool = False,
+    **reading: Any,
 ) -> IdentifyResult:
     """Identify a black-box model. Its kind, orders and delays are chosen on held-out samples of `data`.
 
@@ -57,19 +58,20 @@ def identify(
         horizon: Also predict, and score, this many samples ahead.
         order: Give every input this many poles.
         linear: Rule a quadratic map out.
+        **reading: `table`, `skip`, `decimal`, `dates`, `clock` and `interval`, as in `[data]`.
 
     Returns:
         The model, its gains and time constants, and its scores beside those of simpler models.
     """
     horizon = None if horizon is None else HORIZON.check(horizon)
     order = None if order is None else ORDER.check(order)
-    table = read_table(data)
+    table = read_table(data, ReadOptions(**reading))
     input_columns, output_columns = _columns(table, inputs, outputs)
     record = read_record(table, list(input_columns.values()), list(output_columns.values()), time)
     measured = {name: table.numbers_at(index)[record.rows] for name, index in output_columns.items()}
     for name, values in measured.items():
         _check_output(record, name, values, list(input_columns), order)
-    other = None if validate is None else read_table(validate)
+    other = None if validate is None else read_table(validate, ReadOptions(**reading))
     truths = _check_validation(other, [*input_columns], [*output_columns], truth or {})
 
     signals = tuple(Signal.of(name, row) for name, row in zip(input_columns, record.inputs, strict=True))

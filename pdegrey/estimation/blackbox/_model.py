@@ -11,7 +11,7 @@ from pdegrey._errors import InputError, suggest
 from pdegrey._files import FilePath, strict_json, write_atomic
 from pdegrey._types import Array
 from pdegrey._views import view
-from pdegrey.data import ColumnKey, Table, read_table
+from pdegrey.data import ColumnKey, ReadOptions, Table, read_table
 from pdegrey.estimation.blackbox._options import HORIZON
 from pdegrey.estimation.blackbox._output import OutputModel, OutputPrediction, Run, Signal
 from pdegrey.estimation.blackbox._record import Clock, Record, read_record
@@ -90,18 +90,22 @@ class BlackBoxModel:
         """
         return dict(view("storage.black_box_document")(self))
 
-    def predict(self, data: Any, *, time: ColumnKey | None = None, horizon: int | None = None) -> Prediction:
+    def predict(
+        self, data: Any, *, time: ColumnKey | None = None, horizon: int | None = None, **reading: Any
+    ) -> Prediction:
         """Predict at every row of a record.
 
         Args:
             data: A path, a mapping of arrays or a DataFrame. It needs the inputs' columns and may have the outputs'.
             time: The time column, if it is not called t or time.
             horizon: Also predict this many samples ahead.
+            **reading: `table`, `skip`, `decimal`, `dates`, `clock` and `interval`, as in `[data]`.
 
         Returns:
             Each output's free run and forecasts, and warnings where the inputs leave what the model was trained on.
         """
-        return self._predict_table(read_table(data), time, None if horizon is None else HORIZON.check(horizon))[1]
+        horizon = None if horizon is None else HORIZON.check(horizon)
+        return self._predict_table(read_table(data, ReadOptions(**reading)), time, horizon)[1]
 
     def _predict_table(self, table: Table, time: ColumnKey | None, horizon: int | None) -> tuple[Record, Prediction]:
         inputs = [table.header.index(signal.name) for signal in self.inputs]

@@ -12,15 +12,18 @@ from pdegrey._types import Array, Indices
 from pdegrey.estimation.blackbox._basis import Basis, confined
 from pdegrey.estimation.blackbox._wiener import Wiener, terms
 
-FOLDS = 5
+# The usual five folds, each of three blocks from all over the record.
+FOLDS, _BLOCKS_PER_FOLD = 5, 3
+# With fewer, the folds that are left cannot determine a model.
 SAMPLES_PER_UNKNOWN = 3
 # An integrator is taken for a lag of this many record lengths.
 LONGEST_MEMORY = 100
+# A longer delay, in steps, comes from the sweep over all delays and not from trying its neighbours.
 LONG_DELAY = 3
-_BLOCKS_PER_FOLD = 3
 _DIFFERENCE = 1e-5
 # Standard deviations that an input is expected to lie from its mean before the record starts.
 PAST_SPREAD = 2.0
+# The prior of a coefficient: in standard units, one term alone may explain all of the output.
 _COEFFICIENT_SPREAD = 1.0
 
 
@@ -198,9 +201,9 @@ def optimized(fit: Fit, tolerance: float, worthwhile: Callable[[float], bool] | 
             damping = max(10 * damping, 0.03)
         else:
             break
-        settled = fit.cost - trial.cost < tolerance * fit.cost
+        converged = fit.cost - trial.cost < tolerance * fit.cost
         fit, damping = trial, damping / 10
-        if settled:
+        if converged:
             break
     return fit
 

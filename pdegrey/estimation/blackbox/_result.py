@@ -76,18 +76,21 @@ class IdentifyResult:
     chosen: dict[str, str] = field(default_factory=dict)
     horizon: int | None = None
 
-    def predict(self, data: Any, *, time: ColumnKey | None = None, horizon: int | None = None) -> Prediction:
+    def predict(
+        self, data: Any, *, time: ColumnKey | None = None, horizon: int | None = None, **reading: Any
+    ) -> Prediction:
         """Predict at every row of a record.
 
         Args:
             data: A path, a mapping of arrays or a DataFrame. It needs the inputs' columns and may have the outputs'.
             time: The time column, if it is not called t or time.
             horizon: Also predict this many samples ahead. By default, as many as in `identify`.
+            **reading: `table`, `skip`, `decimal`, `dates`, `clock` and `interval`, as in `[data]`.
 
         Returns:
             What `BlackBoxModel.predict` returns.
         """
-        return self.model.predict(data, time=time, horizon=self.horizon if horizon is None else horizon)
+        return self.model.predict(data, time=time, horizon=self.horizon if horizon is None else horizon, **reading)
 
     def save(self, path: FilePath) -> None:
         """Write the model as JSON, for `BlackBoxModel.load` and `pdegrey predict`.

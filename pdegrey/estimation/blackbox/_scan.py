@@ -42,9 +42,9 @@ class Scan:
             for delay in {1, screened}:
                 states = rows if delay == 1 else problem.whiten(sample(response, problem.instants - delay))
                 # A pair has one more pole and coefficient, and a delay is the best of many tries.
-                price = 4 * (len(section) - 1 + squared) + (6 + 3 * math.log1p(delay)) * (delay != 1)
+                penalty = 4 * (len(section) - 1 + squared) + (6 + 3 * math.log1p(delay)) * (delay != 1)
                 left = max(float(white @ white) - _explained(states, constant, white), 1e-300)
-                merit = -math.log(left) - price / len(target)
+                merit = -math.log(left) - penalty / len(target)
                 if merit > most:
                     best, most = (Basis((section,), delay), squared), merit
         return best

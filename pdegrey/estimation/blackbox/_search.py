@@ -22,6 +22,7 @@ from pdegrey.estimation.blackbox._regression import (
 from pdegrey.estimation.blackbox._scan import Scan
 from pdegrey.estimation.blackbox._wiener import term_count
 
+# These two bound the time of a search.
 _MOST_TERMS = 250
 _MOST_ROUNDS = 8
 # In one or two steps, a curved map cannot be told from further poles.
@@ -34,6 +35,13 @@ _STRONGEST_CORRELATION, _FULL_CORRELATION = 0.8, 0.995
 # A record should span this many of its slowest time constant, unless the evidence for a slower one is strong.
 _TIME_CONSTANTS_IN_RECORD = 15
 _LOW_ORDERS = (1, 2)
+# A change of the residuals' correlation that is worth a new fit.
+_REWEIGH_AT = 0.05
+# The log-error that an unknown must save on held-out samples, times their number (Akaike's is 2, on fitted samples),
+# and the least that it must save however long the record is.
+_PENALTY, _LEAST_PENALTY = 1.5, 1e-3
+# The blocks' mean gain from a larger model must be this many standard errors.
+_CONSISTENT = 1.5
 
 
 def linear_fits(inputs: Array, instants: Array, values: Array, order: int | None) -> Iterator[Fit]:
@@ -119,7 +127,7 @@ class _Search:
             if self.fit.bases[index].delay > 1:
                 prompt = self._with(index, replace(self.fit.bases[index], delay=1))
                 trial = optimized(Fit(problem, prompt, self.fit.quadratic, self.fit.past), self.tolerance)
-                if trial.cost < self.fit.cost * math.exp(4 * self._price()):
+                if trial.cost < self.fit.cost * math.exp(4 * self._penalty()):
                     self.fit = trial
 
     def _impose(self, order: int) -> None:
@@ -138,7 +146,7 @@ class _Search:
     def reweigh(self) -> None:
         fit, instants = self.fit, self.fit.problem.instants
         correlation = np.minimum(fit_drift(instants, fit.residuals).correlation(instants), self.whitening)
-        if np.abs(correlation - fit.problem.correlation).mean() > 0.05:
+        if np.abs(correlation - fit.problem.correlation).mean() > _REWEIGH_AT:
             problem = replace(fit.problem, correlation=correlation)
             self.fit = optimized(Fit(problem, fit.bases, fit.quadratic, fit.past), self.tolerance)
 
@@ -165,7 +173,7 @@ class _Search:
         if not self.fit.bases[index].sections:
             return changed
         if self.fit.bases[index].delay > LONG_DELAY:
-            # The sweep is blind to an input that acts only in a product, so its delay may be mere chance.
+            # The sweep cannot see an input that acts only in a product, so its delay may be mere chance.
             rate = min(4 / max(self.fit.wiener.memory, 1.0), 1.0)
             changed |= self._try(self._with(index, Basis(((rate, 1.2),))), not self.linear)
         changed |= self._shift(index)
@@ -249,27 +257,27 @@ class _Search:
         start = Fit(self.fit.problem, bases, quadratic, self.fit.past)
         return self._adopt(start, added=start.size - self.fit.size)
 
-    def _price(self) -> float:
+    def _penalty(self) -> float:
         """The share of the error that one more unknown has to remove. Many changes are tried, and some win by luck."""
         errors = self.fit.white_residuals
         correlation = max(float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300)), 0.0)
         # Samples whose errors are still correlated count as fewer.
         independent = max(self.count * (1 - correlation) / (1 + correlation), min(self.count, 100))
-        return max(1.5 / independent, 1e-3)
+        return max(_PENALTY / independent, _LEAST_PENALTY)
 
     def _adopt(self, start: Fit, added: int) -> bool:
         """Optimize `start`, and keep it if both the fitted and the held-out samples justify its `added` unknowns."""
-        price = self._price() * (added or 1)
+        penalty = self._penalty() * (added or 1)
         floor = NEGLIGIBLE * self.count
-        needed = (self.fit.cost + floor) * math.exp(-2 * price) - floor
+        needed = (self.fit.cost + floor) * math.exp(-2 * penalty) - floor
         trial = optimized(start, self.tolerance, lambda cost: cost < needed)
         if not trial.cost < needed:
             return False
         before, after = self.fit.block_errors, trial.block_errors
         ratio = (after.sum() + floor) / (before.sum() + floor)
         gains = before - after
-        consistent = gains.mean() > 1.5 * gains.std(ddof=1) / math.sqrt(len(gains))
-        confirmed = ratio < math.exp(-price) and (added <= 0 or consistent or ratio < 0.5)
+        consistent = gains.mean() > _CONSISTENT * gains.std(ddof=1) / math.sqrt(len(gains))
+        confirmed = ratio < math.exp(-penalty) and (added <= 0 or consistent or ratio < 0.5)
         # A step test has its whole response in a block or two, and holding those out leaves nothing to judge by.
         if not confirmed and self.moves >= FOLDS:
             return False

@@ -11,19 +11,22 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from pdegrey._errors import InputError, suggest
+from pdegrey.estimation.steady_state._options import WINDOW
 from pdegrey.estimation.steady_state._sliding import NoiseGauge, SlidingLine
 
 T = TypeVar("T")
 # One value for every variable, or values by name with the default for the rest.
 Setting: TypeAlias = T | Mapping[str, T] | None
 
-WINDOW = 30
-SHORTEST_WINDOW = 5
-_LONGEST_WINDOW = 1_000_000
 # Standard errors of slope that noise alone exceeds in about one window of two thousand.
 _LIMIT = 3.5
 # Without noise, an approach to rest never ends. It counts as over below this share of the last excursion.
 _SETTLED = 1e-3
+# Noise alone exceeds the chi-square limit on a window's scatter this often. The limit gets a margin, as sigma is itself
+# an estimate.
+_SCATTER_RISK, _SCATTER_MARGIN = 1e-4, 1.3
+# A creep is looked for over this many windows, in which a slope shows that is eight times smaller.
+_LONG_WINDOWS = 4
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class SlopeThreshold:
     """The largest steady slope, `a0 + a1 sigma + a2 SP`, in the variable's unit per unit of time.
 
     `sigma` is the standard deviation of the noise and `SP` the size of the set-point change.
+
+    Args:
+        a0: The constant part.
+        a1: The part for each unit of noise.
+        a2: The part for each unit of set-point change.
     """
 
     a0: float = 0.0
@@ -42,16 +50,25 @@ class SlopeThreshold:
             _check_size(f"The threshold's {name}", getattr(self, name))
 
     @classmethod
-    def calibrate(cls, trials: Iterable[tuple[ArrayLike, ArrayLike, float]], window: int = WINDOW) -> "SlopeThreshold":
-        """Fit the coefficients to stretches that count as steady, each (times, values, set-point change before it).
+    def calibrate(
+        cls, trials: Iterable[tuple[ArrayLike, ArrayLike, float]], window: int = WINDOW.default
+    ) -> "SlopeThreshold":
+        """Fit the coefficients to stretches that count as steady.
 
         A single stretch gives `a0` alone. Two that differ in noise add `a1`, and three can add `a2`.
+
+        Args:
+            trials: The stretches, each as (times, values, the set-point change before it).
+            window: The samples in the regression, as the detector will have it.
+
+        Returns:
+            A threshold that noise like that of the stretches seldom exceeds.
         """
         from scipy.optimize import nnls
 
         rows, slopes = [], []
         for times, values, change in trials:
-            sigma, slope = _noise_and_slope(times, values, _check_count("The window", window, SHORTEST_WINDOW))
+            sigma, slope = _noise_and_slope(times, values, _check_count("The window", window, WINDOW.least))
             rows.append([1.0, sigma, abs(change)])
             slopes.append(slope)
         if not rows:
@@ -64,8 +81,16 @@ class SlopeThreshold:
 class SteadyDetector:
     """On-line flags, one sample at a time and in constant memory.
 
-    `window` and `persistence` count a variable's own samples. `sigma` is estimated when it is not given. Without a
-    `threshold`, a variable is steady when noise explains both its slope and its scatter.
+    Each setting is one value for all variables, or values by name. Samples are counted for each variable on its own.
+
+    Args:
+        names: The variables.
+        window: The samples in the regression. By default, 30.
+        persistence: The quiet windows in a row before the flag rises. By default, a quarter of the window.
+        sigma: The standard deviation of the noise. By default, it is estimated.
+        threshold: The largest steady slope. Without one, a variable is steady when noise explains both its slope and
+            its scatter.
+        setpoint_change: The threshold's SP.
     """
 
     def __init__(
@@ -88,7 +113,15 @@ class SteadyDetector:
         self._time = -math.inf
 
     def step(self, t: float, values: Mapping[str, float | None]) -> bool:
-        """Take the samples at time `t`, and say whether all variables are steady. Absent, None and NaN are missing."""
+        """Take the samples of one instant.
+
+        Args:
+            t: Their time, which must not fall.
+            values: The samples by name. Absent, None and NaN are missing.
+
+        Returns:
+            Whether all variables are steady.
+        """
         if not (math.isfinite(t) and t >= self._time):
             raise InputError(f"Time goes from {self._time:g} to {t:g}. Give the samples in order of time.")
         self._time = t = float(t)
@@ -101,10 +134,16 @@ class SteadyDetector:
 
     @property
     def flags(self) -> dict[str, bool]:
+        """Whether each variable is steady, by name."""
         return {name: variable.steady for name, variable in self._variables.items()}
 
     def announce(self, name: str, setpoint_change: float) -> None:
-        """Tell of a new set point: it becomes the threshold's SP, and the variable has to prove steady again."""
+        """Tell of a new set point: it becomes the threshold's SP, and the variable has to prove steady again.
+
+        Args:
+            name: The variable.
+            setpoint_change: The size of the change.
+        """
         if name not in self._variables:
             raise InputError(f"There is no variable {name!r}. {suggest(name, self._variables)}")
         self._variables[name].setpoint_change = _check_size(f"The set-point change of {name!r}", abs(setpoint_change))
@@ -121,7 +160,7 @@ class _Variable:
         threshold: SlopeThreshold | None,
         setpoint_change: float | None,
     ) -> None:
-        size = WINDOW if window is None else _check_count(f"The window of {name!r}", window, SHORTEST_WINDOW)
+        size = WINDOW.default if window is None else _check_count(f"The window of {name!r}", window, WINDOW.least)
         persistence = max(size // 4, 2) if persistence is None else persistence
         if not isinstance(threshold, SlopeThreshold | None):
             raise InputError(f"The threshold of {name!r} is {threshold!r}; give a SlopeThreshold(a0, a1, a2).")
@@ -129,10 +168,9 @@ class _Variable:
         self._persistence = _check_count(f"The persistence of {name!r}", persistence, 1)
         self._sigma = None if sigma is None else _check_size(f"The sigma of {name!r}", sigma)
         self._threshold = threshold
-        # A margin on the chi-square limit, as sigma is itself an estimate.
-        self._scatter_limit = 1.3 * float(chdtri(size - 1, 1e-4)) / (size - 1)
+        self._scatter_limit = _SCATTER_MARGIN * float(chdtri(size - 1, _SCATTER_RISK)) / (size - 1)
         self._gauge = NoiseGauge(size)
-        self._line, self._long_line = SlidingLine(size), SlidingLine(4 * size)
+        self._line, self._long_line = SlidingLine(size), SlidingLine(_LONG_WINDOWS * size)
         self.forget()
 
     def forget(self) -> None:
@@ -199,8 +237,8 @@ def _noise_and_slope(times: ArrayLike, values: ArrayLike, window: int) -> tuple[
 
 
 def _check_count(what: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or not least <= int(value) <= _LONGEST_WINDOW:
-        raise InputError(f"{what} is {value!r}; give a whole number of samples from {least} to {_LONGEST_WINDOW:,}.")
+    if not isinstance(value, Integral) or not least <= int(value) <= WINDOW.most:
+        raise InputError(f"{what} is {value!r}; give a whole number of samples from {least} to {WINDOW.most:,}.")
     return int(value)
 
 

@@ -5,6 +5,13 @@ from collections import deque
 
 import numpy as np
 
+# Two thirds of normal errors lie within this many standard deviations.
+_TWO_THIRDS = 0.967
+# A departure beyond this many is a step or a spike. Noise gets there once in 16,000 samples.
+_OUTLYING = 4
+# The extremes of a signal are forgotten over this many windows.
+_EXCURSION_WINDOWS = 50
+
 
 class SlidingLine:
     """The least-squares line through the last `size` samples."""
@@ -96,11 +103,11 @@ class NoiseGauge:
             return
         (start, first), (between, middle) = self._recent[0], self._recent[self._lag]
         share = (between - start) / (t - start) if t > start else 0.5
-        # The distance from the chord of two neighbours is blind to a ramp, on any clock.
+        # The distance from the chord of two neighbours does not change with a ramp, on any clock.
         departure = middle - first - share * (value - first)
         self._departures.append(abs(departure) / math.sqrt(1 + share**2 + (1 - share) ** 2))
-        # The median of three, so that a spike is no excursion; the extremes fade over some fifty windows.
-        level, fading = sorted((first, middle, value))[1], 0.02 / self._window
+        # The median of three, so that a spike is no excursion.
+        level, fading = sorted((first, middle, value))[1], 1 / _EXCURSION_WINDOWS / self._window
         self._low = level if level < self._low else self._low + fading * (level - self._low)
         self._high = level if level > self._high else self._high + fading * (level - self._high)
         if self._count <= self._window or self._count % max(self._window // 2, 10) == 0:
@@ -117,6 +124,6 @@ class NoiseGauge:
     def _estimate(self) -> None:
         departures = np.sort(np.array(self._departures))
         # A quantile gives a first scale that steps and spikes do not move; what lies far beyond it is left out.
-        rough = max(departures[len(departures) * 2 // 3] / 0.967, self.resolution / 2)
-        kept = departures[departures <= 4 * rough]
+        rough = max(departures[len(departures) * 2 // 3] / _TWO_THIRDS, self.resolution / 2)
+        kept = departures[departures <= _OUTLYING * rough]
         self.sigma = max(math.sqrt(kept @ kept / len(kept)), self.resolution / math.sqrt(12))

@@ -11,15 +11,14 @@ from pdegrey._errors import InputError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
 from pdegrey._views import view
-from pdegrey.data import ColumnKey, Table, find_time, read_table
+from pdegrey.data import ColumnKey, ReadOptions, Table, find_time, read_table
 from pdegrey.estimation.steady_state._detector import (
-    SHORTEST_WINDOW,
-    WINDOW,
     Setting,
     SlopeThreshold,
     SteadyDetector,
     setting_of,
 )
+from pdegrey.estimation.steady_state._options import WINDOW
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +37,11 @@ class SteadyResult:
     warnings: tuple[str, ...]
 
     def columns(self) -> dict[str, Any]:
-        """`t`, the flags and `all`. A variable with one of those two names gets an underscore after it."""
+        """The flags as a table.
+
+        Returns:
+            `t`, the flags and `all`. A variable with one of those two names gets an underscore after it.
+        """
         columns: dict[str, Any] = {"t": self.t}
         for name, flags in self.flags.items():
             while name in columns or name == "all":
@@ -47,6 +50,11 @@ class SteadyResult:
         return columns | {"all": self.all}
 
     def plot(self) -> "Figure":
+        """Draw each column, shaded where it is steady.
+
+        Returns:
+            A Matplotlib figure.
+        """
         figure: Figure = view("report.plots.shown")(view("report.plots.steady_figure")(self))
         return figure
 
@@ -65,17 +73,35 @@ def steady(
     threshold: Setting[SlopeThreshold] = None,
     setpoint_change: Setting[float] = None,
     calibrate: tuple[float, float] | None = None,
+    **reading: Any,
 ) -> SteadyResult:
-    """Flag where each column of numbers is steady, with the settings of `SteadyDetector`.
+    """Flag where each column of numbers is steady.
 
-    `calibrate` is a span of time known to be steady, from which each column's threshold is taken.
+    `window` to `setpoint_change` are each one value for all columns, or values by name.
+
+    Args:
+        data: A path, a mapping of arrays or a DataFrame. NaN is a missing sample.
+        columns: The columns to judge. By default, all that hold numbers.
+        time: The time column, if it is not called t or time.
+        window: The samples in the regression. By default 30, or fewer for a sparse column.
+        persistence: The quiet windows in a row before the flag rises. By default, a quarter of the window.
+        sigma: The standard deviation of the noise. By default, it is estimated.
+        threshold: The largest steady slope. Without one, a variable is steady when noise explains both its slope and
+            its scatter.
+        setpoint_change: The threshold's SP.
+        calibrate: A span of time known to be steady, from which each column's threshold is taken.
+        **reading: `table`, `skip`, `decimal`, `dates`, `clock` and `interval`, as in `[data]`.
+
+    Returns:
+        The flags of each column and of all together, at every row in order of time.
     """
-    table = read_table(data)
+    table = read_table(data, ReadOptions(**reading))
     notes: list[str] = []
     times, values = _signals(table, [columns] if isinstance(columns, str) else columns, time, notes)
     # A sparse column would never fill the usual window.
     windows = {
-        name: min(WINDOW, max(SHORTEST_WINDOW, int(np.isfinite(column).sum()) // 4)) for name, column in values.items()
+        name: min(WINDOW.default, max(WINDOW.least, int(np.isfinite(column).sum()) // 4))
+        for name, column in values.items()
     }
     if window is not None:
         windows |= window if isinstance(window, Mapping) else dict.fromkeys(values, window)
@@ -123,8 +149,8 @@ def _signals(
         raise InputError(f"{table.source} has no column of numbers beside time. {table.header.listing()}")
     times = np.arange(len(table), dtype=float) if clock is None else table.times_at(clock)
     rows = np.flatnonzero(np.isfinite(times))
-    if len(rows) < SHORTEST_WINDOW:
-        raise InputError(f"{table.source}: too few samples: {len(rows)}, where a slope needs {SHORTEST_WINDOW}.")
+    if len(rows) < WINDOW.least:
+        raise InputError(f"{table.source}: too few samples: {len(rows)}, where a slope needs {WINDOW.least}.")
     if len(rows) < len(times):
         notes.append(f"Rows without a time were left out: {len(times) - len(rows)}.")
     if (np.diff(times[rows]) < 0).any():

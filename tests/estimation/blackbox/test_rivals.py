@@ -152,3 +152,15 @@ def test_the_commands_take_a_horizon(arx_plant, command, tmp_path):
     error = np.genfromtxt(io.StringIO(text), delimiter=",", names=True)["y_ahead"] - validation[1]
     assert document["validation"]["y"]["rmse_ahead"] == pytest.approx(np.sqrt(np.mean(error**2)))
     assert document["baselines"]["y"]["last_sample"]["rmse_step"] == found.baselines["y"]["last_sample"].rmse_step
+
+
+def test_the_reading_options_reach_every_record(arx_plant, tmp_path):
+    training, validation, found = arx_plant
+    for name, run in (("train.csv", training), ("check.csv", validation)):
+        (tmp_path / name).write_text("1,2\n3,4\n" + csv_text(table(run)))
+    options = {"skip": 2, "interval": 0.5}
+    timed = pg.identify(tmp_path / "train.csv", inputs="u0", outputs="y", validate=tmp_path / "check.csv", **options)
+    assert timed.channels["y"]["u0"].periods == pytest.approx(0.5 * np.array(found.channels["y"]["u0"].periods))
+    assert timed.validation["y"].rmse_step == pytest.approx(found.validation["y"].rmse_step)
+    assert timed.predict(tmp_path / "check.csv", **options).t[-1] == 249.5
+    assert pg.steady(tmp_path / "check.csv", **options).t[-1] == 249.5
