@@ -85,7 +85,8 @@ class Instance:
             return t + dt, self._fmi2_time(t, dt)
         # FMPy's own doStep cannot tell a time of zero from one that the FMU left unset.
         event, terminate, early, reached = c_bool(), c_bool(), c_bool(), c_double(math.nan)
-        self._call("fmi3DoStep", self._fmu.component, t, dt, True, *map(byref, (event, terminate, early, reached)))
+        answers = byref(event), byref(terminate), byref(early), byref(reached)
+        self._call("fmi3DoStep", self._fmu.component, t, dt, True, *answers)
         if terminate:
             self._failed = True
             raise ComputationError(f"{self._name} asked to end the simulation.")

@@ -94,24 +94,32 @@ class LaggedModel:
 
     def _anchor(self, z: Array, row: Array, following: Array, units: Array, earlier: _Anchor | None) -> _Anchor:
         lags = self._lags
-        times = sorted(t for t in self._samples if t <= row[0])[-lags.count - EXCITED_SAMPLES :]
-        rows, free = [*(self._samples[t][0] for t in times), following], min(len(times), lags.count)
-        path = np.array([*(self._samples[t][1] for t in times[:-free]), *z[lags.places[:free][::-1]]])
-        run, answer = self._run(path[-free:], rows[-free - 1 :], nominal=True)
+        length = lags.count + EXCITED_SAMPLES
+        times = sorted(t for t in self._samples if t <= row[0])[-length:]
+        rows, real = [*(self._samples[t][0] for t in times), following], min(len(times), lags.count)
+        excited = [self._samples[t][1] for t in times[: -lags.count]]
+        path = np.array([*excited, *z[lags.places[::-1]]])
+        run, answer = self._run(path[-real:], rows[-real - 1 :], nominal=True)
+        if real < lags.count:
+            run, answer = self._run(path, _padded(rows, lags.count))
+        path, rows = np.vstack([path[[0] * (length - len(path))], path]), _padded(rows, length)
         conditions = np.concatenate([np.diff([each[0] for each in rows]), np.nan_to_num(self._box.conditions(row))])
-        same = len(conditions) == len(self._fitted_under) and np.allclose(
-            conditions, self._fitted_under, SAME_CONDITIONS, 0
-        )
+        alike = np.isclose(conditions, conditions if self._slopes is None else self._fitted_under, SAME_CONDITIONS, 0)
+        same = alike.all()
         if earlier is not None and not (same and self._options.reuse):
             return _Anchor(z.copy(), run, answer, earlier.slopes)
         self._untested += 1
-        if self._slopes is None or len(conditions) != len(self._fitted_under) or not self._options.reuse:
+        # Two lags give a velocity only at their own spacing, and a test run hardly moves in that direction.
+        if self._slopes is None or not self._options.reuse or not alike[:length].all():
             self._fit(path, rows, units)
+            self._fitted_under = conditions
         elif self._untested >= _TEST_EVERY or not same:
             self._untested = 0
-            if self._error(path, rows, units) > max(self._options.tolerance, 2 * self._first_error):
+            # The slopes have to carry from the free run to the estimate, however far apart the hidden states put them.
+            distance = max(np.abs((z - run) / units[lags.copies]).max(), 1.0)
+            if self._error(path, rows, units) > max(self._options.tolerance / distance, 2 * self._first_error):
                 self._fit(path, rows, units)
-        self._fitted_under = conditions
+            self._fitted_under[length:] = conditions[length:]
         assert self._slopes is not None
         return _Anchor(z.copy(), run, answer, self._slopes)
 
@@ -122,7 +130,6 @@ class LaggedModel:
         path = np.clip(path, problem.lower, problem.upper)
         states = self._box.follow(path, rows, len(path) - free + 1, nominal=nominal)
         path[len(path) - free + 1 :, : problem.states] = states[len(path) - free : -1]
-        # Just after the start there are fewer samples than lags, and the lags that are missing get no slope.
         z = np.zeros(len(lags.copies))
         z[lags.places[:free]] = path[::-1][:free]
         return z, states[-1]
@@ -155,3 +162,12 @@ class LaggedModel:
         move, change = self._experiment(path, rows, units)
         predicted = self._slopes @ (move * units[self._lags.copies]) / units[: len(change)]
         return float(np.abs(predicted - change).max() / (2 * FLAT_RADIUS))
+
+
+def _padded(rows: Sequence[Array], steps: int) -> list[Array]:
+    """At the start there are too few rows for so many steps. The first is repeated, and the others are put off."""
+    missing, span = steps + 1 - len(rows), rows[1][0] - rows[0][0]
+    padded = [row.copy() for row in (*[rows[0]] * missing, *rows)]
+    for number, row in enumerate(padded):
+        row[0] += span * min(number, missing)
+    return padded
