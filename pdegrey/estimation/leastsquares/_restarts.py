@@ -50,6 +50,8 @@ _BETTER = 0.9
 # The simulations allowed for each parameter: this over the ODEs of one, within the limits. The least covers the axes
 # and two descents, and a plain fit takes 10 to 30. A failure takes about ten times as long as a simulation.
 _WORK, _LEAST_RUNS, _MOST_RUNS, _FAILURE = 2500, 50, 400, 10
+# A better minimum shows that there are several, and earns a new budget, up to this many times.
+_MOST_RENEWALS = 3
 # When so many descents in a row come back to the best minimum, it is the structure that misses. More are asked of one
 # that fits badly or has lost a part of the model. One that leaves half of the variance proves nothing so, as a flat
 # curve attracts from everywhere.
@@ -68,6 +70,11 @@ class _Returned(Exception):
 class _Budget:
     allowed: float
     spent: float = 0.0
+    renewals: int = 0
+
+    def renew(self) -> None:
+        if self.renewals < _MOST_RENEWALS:
+            self.spent, self.renewals = 0.0, self.renewals + 1
 
     def spend(self, runs: float) -> None:
         self.spent += runs
@@ -154,6 +161,7 @@ class _Search:
                 before = self._least
                 yield choice
                 if self._least < _BETTER * before:
+                    self._budget.renew()
                     yield from self._off_plateau()
 
     def _off_plateau(self) -> Iterator[tuple[Array, str]]:
