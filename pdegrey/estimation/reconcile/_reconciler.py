@@ -86,7 +86,7 @@ class Reconciler:
     ) -> None:
         SOLVER.check(solver)
         needing_equations = {"values": values, "discretization": discretization, "constraints": constraints}
-        checked, simulator = as_subject(model, solver, sigma, needing_equations | {"drift": drift})
+        checked, simulator = as_subject(model, sigma, needing_equations | {"drift": drift})
         checked.values(values)
         fixed, shown = dict(values or {}), _shown(checked, show)
         relations = as_list([*checked.schema.constraints, *as_list(constraints)])

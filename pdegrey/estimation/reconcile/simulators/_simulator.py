@@ -172,9 +172,7 @@ def outline(simulator: Simulator, noisy: Collection[str]) -> CheckedModel:
     return CheckedModel(keys, name)
 
 
-def as_subject(
-    subject: Any, solver: str, sigma: Any, options: Mapping[str, Any]
-) -> tuple[CheckedModel, Simulator | None]:
+def as_subject(subject: Any, sigma: Any, options: Mapping[str, Any]) -> tuple[CheckedModel, Simulator | None]:
     """What the user asked to reconcile against, as a model and, if it is one, a simulator. That takes no `options`."""
     if isinstance(subject, Model):
         return as_checked(subject), None
@@ -189,10 +187,6 @@ def as_subject(
             raise InputError("A simulator needs all of states, inputs, outputs, set_state, step and read.")
         return as_checked(subject), None
     name = name_of(subject)
-    if not solver.startswith("surrogate"):
-        raise InputError(
-            f"{name} is a simulator and shows no equations. Choose the solver surrogate-ts or surrogate-fd."
-        )
     for option, value in options.items():
         if value:
             raise InputError(f"{name} is a simulator, and the option {option} needs a model file. Leave it out.")

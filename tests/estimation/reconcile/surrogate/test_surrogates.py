@@ -144,3 +144,15 @@ def test_the_command_and_the_on_line_form_agree(command, tmp_path):
     assert rows.dtype.names == reconciler.columns
     assert rows["T"] == pytest.approx([row["T"] for row in stepped])
     assert f"{reconciler.simulator_use.calls} simulator calls" in run.stderr
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_deviations_allow_for_a_disturbance_that_the_simulator_lacks(solver):
+    rng, true = np.random.default_rng(0), np.ones(200)
+    for k in range(1, 200):
+        true[k] = 1 + 0.9 * (true[k - 1] - 1) + rng.normal(0, 0.05)
+    lag = pg.FunctionSimulator(lambda t, dt, v: {"x": 1 + 0.9**dt * (v["x"] - 1)}, states={"x": 1.0})
+    data, options = {"t": np.arange(200.0), "x": rng.normal(true, 0.05)}, pg.Surrogate(timeout=None)
+    found = pg.reconcile(lag, data, solver=solver, window=10, sigma={"x": 0.05}, surrogate=options)
+    errors = (found["x"] - true) / found["x_sd"]
+    assert np.mean(np.abs(errors) < 2) > 0.88 and errors.std() > 0.5
