@@ -1,5 +1,6 @@
 """`pdegrey example`."""
 
+import os
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -31,6 +32,11 @@ def example(
     for path in case.write(folder, force=force):
         print(f"Wrote {printable(path)}")
     if hasattr(case.module, "NEXT"):
-        print(f"Try next:\n  cd {printable(shlex.quote(str(folder)))}\n  {case.module.NEXT}")
+        print(f"Try next:\n  cd {printable(_quoted(str(folder)))}\n  {case.module.NEXT}")
     if run:
         print(f"\n{case.module.run()}")
+
+
+def _quoted(word: str) -> str:
+    # cmd.exe knows double quotes only, and no file's name holds one there.
+    return shlex.quote(word) if os.name != "nt" else f'"{word}"'
