@@ -16,6 +16,7 @@ from pdegrey.model._generate import generate
 from pdegrey.model._program import Program
 from pdegrey.model.features import EventFinder, GeometryFinder, NarrowFeatures, Terms
 from pdegrey.model.language import Schema, latex_lines, located, number, plain, write_toml
+from pdegrey.model.rewrite import rewritten
 from pdegrey.model.symbolic import Equations
 
 
@@ -34,7 +35,8 @@ class CheckedModel:
         with located(source):
             self._keys: dict[str, Any] = plain(keys)
         self.source, self.path = source, path
-        self.schema = schema = Schema(self._keys, source)
+        self.core = rewritten(self._keys, source)
+        self.schema = schema = Schema(self.core.keys, source)
         self.analysis = _analyse(_Structure(schema))
         self.name: str = self._keys.get("name") or ("model" if path is None else path.stem)
         self.parameters, self.layout, self.coordinate = schema.parameters, schema.layout, schema.coordinate

@@ -1,0 +1,5 @@
+"""The whole model language -> its core, which has one fixed coordinate and first time derivatives only."""
+
+from lazy_loader import attach_stub as _attach_stub
+
+__getattr__, __dir__, __all__ = _attach_stub(__name__, __file__)
