@@ -36,19 +36,21 @@ class CheckedModel:
             self._keys: dict[str, Any] = plain(keys)
         self.source, self.path = source, path
         self.core = rewritten(self._keys, source)
-        self.schema = schema = Schema(self.core.keys, source)
-        self.analysis = _analyse(_Structure(schema))
+        with self.core.own_words():
+            self.schema = schema = Schema(self.core.keys, source)
+            self.analysis = _analyse(_Structure(schema))
         self.name: str = self._keys.get("name") or ("model" if path is None else path.stem)
         self.parameters, self.layout, self.coordinate = schema.parameters, schema.layout, schema.coordinate
         folder = Path() if path is None else path.parent
         self.experiments = tuple(ExperimentEntry(folder / data, constants) for data, constants in schema.experiments)
         self.bounds = {name: variable.bounds for name, variable in (schema.fields | schema.states).items()}
         self.is_bounded = bool(np.isfinite(list(self.bounds.values())).any())
-        self.warnings = tuple(dict.fromkeys(self.analysis.equations.warnings))
+        self.warnings = tuple(dict.fromkeys(map(self.core.in_own_words, self.analysis.equations.warnings)))
         for constants in [entry.constants for entry in self.experiments] or [{}]:
             values = self.values(constants)
-            self.analysis.geometry(values)
-            self.analysis.events.check_start(values, schema.layout.start)
+            with self.core.own_words():
+                self.analysis.geometry(values)
+                self.analysis.events.check_start(values, schema.layout.start)
 
     @property
     def program(self) -> Program:
@@ -73,6 +75,10 @@ class CheckedModel:
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._keys)
+
+    def core_keys(self) -> dict[str, Any]:
+        """A copy of the keys that `schema` was read from. They are a model too, for those who extend its equations."""
+        return copy.deepcopy(self.core.keys)
 
     def to_toml(self) -> str:
         return write_toml(self._keys)

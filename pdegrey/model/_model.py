@@ -15,8 +15,8 @@ MAX_FILE_BYTES = 1_000_000
 class Model:
     """A checked model: equations, parameters and what is measured. It cannot be changed.
 
-    Read one with `Model.load("model.toml")`, or pass the file's keys (name, format, domain, parameters, definitions,
-    inputs, fields, states, outputs, constraints, data, experiments)::
+    Read one with `Model.load("model.toml")`, or pass the file's keys (name, format, components, domain, parameters,
+    functions, definitions, inputs, fields, states, outputs, constraints, data, experiments)::
 
         Model(parameters={"k": {"guess": 1}}, states={"A": {"equation": "A_t = -k * A", "initial": 1}})
 

@@ -1,11 +1,16 @@
 from ._latex import latex_lines as latex_lines
-from ._schema import Schema as Schema, Variable as Variable
+from ._schema import RELATION as RELATION, Schema as Schema, Variable as Variable
 from ._syntax import (
+    LABEL as LABEL,
+    MAX_LENGTH as MAX_LENGTH,
+    NAME as NAME,
     Node as Node,
     Refusal as Refusal,
     located as located,
     parse_equation as parse_equation,
     parse_expression as parse_expression,
+    parse_sides as parse_sides,
+    text_of as text_of,
 )
 from ._toml import parse_toml as parse_toml, write_toml as write_toml
-from ._values import number as number, plain as plain
+from ._values import number as number, plain as plain, shown as shown

@@ -9,14 +9,14 @@ from typing import Any
 from pdegrey._errors import suggest
 from pdegrey.data import InputColumn, OutputColumn
 from pdegrey.model.language._data_keys import OUTPUT_KEYS, data_layout, input_column, output_column
-from pdegrey.model.language._syntax import Refusal, located, parse_expression
+from pdegrey.model.language._syntax import NAME, Refusal, is_name, located, parse_expression
 from pdegrey.model.language._values import as_formula, as_table, as_text, number, shown
 
 FORMAT = 1
 TABLES = ("domain", "parameters", "definitions", "inputs", "fields", "states", "outputs", "data")
-KEYS = ("format", "name", "constraints", *TABLES, "experiments")
+KEYS = ("format", "name", "components", "constraints", *TABLES, "experiments")
 NOISE_KEYS = ("process_noise", "initial_sd")
-_RELATION = re.compile(r"(<=|>=|==|=|<|>)")
+RELATION = re.compile(r"(<=|>=|==|=|<|>)")
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Schema:
     @staticmethod
     def relation(text: Any, what: str = "constraint") -> tuple[str, float, float]:
         """An expression, and the bounds that a relation such as "A + B <= 1" puts on it."""
-        parts = _RELATION.split(text) if isinstance(text, str) else []
+        parts = RELATION.split(text) if isinstance(text, str) else []
         if len(parts) != 3 or not parts[0].strip() or not parts[2].strip():
             raise Refusal(f"the {what} {shown(text)} needs two sides and one of =, <= and >=, as in 'A + B = 1'.")
         left, sign, right = parts
@@ -110,10 +110,10 @@ class Schema:
     @property
     def used_beside_equations(self) -> frozenset[str]:
         """The names that the noise keys and the constraints use, which the equations need not."""
-        return self.noise_parameters.union(self.streams, re.findall(r"\w+", " ".join(self.constraints)))
+        return self.noise_parameters.union(self.streams, re.findall(NAME, " ".join(self.constraints)))
 
     def _declare(self, name: str, table: str) -> None:
-        if not name.isidentifier():
+        if not is_name(name):
             raise Refusal(f"{name!r} cannot be a name. Use letters, digits and _, and start with a letter.")
         if name == "t":
             raise Refusal("'t' is the time. Choose another name.")

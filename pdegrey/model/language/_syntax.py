@@ -14,15 +14,20 @@ from pdegrey._errors import InputError
 MAX_LENGTH = 20_000
 MAX_NESTING = 40
 
+# Patterns: of a component's name, and of any name, such as c, c_x[A] or c[A]_x.
+LABEL = r"\w[\w+.-]*"
+_LETTER = r"(?:\w|[^\x00-\x7f\s])"
+NAME = rf"{_LETTER}+(?:\[{LABEL}\]{_LETTER}*)?"
+
 _TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "\u200b": " "})
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>(?:\w|[^\x00-\x7f\s])+)|(?P<mark>\*\*|==|\S)"
+    rf"|(?P<name>{NAME})|(?P<mark>\*\*|==|\S)"
 )
 _MARKS = {"+", "-", "*", "/", "^", "(", ")", ",", "="}
 _REMEDIES = {
     "<>": "For a condition use step(a - b), which is 1 where a >= b and 0 elsewhere.",
-    "[]{}": "Group with round brackets.",
+    "[]{}": "Group with round brackets. Square ones hold one component, right after a name: c[A].",
     "'": "Write a derivative as C_t or C_x. Python code is not allowed.",
 }
 
@@ -67,13 +72,32 @@ def parse_equation(text: str) -> tuple[Node, Node]:
     return sides[0], sides[1]
 
 
+def parse_sides(text: str) -> list[Node]:
+    """What stands between the '=' signs, however many there are."""
+    return _Parser(text).sides()
+
+
+def text_of(node: Node) -> str:
+    """Brackets are nodes of their own: none is added."""
+    parts = [text_of(child) for child in node.children]
+    if node.kind in ("sum", "product"):
+        return "".join(f" {sign} {part}" for sign, part in zip(node.text, parts, strict=True))[3:]
+    if node.kind in ("call", "group"):
+        return f"{node.text}({', '.join(parts)})"
+    return {"negative": "-{}", "power": "{}^{}"}.get(node.kind, node.text).format(*parts)
+
+
+def is_name(text: str) -> bool:
+    return re.sub(rf"(?<=.)\[{LABEL}\]", "", text, count=1).isidentifier()
+
+
 def _tokens(text: str) -> list[tuple[str, str]]:
     if len(text) > MAX_LENGTH:
         raise Refusal(f"the expression is longer than {MAX_LENGTH} characters. Split it into [definitions].")
     tokens = []
     for match in _TOKEN.finditer(re.sub("#.*", "", text).translate(_TYPESET)):
         kind, word = str(match.lastgroup), {"**": "^", "==": "="}.get(match[0], match[0])
-        if kind == "name" and not word.isidentifier():
+        if kind == "name" and not is_name(word):
             kind, word = "mark", next((sign for sign in word if not f"a{sign}".isidentifier()), word[0])
         if kind == "mark" and word not in _MARKS:
             remedy = next((remedy for marks, remedy in _REMEDIES.items() if word in marks), None)

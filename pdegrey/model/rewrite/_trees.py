@@ -2,20 +2,13 @@
 
 from collections.abc import Callable, Iterator
 
-from pdegrey.model.language import Node
+from pdegrey.model.language import Node, text_of
 
-
-def text_of(node: Node) -> str:
-    """Brackets are nodes of their own, so wrap what is put into a product or a power in `grouped`."""
-    parts = [text_of(child) for child in node.children]
-    if node.kind in ("sum", "product"):
-        return "".join(f" {sign} {part}" for sign, part in zip(node.text, parts, strict=True))[3:]
-    if node.kind in ("call", "group"):
-        return f"{node.text}({', '.join(parts)})"
-    return {"negative": "-{}", "power": "{}^{}"}.get(node.kind, node.text).format(*parts)
+__all__ = ["grouped", "replaced", "text_of", "walk"]
 
 
 def grouped(node: Node) -> Node:
+    """Fit to stand in a product or a power."""
     return node if node.kind in ("number", "name", "call", "group") else Node("group", "", (node,))
 
 
