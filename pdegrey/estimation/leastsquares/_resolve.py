@@ -205,7 +205,7 @@ class _LevelFitter:
         self._weighting, self._scaling, self._give_up = weighting, scaling, give_up
         self._lumped = predictor.method == "lumped"
         self._finer: Predictor | None = None
-        self._radius = _TRUST_RADIUS
+        self._radius, self._passed_over = _TRUST_RADIUS, 0
         # Whether the last level was close enough for the next to be fitted without a look at a finer one first.
         self._trusted, self._failed = self._lumped, False
 
@@ -235,8 +235,10 @@ class _LevelFitter:
     def _attempt(self, finer: Predictor) -> Attempt[_LevelFit]:
         weighting, predictor = self._weighting, self.predictor
         error = 0.0 if self._trusted else _relative(weighting, _difference(predictor, finer, self.estimate))
-        if not self._trusted and error > _usable_error(weighting, finer.predict(self.estimate)):
+        if not self._trusted and error > _usable_error(weighting, finer.predict(self.estimate), self._passed_over):
+            self._passed_over += 1
             return self._refined(error, None)
+        self._passed_over = 0
         grid_error = error if error > _SLIGHT else 0.0
         minimum = fit_on_level(predictor, weighting, self._scaling, self.estimate, self._radius, grid_error)
         self.estimate = minimum.anchor
@@ -277,11 +279,14 @@ def _noise_or_misfit(weighting: Weighting, minimum: Minimum) -> Array:
     return weighting.floored(sigmas * _excess(weighting, minimum, sigmas))
 
 
-def _usable_error(weighting: Weighting, predicted: Array) -> float:
-    """A fit would mislead on a grid whose error is much of the misfit, or of the curve itself."""
+def _usable_error(weighting: Weighting, predicted: Array, passed_over: int) -> float:
+    """A fit would mislead on a grid whose error is much of the misfit, or of the curve itself.
+
+    The second limit doubles with each level that was `passed_over`: a poor guess may be far harder than the answer.
+    """
     misfit = _relative(weighting, weighting.problem.observed - predicted)
     own = max(float(np.std(predicted[group] / weighting.spread[group])) for group in weighting.groups)
-    return max(min(0.5 * misfit, 0.01 * max(own, 1.0)), _SLIGHT)
+    return max(min(0.5 * misfit, 0.01 * 2**passed_over * max(own, 1.0)), _SLIGHT)
 
 
 def _difference(predictor: Predictor, finer: Predictor, estimate: Array) -> Array:
