@@ -37,11 +37,20 @@ def select_order(
 ) -> OrderResult:
     """Fit on one grid after another, and return the fit on the smallest that is enough, with a step for each grid.
 
-    "estimate" refines until the error estimate e2 stops falling. "ascending" refines until the estimates give the same
-    V on a fine grid. "descending" coarsens a fine grid until V changes. A change of V under `tolerance` is none.
+    Args:
+        model: A `Model`, or the path of its file.
+        data: The experiments, as `fit` takes them.
+        strategy: "estimate" refines until the error estimate e2 stops falling. "ascending" refines until the estimates
+            give the same cost V on a fine grid. "descending" coarsens a fine grid until V changes.
+        discretization: A method, or a list of methods to compare. With all its sizes given, a method starts there.
+            With one of two given, the other is varied.
+        values: Parameter values by name, in place of guesses and constants.
+        tolerance: A change of V under this counts as none.
+        levels: The most grids that each method tries.
+        time_limit: Seconds after which to give up.
 
-    `discretization` may be a list of methods to compare. With all its sizes given, a method starts there; with one of
-    two given, the other is varied. Each tries at most `levels` grids. The other arguments are those of `fit`.
+    Returns:
+        A `FitResult` that also has `steps`, one for each grid, and `choices`, one for each method.
     """
     checked, tolerance, methods = as_checked(model), TOLERANCE.check(tolerance), _methods(discretization)
     strategy, levels = STRATEGY.check(strategy), LEVELS.check(levels)
