@@ -82,6 +82,7 @@ class DataLayout:
     start: float = 0.0
     window: tuple[float, float] | None = None
     reading: ReadOptions = ReadOptions()
+    faulty: bool = False  # The caller screens outputs and noisy inputs for gross errors itself.
 
     @property
     def entries(self) -> tuple[OutputColumn | InputColumn, ...]:

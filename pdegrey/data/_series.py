@@ -40,7 +40,8 @@ class SeriesReader:
         if layout.window is not None:
             rows = rows[(times[rows] >= layout.window[0]) & (times[rows] <= layout.window[1])]
         rows = self._without(rows, times[rows] < layout.start, f"before the start at t = {layout.start:.10g}")
-        self._check_values(index, rows)
+        if not layout.faulty:
+            self._check_values(index, rows)
         positions = sigmas = None
         if name in self.columns.positions:
             positions = table.numbers_at(self.columns.positions[name])
@@ -58,7 +59,8 @@ class SeriesReader:
     def input(self, entry: InputColumn) -> Series:
         table, name, index = self.table, entry.name, self._column(entry)
         times, rows = self._samples(entry)
-        self._check_values(index, rows)
+        if not self.layout.faulty or entry.sigma is None:
+            self._check_values(index, rows)
         if not len(rows):
             raise InputError(f"{table.source}: {table.header.label(index)}, the input '{name}', has no samples.")
         in_order = bool((np.diff(times[rows]) >= 0).all())
@@ -125,7 +127,9 @@ class SeriesReader:
     def _samples(self, entry: Entry) -> tuple[Array, Indices]:
         """The time of every row, and the entry's rows that have a value at a known time."""
         table, index, axis, rows = self.table, self._column(entry), self.axes[entry], self._rows(entry)
-        times = table.times_at(axis) + self.delays.get(axis, 0.0)
+        times = table.times_at(axis)
+        if axis in self.delays or axis == BY_ROWS:
+            times = times + self.delays.get(axis, 0.0)
         if axis == BY_ROWS:
             times[rows] = times[: len(rows)].copy()
         rows = rows[~np.isnan(table.numbers_at(index)[rows])]
@@ -147,7 +151,8 @@ class SeriesReader:
         if not len(rows):
             return
         limit = _TOO_LARGE
-        if sizes.max() >= _OVERLOAD and (ordinary := sizes[(sizes > 0) & (sizes < _OVERLOAD)]).size:
+        one_mark = sizes.max() >= _OVERLOAD and np.ptp(sizes[sizes >= _OVERLOAD]) == 0
+        if one_mark and (ordinary := sizes[(sizes > 0) & (sizes < _OVERLOAD)]).size:
             limit = min(limit, max(_OVERLOAD, _OVERLOAD_RATIO * ordinary.max()))
         for at in np.flatnonzero(sizes >= limit)[:1]:
             raise InputError(

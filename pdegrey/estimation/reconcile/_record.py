@@ -1,7 +1,7 @@
 """A data file as the rows that a reconciler takes, one for each row of the file."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class Record:
 
 
 def read_record(data: Any, layout: DataLayout) -> Record:
-    table, layout = as_one_table(data, layout)
+    table, layout = as_one_table(data, replace(layout, faulty=True))
     # For its checks and notes. Its series have lost their rows, which the result has to keep.
     experiment = load_experiment(table, layout)
     columns = select_columns(table.header, layout, table)
@@ -50,7 +50,7 @@ def read_record(data: Any, layout: DataLayout) -> Record:
 
 def read_flowsheet(data: Any, layout: DataLayout, unmeasured: Collection[str]) -> Record:
     """In the file's order. Rows without a time are numbered from 0, and a gap stays a gap."""
-    table, layout = as_one_table(data, layout)
+    table, layout = as_one_table(data, replace(layout, faulty=True))
     columns, notes = select_columns(table.header, layout, table), list[str]()
     index = find_time(table, layout.time, columns.taken, notes)
     times = np.arange(len(table), dtype=float) if index is None else table.times_at(index)
