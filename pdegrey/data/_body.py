@@ -123,8 +123,9 @@ class GridBuilder:
 
     def _keep(self, rows: Sequence[Cells], first_line: int, kept: list[int]) -> None:
         unseen = None  # The filter need only see the first and the last of a stretch of plain rows.
+        in_stretch, is_plain = False, self._is_plainly_data
         for index, row in enumerate(rows):
-            if kept and self._filter.gap is None and self._is_plainly_data(row):
+            if in_stretch and is_plain(row):
                 kept.append(unseen := index)
                 continue
             if unseen is not None:
@@ -132,6 +133,7 @@ class GridBuilder:
                 unseen = None
             if self._filter.keeps(row, first_line + index):
                 kept.append(index)
+            in_stretch = bool(kept) and self._filter.gap is None
         if unseen is not None:
             self._filter.data_follow(rows[unseen], first_line + unseen)
 

@@ -45,9 +45,10 @@ def tag_column(
     table: Table, rows: Indices, times: Array, value: int, ignored: Collection[int]
 ) -> tuple[int, bool] | None:
     """A column that splits these rows into curves over the same time, and whether that is beyond doubt."""
-    header, steps = table.header, np.diff(times[rows])
-    if len(steps) < 2:
+    header = table.header
+    if len(rows) < 3 or set(header.in_use) <= {value, *ignored}:
         return None
+    steps = np.diff(times[rows])
     one_way = (steps >= 0).all() or (steps <= 0).all()
     shared_times = np.mean((steps if one_way else np.diff(np.sort(times[rows]))) == 0) >= _REPEATED
     titles = [fold(without_unit(title)).strip("_") for title in header.titles]

@@ -133,6 +133,8 @@ EXPORTS = {
         "WVHT",
     ),
     "the date in digits": ("DOY\tc\tDate\tTime\n" + rows("134.{n}\t{y}\t{d:%Y%m%d\t%H%M%S}"), "c"),
+    "a note below an empty line": ("t,c\n" + rows("{t},{y}").replace("60,", "\npump off, valve on\n60,"), "c"),
+    "a second t that is no axis": ("t,T1,t2,c\n" + rows("{t},{z},{z},{y}"), "c"),
     "a long preamble": ("Gain\t4\n" * 1500 + "t\tc\n" + rows("{t}\t{y}"), "c"),
     **{
         stamp: ("timestamp;c\n" + rows("{d:" + stamp + "};{y}"), "c")

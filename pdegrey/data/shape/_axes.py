@@ -85,7 +85,9 @@ def axis_columns(titles: Cells) -> list[int]:
     # "Test time" and "Step time" are two clocks of the same rows. An axis is numbered, or named as its curve is.
     tags = [fold(_tag(titles[axis])) for axis in axes]
     shared = all(tag and _has_word(titles[axis + 1], tag) for axis, tag in zip(axes, tags, strict=True))
-    numbered = stem[0] != "x" and all(not tag or tag.isdigit() for tag in tags)
+    # pandas leaves the first of its Time, Time.1, Time.2 as it is.
+    renamed = all(re.search(r"\.\d+$", titles[axis]) for axis in axes[1:])
+    numbered = stem[0] != "x" and (renamed or all(map(str.isdigit, tags)))
     return axes if shared or numbered else []
 
 

@@ -37,7 +37,8 @@ class Preamble:
 
 
 def holds_table(rows: Sequence[Cells], separator: str = "") -> bool:
-    return first_run(_kinds(rows), separator == SPACES) is not None
+    """Most tables start early, so the first rows are asked before all are."""
+    return any(first_run(_kinds(part), separator == SPACES) for part in (rows[: len(rows) // 20], rows))
 
 
 def read_preamble(

@@ -181,7 +181,7 @@ class RowFilter:
         if len(set(names) & set(self._names)) > 1 or (any(map(is_time_name, heading)) and len(heading) >= len(row)):
             return True
         fits = len(names) == len(_folded(row))
-        return fits and (len(row) != len(self._last) or (set_off and self._separator != SPACES))
+        return fits and (len(row) != len(self._last) or (set_off and self._separator != SPACES and len(names) > 2))
 
     def _fraction_back(self, row: Cells) -> float:
         """How far time goes back at `row`, as a part of its way so far."""
