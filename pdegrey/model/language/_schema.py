@@ -43,6 +43,8 @@ class Variable:
     # Standard deviations: of a random disturbance, per root of time, and of the initial value. Text is a parameter.
     process_noise: float | str | None = None
     initial_sd: float | str | None = None
+    # A field's coordinate.
+    over: str | None = None
 
 
 class Schema:
@@ -167,7 +169,9 @@ class Schema:
                 raise Refusal(f"give each variable its own table: [{table}.NAME], with equation and initial below it.")
             if table == "states" and {"left", "right"} & set(entry):
                 raise Refusal("a state has no boundary conditions. If it varies in space, move it to [fields].")
-            ends = ("left", "right") if table == "fields" else ()
+            if table == "states" and "over" in entry:
+                raise Refusal("a state lives on no coordinate. Remove over, or move it to [fields].")
+            ends = ("left", "right", "over") if table == "fields" else ()
             as_table(entry, ("equation", "initial", "min", "max", *ends, *NOISE_KEYS))
             if "equation" not in entry:
                 raise Refusal(f'the equation is missing. Add one, such as equation = "{name}_t = -{name}".')
@@ -181,7 +185,20 @@ class Schema:
                         raise Refusal(f'give an equation in quotes, such as "{name} = 1", not {shown(entry[key])}.')
                     texts[key] = as_formula(entry[key])
         conditions = texts.get("left"), texts.get("right")
-        return Variable(texts["equation"], texts.get("initial"), conditions, bounds, *noise)
+        with located(self.place(f"[{table}.{name}] over")):
+            over = self._over(entry.get("over")) if table == "fields" else None
+        return Variable(texts["equation"], texts.get("initial"), conditions, bounds, noise[0], noise[1], over)
+
+    def _over(self, given: Any) -> str | None:
+        known = [name for name, table in self.declared.items() if table == "domain"]
+        name = given[0] if isinstance(given, list) and len(given) == 1 else given
+        if name is None or not known:
+            return self.coordinate
+        if not isinstance(name, str):
+            raise Refusal(f'name a coordinate, as in over = "{known[0]}", not {shown(given)}.')
+        if name not in known:
+            raise Refusal(f"[domain] has no coordinate {shown(name)}. {suggest(name, known)}")
+        return name
 
     def _deviation(self, key: str, value: Any) -> float | str | None:
         if value is None:
