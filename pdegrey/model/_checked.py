@@ -11,6 +11,7 @@ import numpy as np
 
 from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
+from pdegrey.model._derived import Derived
 from pdegrey.model._formulas import Formulas
 from pdegrey.model._generate import generate
 from pdegrey.model._program import Program
@@ -39,6 +40,7 @@ class CheckedModel:
         with self.core.own_words():
             self.schema = schema = Schema(self.core.keys, source)
             self.analysis = _analyse(_Structure(schema))
+            self.derived = Derived(schema) if schema.derived else None
         self.name: str = self._keys.get("name") or ("model" if path is None else path.stem)
         self.parameters, self.layout, self.coordinate = schema.parameters, schema.layout, schema.coordinate
         folder = Path() if path is None else path.parent

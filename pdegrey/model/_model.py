@@ -16,7 +16,7 @@ class Model:
     """A checked model: equations, parameters and what is measured. It cannot be changed.
 
     Read one with `Model.load("model.toml")`, or pass the file's keys (name, format, components, domain, parameters,
-    functions, definitions, inputs, fields, states, outputs, constraints, data, experiments)::
+    functions, definitions, inputs, fields, states, outputs, derived, constraints, data, experiments)::
 
         Model(parameters={"k": {"guess": 1}}, states={"A": {"equation": "A_t = -k * A", "initial": 1}})
 

@@ -13,7 +13,7 @@ from pdegrey.model.language._syntax import NAME, Refusal, is_name, located, pars
 from pdegrey.model.language._values import as_formula, as_table, as_text, number, shown
 
 FORMAT = 1
-TABLES = ("domain", "parameters", "definitions", "inputs", "fields", "states", "outputs", "data")
+TABLES = ("domain", "parameters", "definitions", "inputs", "fields", "states", "outputs", "derived", "data")
 KEYS = ("format", "name", "components", "constraints", *TABLES, "experiments")
 NOISE_KEYS = ("process_noise", "initial_sd")
 RELATION = re.compile(r"(<=|>=|==|=|<|>)")
@@ -30,6 +30,8 @@ class Parameter:
     upper: float = math.inf
     unit: str | None = None
     per_experiment: bool = False
+    # The guess is known to within this standard deviation.
+    prior_sd: float | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class Schema:
         columns = tuple(self._output(name, entry) for name, entry in outputs.items())
         with located(self.place("[data]")):
             self.layout = data_layout(tables["data"], columns, tuple(self.measured.values()))
+        # The formula and the unit of each.
+        self.derived = {name: self._derived(name, entry) for name, entry in tables["derived"].items()}
         self.experiments = self._experiments(keys.get("experiments", []))
 
     def place(self, key: str) -> str:
@@ -238,6 +242,15 @@ class Schema:
             self.outputs[name] = as_formula(entry.get("value", name))
             return output_column(name, entry)
 
+    def _derived(self, name: str, entry: Any) -> tuple[str, str | None]:
+        with located(self.place(f"[derived] {name}")):
+            if name == "t" or not name.strip() or self.declared.get(name, "definitions") != "definitions":
+                raise Refusal("a derived quantity needs a name of its own: not t, nor a parameter's or a variable's.")
+            entry = as_table(entry, ("value", "unit")) if isinstance(entry, dict) else {"value": entry}
+            if "value" not in entry:
+                raise Refusal('the value is missing. Add one, such as value = "v * L / D".')
+            return as_formula(entry["value"]), as_text(entry["unit"]) if "unit" in entry else None
+
     def _experiments(self, entries: Any) -> list[tuple[str, dict[str, float]]]:
         with located(self.place("[[experiments]]")):
             if not isinstance(entries, list):
@@ -283,7 +296,7 @@ def _parameter(name: str, entry: Any) -> Parameter:
         raise Refusal("a parameter is a number without quotes, or { guess = ... }. Put an expression in [definitions].")
     if not isinstance(entry, dict):
         return Parameter(name, number(entry, "a constant"))
-    as_table(entry, ("guess", "min", "max", "unit", "per_experiment"))
+    as_table(entry, ("guess", "min", "max", "unit", "per_experiment", "prior_sd"))
     if "guess" not in entry:
         raise Refusal(f"the guess is missing. Add guess = ..., or write {name} = 1.5 for a constant.")
     guess, (lower, upper) = number(entry["guess"], "guess"), _bounds(entry)
@@ -292,9 +305,13 @@ def _parameter(name: str, entry: Any) -> Parameter:
     per_experiment = entry.get("per_experiment", False)
     if not isinstance(per_experiment, bool):
         raise Refusal(f"per_experiment is true or false, not {shown(per_experiment)}.")
-    return Parameter(
-        name, guess, True, lower, upper, as_text(entry["unit"]) if "unit" in entry else None, per_experiment
-    )
+    prior_sd = number(entry["prior_sd"], "prior_sd") if "prior_sd" in entry else None
+    if prior_sd is not None and prior_sd <= 0:
+        raise Refusal(
+            f"prior_sd is {prior_sd:g}. Give a standard deviation above 0, or write {name} = {guess:g} for a constant."
+        )
+    unit = as_text(entry["unit"]) if "unit" in entry else None
+    return Parameter(name, guess, True, lower, upper, unit, per_experiment, prior_sd)
 
 
 def _bounds(entry: dict[str, Any]) -> tuple[float, float]:

@@ -12,8 +12,10 @@ from ._algebra import (
     is_affine as is_affine,
     partial as partial,
     sin as sin,
+    steps_in_place as steps_in_place,
     symbols_in as symbols_in,
 )
 from ._equations import DYNAMIC_PARTS as DYNAMIC_PARTS, STORAGE_PARTS as STORAGE_PARTS, Equations as Equations
 from ._evaluate import indexed as indexed, numpy_function as numpy_function
+from ._scope import Scope as Scope
 from ._source import Block as Block

@@ -1,0 +1,42 @@
+"""`[derived]`: functions of the parameters, with their gradients."""
+
+import copy
+
+import numpy as np
+
+from pdegrey._errors import InputError
+from pdegrey._types import Array
+from pdegrey.model.language import Schema
+from pdegrey.model.symbolic import Scope, indexed, numpy_function, partial, steps_in_place, symbols_in
+
+
+class Derived:
+    def __init__(self, schema: Schema) -> None:
+        self.names = tuple(schema.derived)
+        self.units = tuple(unit for _, unit in schema.derived.values())
+        # Here, and only here, they are definitions, so that one may use another.
+        own = {name: text for name, (text, _) in schema.derived.items() if name not in schema.declared}
+        extended = copy.copy(schema)
+        extended.definitions = schema.definitions | own
+        extended.declared = schema.declared | dict.fromkeys(own, "derived")
+        scope, formulas = Scope(extended), []
+        for name, (text, _) in schema.derived.items():
+            place = schema.place(f"[derived] {name}")
+            formula = scope.expression(text, place)
+            if varying := symbols_in(formula) - scope.constants:
+                raise InputError(
+                    f"{place}: it depends on '{scope.first_name(varying)}', and a derived quantity is a function of "
+                    "the parameters alone. Put what varies in [outputs]."
+                )
+            formulas.append(steps_in_place(formula))
+        symbols = list(scope.parameters.values())
+        # [quantity, parameter]: whether the one holds the other.
+        self.uses = np.array([[s in symbols_in(formula) for s in symbols] for formula in formulas], bool)
+        rows = [row for formula in formulas for row in (formula, *(partial(formula, s) for s in symbols))]
+        self._evaluate = numpy_function(rows, "values", indexed("values", symbols))
+
+    def __call__(self, values: Array) -> tuple[Array, Array]:
+        """The quantities at these values of all parameters, and their gradients [quantity, parameter]."""
+        with np.errstate(all="ignore"):
+            table = np.array(self._evaluate(values), float).reshape(len(self.names), 1 + len(values))
+        return table[:, 0], table[:, 1:]
