@@ -7,8 +7,8 @@ _LOG_CHANCE = math.log(1e-8)
 _MEMORY = 30  # samples
 # A sensor whose scatter is below this share of its sigma is filtered or simulated, and may well repeat itself.
 _LEAST_SCATTER = 0.1
-# Such a sensor, or a coarse one, is frozen if it holds for this long while the model moves by this many gates.
-_SHORTEST_RUN, _MOVEMENT = 8, 1.5
+# Such a sensor, or a coarse one, is frozen if it holds for this long while the model moves a gross error away.
+_SHORTEST_RUN = 8
 # A longer run than this does not make later ones look normal.
 _LONGEST_HOLD = 30
 
@@ -52,7 +52,7 @@ class FrozenTest:
         self._movement += correction if self.run > 2 else 0.0
         if not self.frozen and self.run > 1.5 * self._longest + 2:
             count = self._resolution if self._resolution < math.inf else 2 * sigma
-            moved = self.run >= _SHORTEST_RUN and abs(self._movement) > _MOVEMENT * math.sqrt(gate) * sigma + count
+            moved = self.run >= _SHORTEST_RUN and abs(self._movement) > math.sqrt(gate) * sigma + count
             self.frozen = moved or self.run * math.log(self._chance(sigma)) < _LOG_CHANCE
             if self.frozen and not self.flagged:
                 self.since = self._began

@@ -9,6 +9,7 @@ from pdegrey._types import Array
 from pdegrey.estimation.reconcile.monitor._bias import Bias, StepTest
 from pdegrey.estimation.reconcile.monitor._frozen import FrozenTest
 from pdegrey.estimation.reconcile.monitor._innovations import InnovationTest, take_innovations
+from pdegrey.estimation.reconcile.monitor._restart import SecondStart
 from pdegrey.estimation.reconcile.monitor._shadow import Shadow
 from pdegrey.estimation.reconcile.solvers import NDDR, WindowError
 
@@ -32,6 +33,7 @@ class Monitor:
             failures=np.zeros(count),
             since=np.zeros(count),
         )
+        self._second_start = SecondStart(solver)
         self._step_test: StepTest | None = None
         self._biases: dict[int, Bias] = {}
         self._disturbed = False
@@ -58,6 +60,9 @@ class Monitor:
         estimate = self.solver.step(row)
         if not self.solver.adapts:
             self._follow(row, estimate)
+        elif not self._second_start.done and (winner := self._second_start.step(row)):
+            self.solver, estimate = winner
+            self._filter, self._innovations.window, self._step_test = self.solver, self.solver.window, None
         if self._filter is not None:
             stepped = take_innovations(self._innovations.address)
             if self._step_test is not None:
@@ -77,7 +82,7 @@ class Monitor:
         estimates = self.solver.abandon()
         self._widen_last(estimates)
         self._drop_shadow()
-        self._step_test = None
+        self._step_test, self._second_start.done = None, True
         return estimates
 
     def _follow(self, row: Sequence[float], estimate: Array | None) -> None:

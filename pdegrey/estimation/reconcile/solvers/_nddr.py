@@ -132,6 +132,15 @@ class NDDR:
         self._job.lag, self._restarted = self.settings.lag, True
         return estimates
 
+    def cost(self) -> float:
+        """Minus twice the log-likelihood of the samples so far, up to a constant, for a solver that remembers them."""
+        return float(self.hypotheses.spent + self.hypotheses.bank.now.cost.min())
+
+    def is_disturbed(self) -> bool:
+        """Whether the best account of the window moves a state against the model."""
+        h, channels = self.hypotheses, self._channel_of[: self.problem.states]
+        return bool(h.levels[channels, h.bank.now.cost.argmin()].any() or h.jumps[: self.window.count, channels].any())
+
     def _admit(self, row: Sequence[float]) -> None:
         w, job = self.window, self._job
         job.task = ADMIT
