@@ -22,7 +22,7 @@ class FrozenTest:
         # When the first run that was flagged began.
         self.since = math.nan
         self._last = self._began = math.nan
-        self._step = self._bend = self._scatter = self._repeats = self._movement = 0.0
+        self._step = self._bend = self._scatter = self._repeats = self._corrections = 0.0
         self._resolution = math.inf
         self._count = self._longest = 0
 
@@ -36,7 +36,7 @@ class FrozenTest:
         if self.run:
             if not self.frozen or self.run <= _LONGEST_HOLD:
                 self._longest = max(self._longest, self.run)
-            self.run, self.frozen, self._movement = 0, False, 0.0
+            self.run, self.frozen, self._corrections = 0, False, 0.0
         self._last, self._began, self._count = value, t, self._count + 1
         return False
 
@@ -47,12 +47,14 @@ class FrozenTest:
         self._repeats += weight * (self.run - self._repeats)
         self._step, self._bend, self._resolution = step, bend, min(self._resolution, abs(step))
 
-    def judge(self, sigma: float, gate: float, correction: float) -> bool:
-        """Whether a repeated reading is frozen. `correction` is how far the last one pulled the forecast back."""
-        self._movement += correction if self.run > 2 else 0.0
+    def judge(self, sigma: float, gate: float, innovation: float, gain: float) -> bool:
+        """Whether a repeated reading is frozen, given the last one's innovation and the filter's gain for it."""
+        # Without this run's corrections, the model would be this far from the reading.
+        apart = abs(self._corrections + innovation)
+        self._corrections += gain * innovation if self.run > 2 else 0.0
         if not self.frozen and self.run > 1.5 * self._longest + 2:
             count = self._resolution if self._resolution < math.inf else 2 * sigma
-            moved = self.run >= _SHORTEST_RUN and abs(self._movement) > math.sqrt(gate) * sigma + count
+            moved = self.run >= _SHORTEST_RUN and apart > math.sqrt(gate) * sigma + count
             self.frozen = moved or self.run * math.log(self._chance(sigma)) < _LOG_CHANCE
             if self.frozen and not self.flagged:
                 self.since = self._began

@@ -49,12 +49,12 @@ class Monitor:
         return frozen
 
     def _is_frozen(self, k: int, row: list[float]) -> bool:
-        w, correction = (self._filter or self.solver).window, 0.0
+        w, innovation, gain = (self._filter or self.solver).window, 0.0, 0.0
         own, head = row[1 + w.sensors + k], w.count - 1
         variance = own if own == own else w.variances[k]
         if w.count and w.rows[head, 1 + k] == row[1 + k]:
-            correction = w.innovations[head, k] * max(1 - variance / w.innovation_variances[head, k], 0.0)
-        return self._frozen[k].judge(math.sqrt(variance), w.gate[k], correction)
+            innovation, gain = w.innovations[head, k], max(1 - variance / w.innovation_variances[head, k], 0.0)
+        return self._frozen[k].judge(math.sqrt(variance), w.gate[k], innovation, gain)
 
     def step(self, row: Sequence[float]) -> Array | None:
         estimate = self.solver.step(row)
