@@ -2,6 +2,7 @@ from ._cache import cache_folder as cache_folder, cached_callback as cached_call
 from ._calls import call_entry as call_entry
 from ._interrupts import abandoning as abandoning
 from ._jit import EntryPoint as EntryPoint, compiled as compiled
+from ._lowering import lowered as lowered
 from ._structs import (
     ComplexCube as ComplexCube,
     ComplexMatrix as ComplexMatrix,

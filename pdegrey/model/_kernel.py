@@ -9,7 +9,7 @@ from typing import Any
 from numba import types
 from numba.extending import register_jitable
 
-from pdegrey._native import cached_callback
+from pdegrey._native import cached_callback, lowered
 from pdegrey._progress import report
 from pdegrey.model.symbolic import POWER_FLOOR
 
@@ -67,11 +67,14 @@ _NAMES = {
 @functools.cache
 def compile_kernel(body: str) -> Any:
     """The C callback with this body. Only machine code is cached: the source is always the one just generated."""
-    digest = hashlib.sha256(Path(__file__).read_bytes() + f"{POWER_FLOOR}{body}".encode()).hexdigest()
+    sources = b"".join(Path(file).read_bytes() for file in (__file__, lowered.__code__.co_filename))
+    digest = hashlib.sha256(sources + f"{POWER_FLOOR}{body}".encode()).hexdigest()
     # The linker knows a function by its name, so two kernels in one process must not share one.
     name = f"kernel_{digest[:32]}"
     namespace: dict[str, Any] = dict(_NAMES)
-    exec(f"def {name}(which, local, uniform, out, stride, count):\n{body}", namespace)
+    arguments = "which, local, uniform, out, stride, count"
+    namespace["run"] = lowered(body, arguments.split(", "), namespace)
+    exec(f"def {name}({arguments}):\n    run(({arguments}))", namespace)
     options = {"error_model": "numpy"}
     return cached_callback(
         namespace[name], SIGNATURE, "models", options, lambda: report("Compiling the model", compiling=True)
