@@ -62,7 +62,14 @@ class Threshold:
         return float(given)
 
 
-NOISE = Choice("noise", {"constant": "", "proportional": "it grows with the signal"})
+NOISE = Choice(
+    "noise",
+    {
+        "constant": "",
+        "proportional": "it grows with the signal",
+        "correlated": "fit by the likelihood of the noise that is found",
+    },
+)
 LOSS = Choice("loss", {"squares": "", "robust": "outliers count for little"})
 INTERVALS = Choice("intervals", {"linear": "", "profile": "", "bootstrap": ""})
 # With fewer than 39 resamples, none marks the 2.5 % point.

@@ -22,10 +22,11 @@ from pdegrey.estimation.results import (
     Estimate,
     FitResult,
     Stored,
+    assessment_of,
     detail_of,
     stored_of,
 )
-from pdegrey.estimation.validation import ValidationResult, assess
+from pdegrey.estimation.validation import ValidationResult
 from pdegrey.model import CheckedModel, Model, as_public, parse_toml
 from pdegrey.storage._decoding import Damaged, build, decode
 from pdegrey.storage._origin import files_read, versions
@@ -39,7 +40,7 @@ def save_result(result: FitResult, path: FilePath) -> None:
     inputs = files_read(result)
     check_target(path, inputs)
     stored = stored_of(result)
-    ran_on, assessment = stored.versions if stored else versions(), assess(result)
+    ran_on, assessment = stored.versions if stored else versions(), assessment_of(result)
     head = result.to_dict() | {"assessment": assessment and dataclasses.asdict(assessment), "versions": ran_on}
     # The head is indented for people to read, and the arrays are not.
     arrays = {"curves": _listed(result.curves, None), "detail": _listed(detail_of(result), 7)}
@@ -74,6 +75,12 @@ def load_result(path: FilePath) -> FitResult:
     """Read what `result.save` wrote, or what `fit`, `order` or `validate` printed with `--json`.
 
     The result prints, plots and reports as it did, with no need of the model or data files. `--json` has no curves.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        A result of the kind that was saved.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load_result takes the path of a saved result, not a {type(path).__name__}.")

@@ -1,3 +1,8 @@
 from ._fit import fit as fit, fit_problem as fit_problem
 from ._multistart import LocalMinimum as LocalMinimum, MultiStartResult as MultiStartResult
-from ._summary import has_converged as has_converged, summarize as summarize, uncertainty_of as uncertainty_of
+from ._summary import (
+    correlation_warnings as correlation_warnings,
+    has_converged as has_converged,
+    summarize as summarize,
+    uncertainty_of as uncertainty_of,
+)

@@ -13,11 +13,16 @@ from pdegrey._progress import time_limit as limited_to
 from pdegrey.discretize import Discretizer, as_discretizer
 from pdegrey.estimation.fitting._multistart import best_of_starts, with_minima
 from pdegrey.estimation.fitting._summary import summarize, uncertainty_of
-from pdegrey.estimation.leastsquares import FitOptions, Solution, solve
+from pdegrey.estimation.leastsquares import FitOptions, Solution, Unfinished, solve
 from pdegrey.estimation.noise import OUTLIER
 from pdegrey.estimation.problem import Problem, load_experiments
 from pdegrey.estimation.results import FitResult
-from pdegrey.estimation.uncertainty import with_bands, with_bootstrap_intervals, with_profile_intervals
+from pdegrey.estimation.uncertainty import (
+    with_bands,
+    with_bootstrap_intervals,
+    with_correlated_noise,
+    with_profile_intervals,
+)
 from pdegrey.integrate import one_thread
 from pdegrey.model import Model, as_checked
 from pdegrey.parallel import Workers
@@ -41,20 +46,35 @@ def fit(
 ) -> FitResult:
     """Estimate the model's parameters by weighted least squares.
 
-    `data` is a path, a mapping of arrays, a DataFrame, or a list of them to be fitted together; without it, the model's
-    own experiments are used. Sizes that `discretization` leaves open are refined until the grid no longer moves the
-    estimate. `values` fixes parameters.
+    Args:
+        model: A model, or the path of its file.
+        data: A path, a mapping of arrays, a DataFrame, or a list of them to be fitted together. Without it, the
+            model's own experiments are used.
+        discretization: A discretizer or a method's name. Sizes that it leaves open are refined until the grid no
+            longer moves the estimate.
+        values: Parameters to fix, by name.
+        noise: "constant", "proportional" for noise that grows with the signal, or "correlated" to fit by the
+            likelihood of the noise model that the residuals show.
+        loss: "squares", or "robust" to give outliers little weight.
+        intervals: "linear", "profile" or "bootstrap".
+        resamples: The bootstrap's number of fits.
+        starts: Above 1, the best of that many fits is returned, and `minima` lists the distinct ones.
+        seed: Chooses the starts and the resamples.
+        jobs: The number of local processes for profiles, resamples and starts. The result does not depend on it.
+        executor: Any `concurrent.futures` executor or Dask client, in place of `jobs`.
+        time_limit: In seconds. If it runs out during the fit, the result has the best values so far and `timed_out`.
 
-    `noise="proportional"` lets the noise grow with the signal, and `loss="robust"` shrugs off outliers. `intervals` is
-    "linear", "profile" or "bootstrap" (of `resamples` fits). With `starts` above 1 the best of that many fits is
-    returned, and `minima` lists the distinct ones. Profiles, resamples and starts run on `jobs` local processes or on
-    any `executor`; the result depends on `seed`, but not on those.
+    Returns:
+        The estimates with their intervals, the grid, and the fitted curves.
     """
     checked = as_checked(model)
     options = FitOptions(as_discretizer(discretization), values, noise, loss, intervals, starts, resamples, seed)
     problem = Problem(checked, load_experiments(checked, data), values)
     with limited_to(time_limit), one_thread(), Workers(executor, jobs, time_limit) as workers:
-        return fit_problem(problem, options, workers)
+        try:
+            return fit_problem(problem, options, workers)
+        except Unfinished as stop:
+            return replace(summarize(stop.solution), options=options.to_dict())
 
 
 def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitResult:
@@ -62,6 +82,8 @@ def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitR
         solution, minima = best_of_starts(problem, options, workers)
     else:
         solution, minima = solve(problem, options.discretization, options.weighting(problem)), None
+    if options.noise == "correlated":
+        solution = with_correlated_noise(solution, options.discretization)
     spread = uncertainty_of(solution)
     result = with_bands(summarize(solution, spread), solution, spread)
     result = replace(result, options=options.to_dict(), warnings=(*result.warnings, *_weight_warnings(solution)))

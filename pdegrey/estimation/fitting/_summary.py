@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from pdegrey.estimation.leastsquares import BIAS_LIMIT, Ending, Solution, reported_bias
-from pdegrey.estimation.results import Curve, Estimate, FitResult, Grid, finite
-from pdegrey.estimation.uncertainty import Uncertainty, count_sentence, listed, open_directions, uncertainty
+from pdegrey.estimation.leastsquares import BIAS_LIMIT, Ending, Solution, misses_data, reported_bias
+from pdegrey.estimation.results import Curve, Estimate, FitResult, Grid, finite, output_fits
+from pdegrey.estimation.uncertainty import (
+    Uncertainty,
+    count_sentence,
+    kept_positive,
+    listed,
+    open_directions,
+    uncertainty,
+)
 from pdegrey.model import as_public
 
 # Intervals that are wider than the classical ones by less than this factor are not remarked on.
@@ -12,7 +19,8 @@ _NOTABLE = 1.2
 
 
 def uncertainty_of(solution: Solution) -> Uncertainty:
-    return uncertainty(solution.problem, solution.minimum.jacobian, solution.minimum.predicted, solution.sigmas)
+    minimum, whitening = solution.minimum, solution.weighting.whitening
+    return uncertainty(solution.problem, minimum.jacobian, minimum.predicted, solution.sigmas, whitening)
 
 
 def has_converged(solution: Solution) -> bool:
@@ -26,9 +34,15 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
     spread = spread or uncertainty_of(solution)
     noise_is_known = len(problem.observed) > len(problem.unknowns) or solution.weighting.all_known
     errors = np.where(spread.classical.determined & noise_is_known, np.sqrt(np.diag(spread.classical.matrix)), np.nan)
-    biases = reported_bias(solution)
+    whitened, timed_out = solution.weighting.whitening is not None, minimum.ending is Ending.TIMED_OUT
+    biases = solution.check.bias if whitened and solution.check else reported_bias(solution)
+    # On an unresolved grid the miss may be the grid's, and is reported as that.
+    misses = solution.resolved and bool(problem.unknowns) and misses_data(solution.weighting, minimum)
+    # Two grids that both miss a feature say nothing of the bias.
+    biases = biases * (np.nan if solution.objections else 1.0)
+    half_widths = spread.half_widths * (np.nan if misses else 1.0)
     parameters = {
-        unknown.label: _estimate(solution, j, float(errors[j]), float(spread.half_widths[j]), finite(biases[j]))
+        unknown.label: _estimate(solution, j, float(errors[j]), float(half_widths[j]), finite(biases[j]))
         for j, unknown in enumerate(problem.unknowns)
     }
     curves = tuple(
@@ -43,9 +57,25 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
         )
         for block in problem.blocks
     )
-    description = "no grid" if predictor.method == "lumped" else str(predictor.level.grid)
+    description = "no grid" if predictor.method == "lumped" else predictor.description
     with np.errstate(all="ignore"):
         correlation = spread.classical.matrix / np.outer(errors, errors)
+    warnings = [*problem.model.warnings, *(note for e in problem.experiments for note in e.notes), *solution.notes]
+    if timed_out:
+        warnings.insert(
+            0, "The time limit ran out. These are the best values so far. Raise --time-limit, or start from them."
+        )
+    elif misses:
+        advice = "Check the model, the units and the guesses."
+        warnings = [
+            f"The curve misses the data, so the values mean little. {advice}",
+            *warnings,
+            *_fit_warnings(solution, parameters),
+            # A misfit says nothing of the noise, so only what no data could determine is named.
+            *(found.sentence for found in open_directions(solution, spread.classical) if found.structural),
+        ]
+    else:
+        warnings += [*_fit_warnings(solution, parameters), *_uncertainty_warnings(solution, spread, noise_is_known)]
     return FitResult(
         model=as_public(problem.model),
         parameters=parameters,
@@ -55,8 +85,11 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
         converged=has_converged(solution),
         discretization=Grid(predictor.method, solution.odes, solution.e2, solution.resolved, description),
         curves=curves,
-        warnings=(*_fit_warnings(solution, parameters), *_uncertainty_warnings(solution, spread, noise_is_known)),
+        warnings=tuple(warnings),
         _solution=solution,
+        outputs=output_fits(solution, spread.noise),
+        misses_data=misses,
+        timed_out=timed_out,
     )
 
 
@@ -68,13 +101,15 @@ def _estimate(solution: Solution, j: int, error: float, half_width: float, bias:
         # Where the grid's bias counts, it reaches to the PDE's own value. The bias is good to a factor of two.
         shift = -2 * bias if abs(bias) > BIAS_LIMIT * error else 0.0
         low, high = value + min(shift, 0.0) - half_width, value + max(shift, 0.0) + half_width
+        if unknown.lower >= 0 and value > 0:
+            low, high = kept_positive(value, low, high)
         interval = max(low, unknown.lower), min(high, unknown.upper)
     return Estimate(value, finite(error), interval, bias, unknown.unit, value in (unknown.lower, unknown.upper))
 
 
 def _fit_warnings(solution: Solution, parameters: dict[str, Estimate]) -> list[str]:
     problem, minimum = solution.problem, solution.minimum
-    found = [*problem.model.warnings, *(note for e in problem.experiments for note in e.notes), *solution.notes]
+    found = []
     if parameters and np.array_equal(minimum.estimate, problem.guess):
         found.append("The fit did not move from the guess. Unless that was the answer already, try another guess.")
     if not has_converged(solution):
@@ -82,7 +117,9 @@ def _fit_warnings(solution: Solution, parameters: dict[str, Estimate]) -> list[s
     for name, estimate in parameters.items():
         if estimate.on_bound:
             found.append(f"{name} ended on its bound, {estimate.value:g}. Widen it, or question the model.")
-    if not solution.resolved:
+    if solution.objections:
+        found.append("The grid is unresolved, although a finer one may agree with it.")
+    elif not solution.resolved:
         found.append("The grid is unresolved: it still moves the answer. Use a finer one, or --method auto.")
     return found
 
@@ -105,9 +142,14 @@ def _uncertainty_warnings(solution: Solution, spread: Uncertainty, noise_is_know
                 f"The misfit of {name} is {factor:.3g} times its given sigma. The intervals are widened for that; "
                 "the standard errors are not."
             )
-    if spread.correlated and spread.redundancy > _NOTABLE**2:
+    return found + correlation_warnings(solution, spread)
+
+
+def correlation_warnings(solution: Solution, spread: Uncertainty) -> list[str]:
+    found = []
+    if spread.correlated and solution.weighting.whitening is None and spread.redundancy > _NOTABLE**2:
         found.append(
-            f"The residuals of {listed(spread.correlated)} are serially correlated, so trust the intervals, which are "
-            "widened for it, and not the standard errors. `pdegrey validate` tests the structure."
+            f"The residuals of {listed(spread.correlated)} are serially correlated: neighbours are alike. Trust the "
+            "intervals, which allow for that, and not the standard errors. `pdegrey validate` tests the model."
         )
     return found

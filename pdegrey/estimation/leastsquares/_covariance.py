@@ -27,10 +27,6 @@ class Covariance:
     root: Array
 
     @property
-    def blind(self) -> Array:
-        return self.null_space
-
-    @property
     def determined(self) -> Array:
         return np.sum(self.null_space**2, axis=0) < _IN_NULL_SPACE
 

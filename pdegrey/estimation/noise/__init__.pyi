@@ -1,4 +1,12 @@
+from ._candidates import Candidates as Candidates, deviance as deviance, orthonormal as orthonormal
+from ._model import (
+    LEAST_SPARE as LEAST_SPARE,
+    NoiseFound as NoiseFound,
+    NoiseModel as NoiseModel,
+    described as described,
+)
+from ._record import Record as Record, binned as binned
 from ._scales import OUTLIER as OUTLIER
-from ._serial import Track as Track, correlated_covariance as correlated_covariance, tracks as tracks
-from ._sieve import Sieve as Sieve
+from ._tracks import Track as Track, tracks as tracks
 from ._weights import Weighting as Weighting, despiked as despiked
+from ._whitening import Whitening as Whitening

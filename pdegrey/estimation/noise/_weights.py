@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdegrey._types import Array
+from pdegrey._types import Array, Indices
 from pdegrey.estimation.noise._scales import (
     OUTLIER,
     proportional_sigmas,
@@ -11,13 +11,15 @@ from pdegrey.estimation.noise._scales import (
     robust_widening,
     without_spikes,
 )
-from pdegrey.estimation.noise._serial import tracks
+from pdegrey.estimation.noise._tracks import tracks
+from pdegrey.estimation.noise._whitening import Whitening
 from pdegrey.estimation.problem import Problem
 
 # No measurement is taken to be better than this share of its signal's spread, so that exact data do not ask for an
-# exact grid. It is meant for a record of `_USUAL_SAMPLES`: longer ones of exact data gain nothing over that.
+# exact grid. It is about what a good detector reaches, and does not depend on the length of the record.
 _NOISE_FLOOR = 5e-4
-_USUAL_SAMPLES = 200
+# A curve is flat if it varies by less than this share of the data's spread.
+_FLAT = 1e-9
 
 
 class Weighting:
@@ -25,6 +27,8 @@ class Weighting:
 
     def __init__(self, problem: Problem, *, proportional: bool = False, robust: bool = False) -> None:
         self.problem, self.proportional, self.robust = problem, proportional, robust
+        # Set once a fit has been weighted by the correlation of its noise too.
+        self.whitening: Whitening | None = None
         observed = despiked(problem) if robust else problem.observed
         rows = np.arange(len(observed))
         members: dict[tuple[str, bool], list[Array]] = {}
@@ -97,14 +101,21 @@ class Weighting:
 
     def floored(self, sigmas: Array) -> Array:
         """The noise that the grid's error is judged against."""
-        return np.maximum(sigmas, self._floor * np.sqrt(max(len(sigmas) / _USUAL_SAMPLES, 1.0)).clip(max=5.0))
+        return np.maximum(sigmas, self._floor)
+
+    def variance(self, predicted: Array, rows: Indices | Array | slice) -> float:
+        """What V measures one output's misfit by. A flat curve, or a single point, takes the data's spread or size."""
+        own, measured = float(predicted[rows].var()), float(self.spread[rows][0])
+        return own if own > (_FLAT * measured) ** 2 else measured**2
 
     def cost(self, predicted: Array) -> float:
         """V: the mean squared misfit over the variance of the simulated output, averaged over the outputs' samples."""
         total = 0.0
         with np.errstate(all="ignore"):
             for group in self.groups:
-                total += np.sum((self.problem.observed[group] - predicted[group]) ** 2) / predicted[group].var()
+                total += np.sum((self.problem.observed[group] - predicted[group]) ** 2) / self.variance(
+                    predicted, group
+                )
         return float(total / len(predicted))
 
 

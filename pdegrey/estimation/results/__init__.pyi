@@ -1,12 +1,15 @@
 from ._detail import Detail as Detail, Lines as Lines, Trace as Trace, split_into_lines as split_into_lines
+from ._outputs import OutputFit as OutputFit, output_fits as output_fits
 from ._result import (
     FORMAT as FORMAT,
     Assessment as Assessment,
     Curve as Curve,
+    ErrorBudget as ErrorBudget,
     Estimate as Estimate,
     FitResult as FitResult,
     Grid as Grid,
     Stored as Stored,
+    assessment_of as assessment_of,
     detail_of as detail_of,
     finite as finite,
     solution_of as solution_of,

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +11,25 @@ from pdegrey._types import Array
 from pdegrey._views import view
 from pdegrey.estimation.leastsquares import Solution
 from pdegrey.estimation.results._detail import Detail, record_detail
+from pdegrey.estimation.results._outputs import OutputFit
 from pdegrey.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """How far a value may be off, in its own unit. A part that could not be had is None."""
+
+    # Half the width of the 95 % interval, and the size of the grid's bias.
+    noise: float | None
+    grid: float | None
+    # The furthest that a structure which fits better moves the value, and what that structure adds.
+    structure: float | None
+    structure_term: str | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,9 @@ class Estimate:
     on_bound: bool = False
     # How `interval` was found: "linear", "profile" or "bootstrap".
     interval_method: str = "linear"
+    # From `validate`. The interval covers those of this model and of every compared one that fits better.
+    error_budget: ErrorBudget | None = None
+    structure_interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +82,8 @@ class Assessment:
     verdict: str
     evidence: tuple[str, ...]
     advice: tuple[str, ...]
+    severity: str | None = None
+    budgets: dict[str, ErrorBudget] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +98,23 @@ class Stored:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """What `fit` returns. The results of `select_order` and `validate` add to it."""
+    """What `fit` returns. The results of `select_order` and `validate` add to it.
+
+    Attributes:
+        model: The model that was fitted.
+        parameters: Each estimate by name, with its standard error, interval and grid bias.
+        correlation: Of the estimates, in the order of `parameters`.
+        cost: V, the mean squared misfit over the variance of the simulated output.
+        rss: The sum of the squared residuals.
+        converged: Whether the values are a minimum.
+        discretization: The grid, and whether it is resolved.
+        curves: Each output of each experiment, measured and fitted.
+        warnings: What the reader should know, as sentences.
+        options: The settings needed to repeat the run.
+        outputs: For each output, its RMSE, its noise model and its largest misfit.
+        misses_data: Whether the curve plainly misses the data, so that the values mean little.
+        timed_out: Whether the time limit ran out, so that the values are only the best so far.
+    """
 
     model: Model
     parameters: dict[str, Estimate]
@@ -92,13 +126,19 @@ class FitResult:
     curves: tuple[Curve, ...]
     warnings: tuple[str, ...]
     _solution: Solution | None = field(default=None)
-    # The settings needed to repeat the run, as plain data.
     options: dict[str, Any] = field(default_factory=dict)
     # Set on a result that was loaded, in place of the solution.
     _stored: Stored | None = None
+    outputs: dict[str, OutputFit] = field(default_factory=dict)
+    misses_data: bool = False
+    timed_out: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The result as plain data.
+
+        Returns:
+            What `--json` prints.
+        """
         parameters = {
             name: {
                 "value": p.value,
@@ -108,6 +148,8 @@ class FitResult:
                 "discretization_bias": p.discretization_bias,
                 "unit": p.unit,
                 "on_bound": p.on_bound,
+                "error_budget": p.error_budget and asdict(p.error_budget),
+                "structure_interval": list(p.structure_interval) if p.structure_interval else None,
             }
             for name, p in self.parameters.items()
         }
@@ -119,7 +161,11 @@ class FitResult:
             "rss": finite(self.rss),
             "converged": self.converged,
             "discretization": dict(vars(self.discretization)),
+            "outputs": {name: asdict(output) for name, output in self.outputs.items()},
+            "misses_data": self.misses_data,
+            "timed_out": self.timed_out,
             "verdict": None,
+            "severity": None,
             "steps": [],
             "warnings": list(self.warnings),
             "options": dict(self.options),
@@ -133,23 +179,47 @@ class FitResult:
         return str(view("report.html.fragment")(self))
 
     def plot(self, *parts: str) -> "Figure":
-        """A pyplot figure of the `parts` named, or of all: "fit", "order" and "solution"."""
+        """Draw the result.
+
+        Args:
+            *parts: Any of "fit", "order" and "solution". Without one, all are drawn.
+
+        Returns:
+            A pyplot figure.
+        """
         figure: Figure = view("report.plots.fit_figure")(self, *parts)
         return figure
 
     def report(self, path: FilePath) -> None:
-        """Write the self-contained HTML page that `--report` writes."""
-        view("report.html.write_report")(self, path)
+        """Write the self-contained HTML page that `--report` writes.
+
+        Args:
+            path: The file to write.
+        """
+        view("report.html.write_report")(self, path, assessment=self._assessment)
 
     def save(self, path: FilePath) -> None:
-        """Write the whole result as JSON, for `load_result`."""
+        """Write the whole result as JSON, for `load_result`.
+
+        Args:
+            path: The file to write.
+        """
         view("storage.save_result")(self, path)
 
     @cached_property
     def _detail(self) -> Detail:
-        if self._solution is not None:
+        # Curves between the samples would take the time that has run out.
+        if self._solution is not None and not self.timed_out:
             return record_detail(self._solution)
         return self._stored.detail if self._stored else Detail()
+
+    @cached_property
+    def _assessment(self) -> Assessment | None:
+        """A plain fit is judged only when a page or a file asks for it. One loaded from `--json` cannot be."""
+        if self._solution is not None:
+            found: Assessment = view("estimation.validation.assess")(self)
+            return found
+        return self._stored.assessment if self._stored else None
 
 
 def solution_of(result: FitResult) -> Solution | None:
@@ -159,6 +229,10 @@ def solution_of(result: FitResult) -> Solution | None:
 
 def stored_of(result: FitResult) -> Stored | None:
     return result._stored
+
+
+def assessment_of(result: FitResult) -> Assessment | None:
+    return result._assessment
 
 
 def detail_of(result: FitResult) -> Detail:

@@ -1,5 +1,6 @@
 from ._bands import band_columns as band_columns, with_bands as with_bands
 from ._bootstrap import with_bootstrap_intervals as with_bootstrap_intervals
+from ._generalized import with_correlated_noise as with_correlated_noise
 from ._identifiability import (
     OpenDirection as OpenDirection,
     count_sentence as count_sentence,
@@ -7,4 +8,4 @@ from ._identifiability import (
     open_directions as open_directions,
 )
 from ._profile import with_profile_intervals as with_profile_intervals
-from ._sandwich import Uncertainty as Uncertainty, uncertainty as uncertainty
+from ._sandwich import Uncertainty as Uncertainty, kept_positive as kept_positive, uncertainty as uncertainty

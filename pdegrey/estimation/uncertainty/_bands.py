@@ -17,8 +17,8 @@ def with_bands(result: FitResult, solution: Solution, spread: Uncertainty) -> Fi
     problem, minimum = solution.problem, solution.minimum
     noise = solution.weighting.noise(minimum.predicted) if solution.weighting.robust else solution.sigmas
     curves = [replace(c, sigma=noise[block.rows]) for c, block in zip(result.curves, problem.blocks, strict=True)]
-    if result.converged and len(problem.observed) > len(problem.unknowns):
-        jacobian, matrices = minimum.jacobian, (spread.matrix, spread.classical.matrix)
+    if result.converged and not result.misses_data and len(problem.observed) > len(problem.unknowns):
+        jacobian, matrices = minimum.jacobian, (spread.matrix, spread.least)
         # As for the parameters: never narrower than for white noise, and with their largest Student factor.
         variance = np.maximum(*(np.einsum("ij,ij->i", jacobian @ matrix, jacobian) for matrix in matrices)).clip(min=0)
         errors = np.sqrt(np.maximum(*map(np.diag, matrices)))
@@ -27,7 +27,7 @@ def with_bands(result: FitResult, solution: Solution, spread: Uncertainty) -> Fi
         if solution.check is not None and not solution.resolved:
             of_curve += np.abs(solution.check.curve_error)
         freedom = np.inf if solution.weighting.all_known else len(noise) - len(problem.unknowns)
-        of_sample = np.hypot(of_curve, stdtrit(freedom, 0.975) * noise * _excess(solution, spread))
+        of_sample = np.hypot(of_curve, stdtrit(freedom, 0.975) * _scatter(solution, spread, noise))
         for k, block in enumerate(problem.blocks):
             fitted, narrow, wide = curves[k].fitted, of_curve[block.rows], of_sample[block.rows]
             band, prediction_band = (fitted - narrow, fitted + narrow), (fitted - wide, fitted + wide)
@@ -35,13 +35,16 @@ def with_bands(result: FitResult, solution: Solution, spread: Uncertainty) -> Fi
     return replace(result, curves=tuple(curves))
 
 
-def _excess(solution: Solution, spread: Uncertainty) -> Array | float:
-    """By what factor each sample scatters more than its given sigma."""
-    if not spread.exceeding or solution.weighting.robust:
-        return 1.0
-    blocks = solution.problem.blocks
-    factors = [1.0 if block.series.sigmas is None else spread.exceeding.get(block.name, 1.0) for block in blocks]
-    return np.repeat(factors, [len(block.series.times) for block in blocks])
+def _scatter(solution: Solution, spread: Uncertainty, noise: Array) -> Array:
+    """Each sample's standard deviation, where it exceeds a given sigma or grows with the signal."""
+    found = noise.copy()
+    for model in () if solution.weighting.robust else spread.noise:
+        track, record = model.track, model.record
+        if track.sigma_given:
+            found[track.rows] *= spread.exceeding.get(track.name, 1.0)
+        elif record.grows:
+            found[track.rows[record.kept]] = record.scale * np.sqrt(model.weights @ model.variances)
+    return found
 
 
 def band_columns(result: FitResult) -> dict[str, Any]:

@@ -1,21 +1,24 @@
 """Bootstrap intervals: the fit repeated on the fitted curve plus noise like its residuals.
 
-The noise is a wild sieve bootstrap, which keeps serial correlation and uneven variance. A fit absorbs part of any slow
-noise, so its residuals understate it; each resample's error is therefore studentized by that resample's own residuals,
-which understate it alike.
+It is a wild bootstrap of the noise model's innovations, which keeps correlation and uneven variance. A fit absorbs
+part of any slow noise, so its residuals understate it; each resample's error is therefore studentized by that
+resample's own residuals, which understate it alike.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
-from pdegrey._types import Array, Indices
-from pdegrey.estimation.leastsquares import Ending, FitOptions, Predictor, Solution, covariance, fit_on_level
-from pdegrey.estimation.noise import OUTLIER, Sieve, Weighting, tracks
+from pdegrey._types import Array
+from pdegrey.estimation.leastsquares import Ending, FitOptions, Predictor, Solution, fit_on_level
+from pdegrey.estimation.noise import OUTLIER, Whitening
+from pdegrey.estimation.problem import Problem
 from pdegrey.estimation.results import FitResult
+from pdegrey.estimation.uncertainty._generalized import generalized_fit
 from pdegrey.estimation.uncertainty._refits import Fitted, obstacle, warned, with_interval
+from pdegrey.estimation.uncertainty._sandwich import Uncertainty, kept_positive, uncertainty
 from pdegrey.parallel import Workers
 
 # The resamples of a task share a predictor, which remembers its past; so their number is fixed, whatever the workers.
@@ -46,57 +49,46 @@ def with_bootstrap_intervals(result: FitResult, solution: Solution, options: Fit
             warnings.append(f"A bootstrap does not hold on a bound, so {name} has none. Try --intervals profile.")
         # Along a flat valley every refit stays where it starts, which would pass for precision.
         elif p.stderr is not None:
-            parameters[name] = with_interval(p, solution, j, ends[0, j], ends[1, j], "bootstrap")
+            low, high = ends[:, j].tolist()
+            if problem.unknowns[j].lower >= 0:
+                low = kept_positive(p.value, low, high)[0]
+            parameters[name] = with_interval(p, solution, j, low, high, "bootstrap")
     if failed:
         warnings.append(f"{failed} of {count} resamples could not be fitted, and were left out.")
     return warned(replace(result, parameters=parameters), *warnings)
-
-
-@dataclass(frozen=True)
-class _Residuals:
-    """A sieve for each output, with the rows of its curves."""
-
-    parts: list[tuple[Sieve, list[Indices]]]
-
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        noise = np.empty(size)
-        for sieve, curves in self.parts:
-            noise[np.concatenate(curves)] = np.concatenate(sieve.draw(generator))
-        return noise
-
-    def errors(self, influence: Array) -> Array:
-        return np.sqrt(sum(sieve.variances([influence[rows] for rows in curves]) for sieve, curves in self.parts))
-
-
-def _residuals(weighting: Weighting, predicted: Array, noise: Array, outputs: list[list[Indices]]) -> _Residuals:
-    standardized = (weighting.problem.observed - predicted) / noise
-    if weighting.robust:
-        # Outliers hardly move a robust fit, but would hide the correlation of the rest.
-        standardized = np.where(np.abs(standardized) > OUTLIER, 0.0, standardized)
-    return _Residuals([(Sieve([standardized[rows] for rows in curves]), curves) for curves in outputs])
 
 
 def _refit(task: tuple[Fitted, range]) -> list[Array]:
     """The studentized error of the estimate in each of these resamples that can be fitted."""
     fitted, numbers = task
     problem, options, estimate = fitted.problem, fitted.options, fitted.estimate
-    predictor, outputs = Predictor(problem, fitted.level, estimate), [track.runs() for track in tracks(problem)]
-    predicted, weighting = predictor.predict(estimate, expect_jacobian=True), options.weighting(problem)
+    predictor, weighting = Predictor(problem, fitted.level, estimate), options.weighting(problem)
+    predicted, jacobian = predictor.predict(estimate, expect_jacobian=True), predictor.jacobian(estimate)
     noise = weighting.noise(predicted)
-    jacobian = predictor.jacobian(estimate) / noise[:, None]
-    influence = jacobian @ covariance(jacobian).matrix
-    residuals = _residuals(weighting, predicted, noise, outputs)
-    spread, found = residuals.errors(influence), []
+
+    def spread_of(own: Problem, curve: Array, whitening: Whitening | None) -> Uncertainty:
+        # Outliers hardly move a robust fit, but would hide the correlation of the rest.
+        outliers = (np.abs(own.observed - curve) > OUTLIER * noise) & weighting.robust
+        return uncertainty(
+            own.with_observed(np.where(outliers, curve, own.observed)), jacobian, curve, noise, whitening
+        )
+
+    spread, found = spread_of(problem, predicted, fitted.whitening), []
     for number in numbers:
-        generator = np.random.default_rng([options.seed, number])
-        predictor.problem = problem.with_observed(predicted + noise * residuals.draw(generator, len(noise)))
-        weighting = options.weighting(predictor.problem)
+        generator, drawn = np.random.default_rng([options.seed, number]), np.empty(len(noise))
+        for model in spread.noise:
+            drawn[model.track.rows] = model.resample(generator)
+        predictor.problem = problem.with_observed(predicted + noise * drawn)
+        own, whitening = options.weighting(predictor.problem), None
         try:
-            minimum = fit_on_level(predictor, weighting, fitted.scaling, estimate)
+            minimum = fit_on_level(predictor, own, fitted.scaling, estimate)
+            if fitted.whitening and minimum.ending is Ending.CONVERGED:
+                minimum, whitening = generalized_fit(predictor, own, fitted.scaling, minimum)
         except ComputationError:
             check_time()
             continue
         if minimum.ending is Ending.CONVERGED:
-            own = _residuals(weighting, minimum.predicted, noise, outputs).errors(influence)
-            found.append((minimum.estimate - estimate) * np.divide(spread, own, out=np.ones(len(own)), where=own > 0))
+            widths = spread_of(predictor.problem, minimum.predicted, whitening).half_widths
+            ratios = np.divide(spread.half_widths, widths, out=np.ones(len(widths)), where=widths > 0)
+            found.append((minimum.estimate - estimate) * ratios)
     return found

@@ -25,7 +25,7 @@ class OpenDirection:
 
 def open_directions(solution: Solution, spread: Covariance) -> list[OpenDirection]:
     values = solution.minimum.estimate
-    found = [_named(solution, row, spread.norms, 1e-3, True) for row in _separated(spread.blind)]
+    found = [_named(solution, row, spread.norms, 1e-3, True) for row in _separated(spread.null_space)]
     # Exact data would otherwise determine whatever the Jacobian's own error hints at.
     noise = float(np.mean((solution.weighting.floored(solution.sigmas) / solution.sigmas) ** 2))
     matrix = spread.matrix * noise
@@ -50,9 +50,9 @@ def open_directions(solution: Solution, spread: Covariance) -> list[OpenDirectio
     return found
 
 
-def _separated(blind: Array) -> Array:
+def _separated(null_space: Array) -> Array:
     """The same span in reduced echelon form, so that unrelated combinations are named apart."""
-    rows = blind.copy()
+    rows = null_space.copy()
     for k in range(len(rows)):
         pivot = int(np.argmax(np.abs(rows[k])))
         rows[k] /= rows[k, pivot]

@@ -18,6 +18,7 @@ from pdegrey._progress import check_time
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import Ending, FitOptions, Predictor, Solution, minimise
 from pdegrey.estimation.results import FitResult
+from pdegrey.estimation.uncertainty._generalized import Whitened
 from pdegrey.estimation.uncertainty._refits import Fitted, obstacle, warned, with_interval
 from pdegrey.estimation.uncertainty._sandwich import Uncertainty
 from pdegrey.parallel import Workers
@@ -178,11 +179,14 @@ def _base(side: _Side, predictor: Predictor) -> float:
 def _pinned_fit(side: _Side, predictor: Predictor, start: Array) -> tuple[Array, float]:
     """The best fit with the profiled parameter held at its value in `start`, and its weighted sum of squares."""
     observed, weights = side.fitted.problem.observed, 1 / side.fitted.sigmas
+    function: Predictor | Whitened = predictor
+    if whitening := side.fitted.whitening:
+        function, observed, weights = Whitened(predictor, whitening), whitening.whiten(observed), np.ones(len(weights))
     if len(start) == 1:
-        return start, float(np.sum(((observed - predictor.predict(start)) * weights) ** 2))
+        return start, float(np.sum(((observed - function.predict(start)) * weights) ** 2))
     scaling = copy.deepcopy(side.fitted.scaling)
     scaling.lower[side.index] = scaling.upper[side.index] = start[side.index]
-    minimum = minimise(predictor, observed, weights, scaling, start, precision=0.05)
+    minimum = minimise(function, observed, weights, scaling, start, precision=0.05)
     if minimum.ending is not Ending.CONVERGED:
         raise ComputationError("A point of the profile did not converge.")
     return minimum.estimate, float(np.sum(((observed - minimum.predicted) * weights) ** 2))

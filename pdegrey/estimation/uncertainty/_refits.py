@@ -5,6 +5,7 @@ from typing import Self
 
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import FitOptions, Scaling, Solution
+from pdegrey.estimation.noise import Whitening
 from pdegrey.estimation.problem import Problem
 from pdegrey.estimation.results import Estimate, FitResult
 from pdegrey.refine import Level
@@ -18,11 +19,14 @@ class Fitted:
     scaling: Scaling
     estimate: Array
     sigmas: Array
+    whitening: Whitening | None
 
     @classmethod
     def of(cls, solution: Solution, options: FitOptions) -> Self:
         level, estimate = solution.predictor.level, solution.minimum.estimate
-        return cls(solution.problem, options, level, solution.scaling, estimate, solution.sigmas)
+        return cls(
+            solution.problem, options, level, solution.scaling, estimate, solution.sigmas, solution.weighting.whitening
+        )
 
 
 def obstacle(result: FitResult, solution: Solution) -> str | None:
@@ -32,6 +36,8 @@ def obstacle(result: FitResult, solution: Solution) -> str | None:
         return "no parameter is estimated"
     if not result.converged:
         return "the fit did not converge"
+    if result.misses_data:
+        return "the curve misses the data"
     if len(problem.observed) <= len(problem.unknowns):
         return "there are no more samples than parameters"
     if (solution.sigmas < 0.1 * weighting.floored(0 * solution.sigmas)).all():

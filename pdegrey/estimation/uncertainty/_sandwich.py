@@ -1,5 +1,6 @@
-"""Standard errors from the Jacobian at the estimate, and intervals that allow for what the residuals show."""
+"""Standard errors from the Jacobian at the estimate, and intervals that allow for the noise that the residuals show."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,11 @@ from scipy.special import chdtrc, stdtrit
 
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import Covariance, covariance
-from pdegrey.estimation.noise import correlated_covariance, tracks
+from pdegrey.estimation.noise import NoiseModel, Whitening, tracks
 from pdegrey.estimation.problem import Problem
 
-# A record that is one slow wave says next to nothing about its noise; Student's factor stops growing here, at 3.2.
-_LEAST_FREEDOM = 3.0
+# A lower end stops at about a thousandth of the value.
+_LEAST_LOG = -6.0
 
 
 @dataclass(frozen=True)
@@ -27,39 +28,71 @@ class Uncertainty:
     exceeding: dict[str, float]
     # How many samples are worth one that is independent.
     redundancy: float
+    noise: tuple[NoiseModel, ...]
+
+    @property
+    def least(self) -> Array:
+        """The covariance that no interval falls below. Only noise that grows with the signal can justify less."""
+        return 0 * self.matrix if any(model.record.grows for model in self.noise) else self.classical.matrix
 
 
-def uncertainty(problem: Problem, jacobian: Array, predicted: Array, sigmas: Array) -> Uncertainty:
-    """The sandwich covariance, with each output's noise modelled on its residuals."""
-    weighted, residuals = jacobian / sigmas[:, None], (problem.observed - predicted) / sigmas
+def uncertainty(
+    problem: Problem, jacobian: Array, predicted: Array, sigmas: Array, whitening: Whitening | None = None
+) -> Uncertainty:
+    """The sandwich covariance, averaged over the noise models that are likely for each output.
+
+    `whitening` is what the fit itself was weighted by, if not by `sigmas` alone.
+    """
+    weighted, noise = jacobian / sigmas[:, None], noise_models(problem, jacobian, predicted, sigmas)
     classical = covariance(weighted)
-    root, plain = classical.root, np.diag(classical.matrix)
-    bases = weighted @ root
-    matrix, doubt = np.zeros_like(classical.matrix), np.zeros(len(root))
+    bases = influences = weighted @ classical.root
+    if whitening is not None:
+        classical = covariance(whitening.whiten(jacobian))
+        influences = whitening.solve(jacobian @ classical.root) * sigmas[:, None]
+    root, matrix = classical.root, np.zeros_like(classical.matrix)
+    # Satterthwaite's rule joins the outputs' degrees of freedom: this is the sum of variance² / freedom.
+    satterthwaite, plain = np.zeros(len(root)), np.maximum(np.diag(classical.matrix), 1e-300)
     correlated, exceeding, actual, if_white = [], {}, 0.0, 0.0
-    for track in tracks(problem):
-        residual, basis = residuals[track.rows], bases[track.rows]
-        share = basis.T @ basis
-        freedom = max(len(residual) - float(np.trace(share)), 1.0)
-        variance = float(residual @ residual) / freedom
+    for model in noise:
+        track, influence = model.track, influences[model.track.rows]
+        freedom = max(len(track.rows) - float(np.sum(bases[track.rows] ** 2)), 1.0)
+        variance = float(model.residual @ model.residual) / freedom
         as_stated = track.sigma_given and chdtrc(freedom, variance * freedom) > 0.025
         if track.sigma_given and not as_stated:
             exceeding[track.name] = variance**0.5
-        white = share * (1.0 if as_stated else variance)
-        coloured = correlated_covariance(track, residual, basis) if root.size else None
-        own = root @ (white if coloured is None else coloured) @ root.T
-        freedoms = np.full(len(root), np.inf if as_stated else freedom)
-        if coloured is not None:
-            correlated.append(track.name)
-            # For first-order noise that inflates a variance by f, the estimate of that variance has n/(1 + 2f) degrees.
-            inflation = np.diag(own) / np.maximum(np.sum(root @ white * root, axis=1), 1e-300)
-            freedoms = np.maximum(freedom / (1 + 2 * inflation), min(_LEAST_FREEDOM, freedom))
+        white = influence.T @ influence * (1.0 if as_stated else variance)
+        if model.is_plain or not root.size:
+            inner, freedoms = white, np.full(len(root), np.inf if as_stated else freedom)
+        else:
+            each = model.covariances(influence)
+            inner, freedoms = (
+                np.tensordot(model.weights, each, 1),
+                model.variance_freedom(np.sum(root @ each * root, axis=2)),
+            )
+        correlated += [track.name] * (not model.is_white)
+        own = root @ inner @ root.T
         matrix += own
-        doubt += (np.diag(own) / np.maximum(plain, 1e-300)) ** 2 / freedoms
-        actual, if_white = actual + np.trace(white if coloured is None else coloured), if_white + np.trace(white)
-    # Satterthwaite's rule joins the outputs' degrees of freedom.
-    ratios = np.diag(matrix) / np.maximum(plain, 1e-300)
-    freedoms = np.where(doubt > 0, ratios**2 / np.maximum(doubt, 1e-12 * ratios**2 + 1e-300), 1e12).clip(1.0, 1e12)
-    half_widths = stdtrit(freedoms, 0.975) * np.sqrt(np.maximum(np.diag(matrix), plain))
+        satterthwaite += (np.diag(own) / plain) ** 2 / freedoms
+        actual, if_white = actual + np.trace(inner), if_white + np.trace(white)
+    ratios = np.diag(matrix) / plain
+    freedoms = np.where(satterthwaite > 0, ratios**2 / np.maximum(satterthwaite, 1e-12 * ratios**2 + 1e-300), 1e12)
     redundancy = max(float(actual / if_white), 1.0) if if_white > 0 else 1.0
-    return Uncertainty(classical, matrix, half_widths, tuple(correlated), exceeding, redundancy)
+    found = Uncertainty(classical, matrix, np.empty(len(root)), tuple(correlated), exceeding, redundancy, noise)
+    errors = np.sqrt(np.maximum(np.diag(matrix), np.diag(found.least)))
+    found.half_widths[:] = stdtrit(freedoms.clip(1.0, 1e12), 0.975) * errors
+    return found
+
+
+def noise_models(problem: Problem, jacobian: Array, predicted: Array, sigmas: Array) -> tuple[NoiseModel, ...]:
+    weighted = jacobian / sigmas[:, None]
+    return tuple(NoiseModel(t, problem.observed, predicted, sigmas, weighted[t.rows]) for t in tracks(problem))
+
+
+def kept_positive(value: float, low: float, high: float) -> tuple[float, float]:
+    """An interval of a positive parameter. Beyond half the value, each end goes on smoothly on a logarithmic scale."""
+    if low < value / 2:
+        low = value / 2 * math.exp(max(2 * low / value - 1, _LEAST_LOG))
+    if high > 1.5 * value:
+        # At most twice as far, as the data may well allow a value near zero, which has no logarithm.
+        high = min(1.5 * value * math.exp(min(high / 1.5 / value - 1, -_LEAST_LOG)), 2 * high - value)
+    return low, high

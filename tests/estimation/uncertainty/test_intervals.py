@@ -13,7 +13,6 @@ from scipy.signal import lfilter
 
 import pdegrey as pg
 from pdegrey._cases import find_case
-from pdegrey.estimation.noise._sieve import Sieve
 
 T = np.linspace(0.04, 4, 100)
 
@@ -77,13 +76,6 @@ def test_intervals_and_bands_hold_under_serial_correlation(decay, intervals):
         hits.append([abs(k.value - 1) < 2 * k.stderr, *(np.mean((low < x) & (x < high)) for (low, high), x in pairs)])
     classical, *ours = np.mean(hits, axis=0)
     assert classical < 0.75 and min(ours) >= 0.85 and ours[2] < 0.99
-
-
-def test_the_sieve_has_the_covariance_of_its_process():
-    sieve, ones = Sieve([noise(0, 0.9, 20_000)]), np.ones((20_000, 1))
-    (drawn,) = sieve.draw(np.random.default_rng(0))
-    assert np.corrcoef(drawn[1:], drawn[:-1])[0, 1] == pytest.approx(0.9, abs=0.015)
-    assert sieve.variances([ones])[0] / 20_000 == pytest.approx((1 + 0.9) / (1 - 0.9), rel=0.15)
 
 
 def test_exact_data_are_not_resampled(decay):
