@@ -1,12 +1,13 @@
 """How often intervals cover the truth, and how often the verdict refuses a true or a false structure.
 
-    python -m benchmarks.calibration [RECORDS]
+    python -m benchmarks.calibration [linearized | whole | suggested] [RECORDS]
 
-All records are simulated, by Chebyshev collocation under SciPy's Radau or from a closed form, with seeded noise.
+All records are simulated, with seeded noise. Those of the whole runs come from Chebyshev collocation under SciPy's
+Radau, or from a closed form. benchmarks/_linearized.py explains the others.
 """
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,11 +15,14 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import pdegrey as pg
+from benchmarks import _linearized
 from pdegrey._types import Array
 from pdegrey.report.text import text_table
 
 TIMES = np.arange(1, 121) / 40
 SIGMA = 0.01
+# The test's constants were chosen on lower seeds.
+FIRST_SEED = 100_000
 Record = dict[str, Array] | list[dict[str, Array]]
 
 
@@ -37,8 +41,6 @@ class Tally:
     coverage: dict[str, float]
     refused: float
     rejected: float
-    # Rejections that do not say that correlated noise would look the same.
-    rejected_outright: float
 
 
 @cache
@@ -126,29 +128,75 @@ def reactor_settings() -> Iterator[Setting]:
 
 def tally(setting: Setting, records: int) -> Tally:
     truth = setting.truth or {}
-    covered, refused, rejected, outright = dict.fromkeys(truth, 0), 0, 0, 0
-    for seed in range(records):
+    covered, refused, rejected = dict.fromkeys(truth, 0), 0, 0
+    for seed in range(FIRST_SEED, FIRST_SEED + records):
         result = pg.validate(setting.model, setting.record(np.random.default_rng(seed)))
         for name, value in truth.items():
             interval = result.parameters[name].interval
             covered[name] += interval is not None and interval[0] <= value <= interval[1]
         refused += result.verdict != "accepted"
         rejected += result.verdict == "rejected"
-        outright += result.verdict == "rejected" and not result.lack_of_fit.may_be_correlated_noise
-    coverage = {name: count / records for name, count in covered.items()}
-    return Tally(coverage, refused / records, rejected / records, outright / records)
+    return Tally({name: count / records for name, count in covered.items()}, refused / records, rejected / records)
 
 
-def main(records: int = 500) -> None:
+def structure_coverage(curve: Array, link: float, records: int) -> tuple[int, int, float]:
+    """Of the linear column on a plant with one more term: the records caught, and the share that is covered."""
+    model, truth = column(False), {"v": 1.0, "D": 0.05}
+    sigma = float(np.sqrt(pg.fit(model, {"t": TIMES, "y": curve}).rss / len(TIMES)) / 2)
+    draw, caught, covered = _column_records(curve, sigma, link), 0, []
+    for seed in range(FIRST_SEED, FIRST_SEED + records):
+        result = pg.validate(model, draw(np.random.default_rng(seed)), suggest=True)
+        if result.verdict == "rejected":
+            caught += 1
+            ends = {name: result.parameters[name].structure_interval or (np.nan, np.nan) for name in truth}
+            covered += [ends[name][0] <= value <= ends[name][1] for name, value in truth.items()]
+    return records, caught, float(np.mean(covered))
+
+
+def _per_cent(shares: Iterable[float]) -> str:
+    return ", ".join(f"{100 * share:.1f}" for share in shares)
+
+
+def linearized(records: int) -> str:
+    dropped = [(noise, term) for noise in ("white", "AR(1) of 0.8") for term in ("listed", "unlisted")]
+    rows = []
+    for noise, term in [*((noise, "") for noise in _linearized.NOISES), *dropped]:
+        refused, covered = _linearized.row(noise, term, range(FIRST_SEED, FIRST_SEED + records)).T
+        cells = [[refused.mean()], refused, *([[], []] if term else [[covered.mean()], covered])]
+        rows.append([noise, term or None, *map(_per_cent, cells)])
+    names = ", ".join(system.name for system in _linearized.SYSTEMS)
+    table = text_table(["noise", "term dropped", "not accepted", "by system", "interval covers", "by system"], rows)
+    return f"Per cent of {records} linearized records a row, shared among: {names}\n{table}"
+
+
+def whole(records: int) -> str:
     rows = []
     for setting in (*column_settings(False), *column_settings(True), *reactor_settings()):
         found = tally(setting, records)
-        coverage = ", ".join(f"{name} {100 * share:.1f}" for name, share in found.coverage.items())
-        shares = (f"{100 * share:.1f}" for share in (found.refused, found.rejected, found.rejected_outright))
-        rows.append([setting.system, setting.noise, coverage or None, *shares])
-    print(f"Per cent of {records} simulated records a row")
-    print(text_table(["model", "noise", "95 % interval covers", "not accepted", "rejected", "without caveat"], rows))
+        rows.append(
+            [setting.system, setting.noise, _per_cent(found.coverage.values()) or None, _per_cent([found.refused])]
+        )
+    return f"Per cent of {records} whole runs a row\n" + text_table(
+        ["model", "noise", "interval covers", "not accepted"], rows
+    )
+
+
+def suggested(records: int) -> str:
+    plants = {"decay": outlet(decay=0.05), "stagnant zone": outlet(exchange=0.2)}
+    rows = [[term, *structure_coverage(curve, 0.8, records)] for term, curve in plants.items()]
+    return "Whole runs with --suggest, under AR(1) of 0.8\n" + text_table(
+        ["term dropped", "records", "caught", "covered"], rows
+    )
+
+
+PARTS = {"linearized": (linearized, 500), "whole": (whole, 100), "suggested": (suggested, 20)}
+
+
+def main(part: str = "", records: str = "") -> None:
+    for name, (run, default) in PARTS.items():
+        if part in ("", name):
+            print(run(int(records or default)), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

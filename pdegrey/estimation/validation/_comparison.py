@@ -16,7 +16,7 @@ from pdegrey.estimation.leastsquares import Solution
 from pdegrey.estimation.problem import Problem, Unknown
 
 # However smooth the best model's residuals are, a record counts as this many independent samples.
-_LEAST_INDEPENDENT = 10
+LEAST_INDEPENDENT = 10
 _MOST_LIMITS = 24
 
 
@@ -60,7 +60,7 @@ def scores(subject: Solution, solutions: Sequence[Solution]) -> list[Score]:
     given = variances / np.maximum(variances.min(axis=0), 1.0)
     deviances = np.where(weighting.known, given, np.log(variances)) @ sizes
     best = solutions[int(np.argmin(deviances))]
-    independent = max(count / uncertainty_of(best).redundancy, min(count, _LEAST_INDEPENDENT))
+    independent = max(count / uncertainty_of(best).redundancy, min(count, LEAST_INDEPENDENT))
     share = independent / count * max(1 - len(best.problem.unknowns) / count, 0.5)
     found = []
     for solution, deviance in zip(solutions, share * (deviances - deviances.min()), strict=True):

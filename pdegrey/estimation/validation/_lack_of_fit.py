@@ -1,85 +1,135 @@
-"""Is there a misfit beyond the noise? By chi-square where sigma is given, and by the residuals' pattern where not."""
+"""Is there a misfit beyond the noise? In the shape or the size of an output's residuals, or between the outputs."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, fdtrc
 
 from pdegrey._types import Array
+from pdegrey.estimation.fitting import uncertainty_of
 from pdegrey.estimation.leastsquares import Solution, covariance
-from pdegrey.estimation.noise import Track, tracks
+from pdegrey.estimation.noise import LEAST_SPARE, NoiseFound, NoiseModel
+from pdegrey.estimation.uncertainty import Uncertainty
 from pdegrey.estimation.validation._result import LackOfFit
+from pdegrey.estimation.validation._structure import BEYOND_DOUBT, StructureTest
 
+# Of the chi-square and the likelihood-ratio tests.
 LEVEL = 0.01
-# Given sigmas are taken to be of noise no more correlated than this. Without a limit, any smooth misfit could be noise.
-_MOST_CORRELATED = 0.9
+# Outputs that disagree are a second chance to refuse a true model, so they get less.
+_LEVEL_BETWEEN = 0.003
+
+
+@dataclass(frozen=True)
+class Examination:
+    """The test of each output, with the one that counts most first."""
+
+    tests: list[LackOfFit]
+    # The noise of all outputs on the scale of V, and each one's noise beside its misfit.
+    noise: float
+    noises: dict[str, NoiseFound]
+    # Of the outputs whose misfit is significant by its shape.
+    shaped: list[StructureTest]
 
 
 def lack_of_fit(solution: Solution, tolerance: float) -> tuple[LackOfFit, float]:
     """The test of the output where it counts most, and the noise of all outputs on the scale of V."""
-    problem, predicted, sigmas = solution.problem, solution.minimum.predicted, solution.sigmas
-    weighted = solution.minimum.jacobian / sigmas[:, None]
-    bases, residuals = weighted @ covariance(weighted).root, (problem.observed - predicted) / sigmas
-    outputs, tests, noise = tracks(problem), [], 0.0
-    for track in outputs:
-        residual, basis, count = residuals[track.rows], bases[track.rows], len(track.rows)
-        total, pairs = float(residual @ residual), int(np.count_nonzero(track.place))
-        freedom = max(count - float(np.sum(basis**2)), 1e-9)
-        steps = np.diff(residual)[track.place[1:] > 0]
-        correlation = max(1 - float(steps @ steps) / total * count / pairs / 2, -1.0) if total > 0 and pairs else 0.0
-        # A flat prediction has no variance to measure the misfit by.
-        scale = predicted[track.rows].var() or solution.weighting.spread[track.rows].mean() ** 2
-        cost = float(np.mean((residual * sigmas[track.rows]) ** 2) / scale)
-        if track.sigma_given:
-            p_value = _chi_square(total, freedom, min(correlation, _MOST_CORRELATED))
-            beyond = 1 - freedom / max(total, freedom)
-            ambiguous = _chi_square(total, freedom, correlation) > LEVEL
-            noise += float(np.sum(sigmas[track.rows] ** 2) / scale)
-        else:
-            # The steps between neighbours hold all of a white noise, and next to nothing of a smooth misfit.
-            p_value, beyond, ambiguous = _neighbours_agree(track, residual, basis), max(correlation, 0.0), True
-            noise += count * cost * (1 - beyond)
-        p_value = min(p_value * len(outputs), 1.0)
-        tests.append(
-            LackOfFit(
-                output=track.name,
-                excess=cost * beyond,
-                p_value=p_value,
-                sigma_given=track.sigma_given,
-                autocorrelation=correlation,
-                rejects=bool(p_value < LEVEL and cost * beyond > tolerance),
-                may_be_correlated_noise=bool(ambiguous and p_value < LEVEL),
-            )
-        )
-    worst = max(tests, key=lambda test: (test.rejects, test.p_value < LEVEL, test.excess))
-    return worst, noise / len(predicted)
+    found = examine(solution, uncertainty_of(solution), tolerance)
+    return found.tests[0], found.noise
 
 
-def _chi_square(total: float, freedom: float, correlation: float) -> float:
-    """Correlated noise has a sum of squares of the same mean, and the spread of fewer samples."""
-    if freedom < 0.5:
+def examine(solution: Solution, spread: Uncertainty, tolerance: float) -> Examination:
+    minimum = solution.minimum
+    jacobian = minimum.jacobian[:, free_parameters(solution)]
+    weighted = jacobian / solution.sigmas[:, None]
+    bases, floor = weighted @ covariance(weighted).root, solution.weighting.floored(0 * solution.sigmas)
+    tests, noises, shaped, noise, count = [], {}, [], 0.0, len(spread.noise)
+    between = _between_outputs(spread.noise, bases)
+    for model in spread.noise:
+        track, misfit = model.track, model.residual * model.sigmas
+        scale, squares = solution.weighting.variance(minimum.predicted, track.rows), float(np.mean(misfit**2))
+        white, correlation = _white_part(model)
+        test = _untested(model, correlation)
+        freedom = len(misfit) - float(np.sum(bases[track.rows] ** 2))
+        # Below the noise floor, the residuals are the solver's own error.
+        if squares > min(floor[track.rows][0] ** 2, tolerance * scale) and model.freedom >= LEAST_SPARE:
+            structure = StructureTest(model, jacobian[track.rows])
+            finding = structure.finding(count)
+            p_value, significant, white = finding.p_value, finding.significant, min(white, finding.noise_variance)
+            doubtful = significant and finding.log_factor < BEYOND_DOUBT and not track.sigma_given
+            test = replace(test, p_value=p_value, significant=significant, may_be_correlated_noise=doubtful)
+            test = replace(test, basis="size" if finding.by_size else "shape", log_bayes_factor=finding.log_factor)
+            if significant and not finding.by_size:
+                shaped.append(structure)
+                noises[track.name] = finding.noise
+        elif track.sigma_given and freedom >= 0.5:
+            p_value = min(count * float(chdtrc(freedom, model.residual @ model.residual)), 1.0)
+            test = replace(test, p_value=p_value, significant=p_value < LEVEL, basis="size")
+        if between < _LEVEL_BETWEEN and not test.significant:
+            test = replace(test, p_value=between, significant=True, basis="outputs")
+        expected = float(np.mean(model.sigmas**2)) if track.sigma_given else min(white, squares)
+        excess = max(squares - expected, 0.0) / scale
+        tests.append(replace(test, excess=excess, rejects=bool(test.significant and excess > tolerance)))
+        noise += len(misfit) * (expected if test.significant or track.sigma_given else squares) / scale
+    tests.sort(key=lambda test: (test.rejects, test.significant, test.basis != "outputs", test.excess), reverse=True)
+    return Examination(tests, noise / len(minimum.predicted), noises, shaped)
+
+
+def free_parameters(solution: Solution) -> Array:
+    """A mask of those that can make up for a misfit, which one on its bound cannot."""
+    pairs = zip(solution.problem.unknowns, solution.minimum.estimate, strict=True)
+    return np.array([unknown.lower < value < unknown.upper for unknown, value in pairs], bool)
+
+
+def _untested(model: NoiseModel, correlation: float) -> LackOfFit:
+    return LackOfFit(
+        output=model.track.name,
+        excess=0.0,
+        p_value=1.0,
+        sigma_given=model.track.sigma_given,
+        autocorrelation=correlation,
+        rejects=False,
+        may_be_correlated_noise=False,
+        basis="none",
+    )
+
+
+def _white_part(model: NoiseModel) -> tuple[float, float]:
+    """Von Neumann's estimate of the white noise, from the steps between neighbours, and their correlation."""
+    record = model.record
+    misfit = record.residual * record.scale
+    steps, squares = np.diff(misfit)[record.place[1:] > 0], float(np.mean(misfit**2))
+    if not len(steps) or not squares:
+        return 0.0, 0.0
+    white = float(np.mean(steps**2)) / 2
+    return white, max(1 - white / squares, -1.0)
+
+
+def _between_outputs(models: tuple[NoiseModel, ...], bases: Array) -> float:
+    """The chance that outputs pull the parameters this far apart.
+
+    Each output's own test lets it have the parameters that suit it. This is Cochran's Q on those estimates.
+    """
+    models = tuple(model for model in models if model.track.sigma_given or model.freedom >= LEAST_SPARE)
+    if len(models) < 2 or not bases.shape[1]:
         return 1.0
-    squared = max(correlation, 0.0) ** 2
-    effective = max(freedom * (1 - squared) / (1 + squared), min(freedom, 1.0))
-    return float(chdtrc(effective, total / freedom * effective))
-
-
-def _neighbours_agree(track: Track, residual: Array, basis: Array) -> float:
-    """The one-sided Durbin-Watson test, from the exact mean and variance of the lag-1 correlation after this fit."""
-    total, linked = float(residual @ residual), track.place[1:] > 0
-    freedom = len(residual) - float(np.sum(basis**2))
-    if not total > 0 or freedom < 2 or not linked.any():
+    designs, pulls, freedom = [], [], math.inf
+    for model in models:
+        basis = bases[model.track.rows]
+        directions, sizes, _ = np.linalg.svd(basis, full_matrices=False)
+        directions = directions[:, sizes > 1e-4]
+        if not directions.size or not model.residual.any():
+            continue
+        each = model.covariances(directions)
+        variances, vectors = np.linalg.eigh(np.tensordot(model.weights, each, 1))
+        directions = directions @ vectors / np.sqrt(np.maximum(variances, 1e-12 * variances.max() + 1e-300))
+        designs.append(directions.T @ basis)
+        pulls.append(model.residual @ directions)
+        if not (model.track.sigma_given and model.is_white):
+            freedom = min(freedom, float(model.variance_freedom(np.trace(each, axis1=1, axis2=2)[:, None])[0]))
+    if len(designs) < 2:
         return 1.0
-    shifted = np.zeros_like(basis)
-    shifted[1:] += linked[:, None] * basis[:-1] / 2
-    shifted[:-1] += linked[:, None] * basis[1:] / 2
-    inner = basis.T @ shifted
-    mean = -np.trace(inner) / freedom
-    squares = linked.sum() / 2 - 2 * np.sum(shifted**2) + np.sum(inner**2)
-    variance = 2 * (squares - freedom * mean**2) / (freedom * (freedom + 2))
-    # Noise that grows with the signal makes the correlation scatter more. A localized misfit would
-    # seem to do the same, but does not show in the steps between neighbours, which therefore set a limit.
-    squared = residual**2 / total
-    local = (np.diff(residual) ** 2 / 2 * linked) / total
-    variance = max(variance, min(track.lagged(squared, squared, 1), 4 * float(local[2:] @ local[:-2])), 1e-300)
-    return float(ndtr(-(track.lagged(residual, residual, 1) / total - mean) / math.sqrt(variance)))
+    design, pull = np.vstack(designs), np.concatenate(pulls)
+    shift, _, rank, _ = np.linalg.lstsq(design, pull, rcond=None)
+    spare, squares = len(pull) - int(rank), float(np.sum((pull - design @ shift) ** 2))
+    return float(fdtrc(spare, min(freedom, 1e6), squares / spare)) if spare else 1.0

@@ -1,10 +1,11 @@
 """The verdict on a model, and its evidence. A figure that could not be had is None."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 from pdegrey._views import view
-from pdegrey.estimation.results import FitResult
+from pdegrey.estimation.results import Assessment, FitResult
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +30,26 @@ class LackOfFit:
     autocorrelation: float
     # Significant, and above the tolerance.
     rejects: bool
-    # Whether noise that is correlated in time would look the same.
+    # Whether a drift of the sensor, slower than the test is calibrated for, could look the same.
     may_be_correlated_noise: bool
+    significant: bool = False
+    # What the p-value rests on: the residuals' "shape", their "size" against sigma, "outputs" that disagree, or "none".
+    basis: str = "shape"
+    # The natural logarithm of the odds that the data give a misfit over noise alone.
+    log_bayes_factor: float | None = None
+
+
+@dataclass(frozen=True)
+class HiddenTerm:
+    """Physics of up to `size` that the residuals of `output` would not show."""
+
+    term: str
+    output: str
+    size: float
+    # The share by which it would move each parameter.
+    moves: dict[str, float]
+    # What would expose it.
+    experiment: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +90,7 @@ class Suggestion:
 
     term: str
     description: str
+    # Of the model with the term; or "screened out" if the score test gave no reason to fit it, or "failed".
     verdict: str
     # The estimates of the parameters that the term adds.
     parameters: dict[str, float]
@@ -99,11 +119,20 @@ class ValidationResult(FitResult):
     # Best first.
     rivals: tuple[Rival, ...] = ()
     suggestions: tuple[Suggestion, ...] = ()
+    # Of a rejected fit: "gross", "material" or "slight".
+    severity: str | None = None
+    hidden_terms: tuple[HiddenTerm, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The result as plain data.
+
+        Returns:
+            What `--json` prints.
+        """
         return super().to_dict() | {
             "verdict": self.verdict,
+            "severity": self.severity,
+            "hidden_terms": [asdict(term) for term in self.hidden_terms],
             "tolerance": self.tolerance,
             "evidence": list(self.evidence),
             "advice": list(self.advice),
@@ -113,6 +142,16 @@ class ValidationResult(FitResult):
             "rivals": [asdict(rival) for rival in self.rivals],
             "suggestions": [asdict(suggestion) for suggestion in self.suggestions],
         }
+
+    @property
+    def assessment(self) -> Assessment:
+        """The verdict with its evidence, advice, severity and error budgets, as the head of a report shows it."""
+        budgets = {name: p.error_budget for name, p in self.parameters.items() if p.error_budget}
+        return Assessment(self.verdict, self.evidence, self.advice, self.severity, budgets)
+
+    @cached_property
+    def _assessment(self) -> Assessment:
+        return self.assessment
 
     def __repr__(self) -> str:
         return str(view("report.text.validation_summary")(self))

@@ -1,239 +1,207 @@
-"""The physics that models often lack, as changes to a model's keys.
+"""The physics that equations often lack. The sign and size of a term come from the fitted equation's coefficients."""
 
-Equations are extended as text, so they stay as their author wrote them. The sign and size that a new term needs come
-from the fitted equation's own coefficients.
-"""
-
-import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pdegrey.engine import uniforms_at
 from pdegrey.estimation.leastsquares import Solution
-from pdegrey.integrate import NOTHING, Samples
+from pdegrey.estimation.validation._balances import Balance, balances, bare
+from pdegrey.estimation.validation._measurement_terms import measurement_terms
+from pdegrey.estimation.validation._writer import Changes, Term, Writer, positive, renamed, word
 
-# Of a model's fields, states or outputs, only so many are tried.
+ISOTHERM = "isotherm"
+# Of a model's fields or states, only so many are tried.
 _MOST = 3
-
-# Table -> name -> the entry that is added or replaced. Of a field or a state, only the keys that change.
-Changes = dict[str, dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class Term:
-    name: str
-    description: str
-    changes: Changes
-
-
-@dataclass(frozen=True)
-class _Balance:
-    """One differential equation, as `capacity * u_t + ... = 0` with its right side brought to the left."""
-
-    table: str
-    name: str
-    equation: str
-    initial: str | None
-    order: int
-    capacity: float
-    speed: float
-    length: float
-    # How long the variable takes to respond.
-    time: float
-
-    def plus(self, source: str, *, sink: bool = False) -> str:
-        return f"{self.equation} {'+' if (self.capacity > 0) != sink else '-'} {source}"
+# A second path copies every variable, so a larger model gets none.
+_MOST_COPIED = 4
+# The share of the capacity or of the flow that a trial gives to a second zone or path.
+_TRIAL_SHARE = 0.05
+# An end loses nothing worth a term where the flow outweighs diffusion by more than this Peclet number.
+_DIFFUSIVE = 3.0
 
 
 def candidate_terms(solution: Solution) -> Iterator[Term]:
     """Terms of one name are alternatives, the likelier first."""
-    writer = _Writer(solution)
-    for write in (writer.dispersion, writer.decay, writer.stagnant_zone):
-        for balance in writer.balances:
-            yield from write(balance)
-    outputs = list(dict.fromkeys(block.name for block in solution.problem.blocks))
-    choices = [[name] for name in outputs[:_MOST]] + [outputs] * (1 < len(outputs) <= _MOST)
-    for names in choices:
-        yield from writer.detector_lag(names)
-    for names in choices:
-        yield writer.baseline(names)
+    writer, found = Writer(solution), balances(solution)[:_MOST]
+    for write in (_dispersion, _decay, _stagnant_zone, _isotherm, _loss_at_an_end, _bypass):
+        for balance in found:
+            yield from write(writer, balance)
+    if found and found[0].speed:
+        yield from _second_path(writer)
+    yield from measurement_terms(writer)
 
 
-class _Writer:
-    def __init__(self, solution: Solution) -> None:
-        self.solution, self.model = solution, solution.problem.model
-        self.schema, self.keys = self.model.schema, self.model.to_dict()
-        self.duration = solution.problem.settings[0].duration or 1.0
-        self.balances = (self._field_balances() or self._state_balances())[:_MOST]
+def _dispersion(writer: Writer, balance: Balance) -> Iterator[Term]:
+    conditions = writer.schema.fields[balance.name].conditions if balance.order == 1 else (None, None)
+    if conditions.count(None) != 1:
+        return
+    u, x, coefficient = balance.name, writer.schema.coordinate, writer.fresh("dispersion")
+    entry = {"equation": balance.plus(f"{coefficient} * {u}_{x}{x}")}
+    entry["right" if conditions[0] else "left"] = f"{u}_{x} = 0"
+    guess = abs(balance.capacity) * (balance.speed or balance.length / writer.duration) * balance.length / 30
+    changes = {"parameters": {coefficient: positive(guess)}, "fields": {u: entry}}
+    yield Term("dispersion", f"dispersion of {u}", changes, ({coefficient: guess}, {coefficient: guess / 5}))
 
-    def dispersion(self, balance: _Balance) -> Iterator[Term]:
-        conditions = self.schema.fields[balance.name].conditions if balance.order == 1 else (None, None)
-        if conditions.count(None) != 1:
-            return
-        u, x, coefficient = balance.name, self.schema.coordinate, self._fresh("dispersion")
-        entry = {"equation": balance.plus(f"{coefficient} * {u}_{x}{x}")}
-        entry["right" if conditions[0] else "left"] = f"{u}_{x} = 0"
-        guess = abs(balance.capacity) * (balance.speed or balance.length / self.duration) * balance.length / 30
-        changes = {"parameters": {coefficient: _positive(guess)}, "fields": {u: entry}}
-        yield Term("dispersion", f"dispersion of {u}", changes)
 
-    def decay(self, balance: _Balance) -> Iterator[Term]:
-        u, rate = balance.name, self._fresh("decay")
-        parameters = {rate: _positive(0.1 * abs(balance.capacity) / balance.time)}
-        forms = {f"first-order decay of {u}": u}
-        start = _bare(balance.initial or "0")
-        constant = self.schema.parameters.get(start)
-        if (constant.value != 0) if constant else re.fullmatch(r"[\d.]*[1-9][\d.]*", start):
-            forms[f"first-order decay of {u} towards {start}"] = f"({u} - {start})"
-        for description, excess in forms.items():
-            equation = balance.plus(f"{rate} * {excess}", sink=True)
-            yield Term("decay", description, {"parameters": parameters, balance.table: {u: {"equation": equation}}})
+def _ambient(writer: Writer, balance: Balance) -> str | None:
+    """The initial value, if that is a constant other than zero."""
+    start = bare(balance.initial or "0")
+    constant = writer.schema.parameters.get(start)
+    return start if ((constant.value != 0) if constant else re.fullmatch(r"[\d.]*[1-9][\d.]*", start)) else None
 
-    def stagnant_zone(self, balance: _Balance) -> Iterator[Term]:
-        u, zone, exchange = balance.name, self._fresh(f"{balance.name}_stagnant"), self._fresh("exchange")
-        description, rate = f"exchange of {u} with a stagnant zone", 2 / balance.time
 
-        def term(equation: str, own: str, parameters: dict[str, Any]) -> Term:
-            entries = {u: {"equation": equation}, zone: {"equation": own, "initial": _as_entry(balance.initial, u)}}
-            return Term("stagnant zone", description, {"parameters": parameters, balance.table: entries})
+def _decay(writer: Writer, balance: Balance) -> Iterator[Term]:
+    u, rate, guess = balance.name, writer.fresh("decay"), 0.1 * abs(balance.capacity) / balance.time
+    forms = {f"first-order decay of {u}": u}
+    if start := _ambient(writer, balance):
+        forms[f"first-order decay of {u} towards {start}"] = f"({u} - {start})"
+    for description, excess in forms.items():
+        equation = balance.plus(f"{rate} * {excess}", sink=True)
+        changes = {"parameters": {rate: positive(guess)}, balance.table: {u: {"equation": equation}}}
+        yield Term("decay", description, changes, ({rate: guess / 2},))
 
-        # The zone is either a share of the capacity that the model has, which keeps the mean delay, or comes on top.
-        share, derivative = (
-            self._fresh("stagnant_share"),
-            rf"(?<!\w)({re.escape(u)}_t(?!\w)|dt\(\s*{re.escape(u)}\s*\))",
+
+def _with_rate(balance: Balance, rate: str) -> str | None:
+    """The equation with `rate` in place of the variable's plain time derivative, if it has one."""
+    u = re.escape(balance.name)
+    equation = re.sub(rf"(?<!\w)({u}_t(?!\w)|dt\(\s*{u}\s*\))", lambda _: rate, balance.equation)
+    return equation if equation != balance.equation else None
+
+
+def _stagnant_zone(writer: Writer, balance: Balance) -> Iterator[Term]:
+    u, zone, exchange = balance.name, writer.fresh(f"{balance.name}_stagnant"), writer.fresh("exchange")
+    rate, initial = 2 / balance.time, 0 if balance.initial in ("0", "0.0") else u
+
+    def term(equation: str, own: str, size: str, full: float, bounds: dict[str, Any], unit: float) -> Term:
+        entries = {u: {"equation": equation}, zone: {"equation": own, "initial": initial}}
+        parameters = {size: positive(0.2 * full) | bounds, exchange: positive(0.2 * unit * rate if unit else rate)}
+        trials = tuple(
+            {size: _TRIAL_SHARE * full, exchange: factor * rate * (_TRIAL_SHARE * unit or 1.0)}
+            for factor in (1, 5, 0.15)
         )
-        shared = re.sub(derivative, f"((1 - {share}) * {u}_t + {share} * {zone}_t)", balance.equation)
-        if shared != balance.equation:
-            parameters = {share: _positive(0.2) | {"max": 1}, exchange: _positive(rate)}
-            yield term(shared, f"{zone}_t = {exchange} * ({u} - {zone})", parameters)
-        capacity, size = self._fresh("stagnant_capacity"), 0.2 * abs(balance.capacity)
-        yield term(
-            balance.plus(f"{exchange} * ({zone} - {u})"),
-            f"{capacity} * {zone}_t = {exchange} * ({u} - {zone})",
-            {capacity: _positive(size), exchange: _positive(size * rate)},
-        )
+        changes: Changes = {"parameters": parameters, balance.table: entries}
+        return Term("stagnant zone", f"exchange of {u} with a stagnant zone", changes, trials)
 
-    def detector_lag(self, outputs: list[str]) -> Iterator[Term]:
-        if any(column.position is not None for column in self.model.layout.outputs if column.name in outputs):
-            return
-        changes: Changes = {"parameters": {}, "states": {}, "outputs": self._implied_outputs()}
-        for name in outputs:
-            lag, detector = (self._fresh(word, name, len(outputs)) for word in ("lag", "detector"))
-            value = _bare(self.schema.outputs[name])
-            changes["parameters"][lag] = _positive(0.3 * self._rise_time(name))
-            initial = self._at_start(name) if self.schema.fields else value
-            changes["states"][detector] = {
-                "equation": f"{lag} * {detector}_t = {value} - {detector}",
-                "initial": initial,
-            }
-            changes["outputs"][name] = self._output(name, detector)
-        yield Term("detector lag", f"a detector lag on {', '.join(outputs)}", changes)
-
-    def baseline(self, outputs: list[str]) -> Term:
-        changes: Changes = {"parameters": {}, "outputs": self._implied_outputs()}
-        for name in outputs:
-            offset = self._fresh("baseline", name, len(outputs))
-            changes["parameters"][offset] = {"guess": 0.0}
-            changes["outputs"][name] = self._output(name, f"{_bare(self.schema.outputs[name])} + {offset}")
-        return Term("baseline", f"a baseline under {', '.join(outputs)}", changes)
-
-    def _implied_outputs(self) -> dict[str, Any]:
-        """A lumped model without [outputs] measures its states. Once it has the table, they must be named in it."""
-        return {} if self.keys.get("outputs") else dict(self.schema.outputs)
-
-    def _output(self, name: str, value: str) -> Any:
-        entry = self.keys.get("outputs", {}).get(name)
-        return entry | {"value": value} if isinstance(entry, dict) else value
-
-    def _fresh(self, word: str, output: str = "", outputs: int = 1) -> str:
-        stem = word if outputs == 1 else word + "_" + re.sub(r"\W", "_", output, flags=re.ASCII)
-        taken = {*self.schema.declared, *self.schema.outputs}
-        return next(name for k in range(1, 10**6) if (name := f"{stem}{k if k > 1 else ''}") not in taken)
-
-    def _at_start(self, output: str) -> float:
-        """As a number, because a state's initial value cannot read a field."""
-        problem, predictor = self.solution.problem, self.solution.predictor
-        values, place = problem.values(self.solution.minimum.estimate, 0), problem.samples[0].positions
-        samples = Samples(np.array([self.model.layout.start]), np.array([np.fmax.reduce(place)]))
-        outputs = predictor.level.simulator(self.model, values, problem.settings[0], samples).simulate(values).outputs
-        start = float(outputs[0, self.model.program.outputs.index(output)])
-        # An inlet that does not match the initial profile leaves a trace of the grid's error.
-        block = next(block for block in problem.blocks if block.name == output)
-        return 0.0 if abs(start) < 0.02 * np.ptp(block.series.values) else float(f"{start:.5g}")
-
-    def _rise_time(self, output: str) -> float:
-        block = next(block for block in self.solution.problem.blocks if block.name == output)
-        curve, gaps = self.solution.minimum.predicted[block.rows], np.diff(block.series.times)
-        steepest = np.max(np.abs(np.diff(curve))[gaps > 0] / gaps[gaps > 0], initial=0.0)
-        return min(float(np.ptp(curve) / steepest), self.duration / 3) if steepest else self.duration / 10
-
-    def _state_balances(self) -> list[_Balance]:
-        """The sign of a state's own rate is read from the side of the equation on which it stands."""
-        found = []
-        for (name, state), differential in zip(
-            self.schema.states.items(), self.model.program.differential_states, strict=True
-        ):
-            equation = _bare(state.equation)
-            on_left = bool(re.search(r"_t(?!\w)|dt\(", equation.partition("=")[0])) != equation.startswith("-")
-            if differential:
-                found.append(
-                    _Balance("states", name, equation, state.initial, 0, 2 * on_left - 1, 0, 0, self.duration / 3)
-                )
-        return found
-
-    def _field_balances(self) -> list[_Balance]:
-        program, solution = self.model.program, self.solution
-        if not program.fields:
-            return []
-        simulator, values = solution.predictor.simulators[0], solution.problem.values(solution.minimum.estimate, 0)
-        system = simulator.system
-        profiles = simulator.simulate(values, NOTHING, system.t0 + self.duration * np.arange(1, 8) / 8).profiles
-        assert profiles is not None
-        instant, left, size, u, _ = profiles.by_element(system)
-        uniform = uniforms_at(program, values, system.inputs, system.t0, profiles.times)
-        lumped = len(program.states) + program.coupled_probes
-        uniform[:, program.first_state : program.first_state + lumped] = profiles.y[:, :lumped]
-        x, means = left + size / 2, u.mean(axis=-1)
-        with np.errstate(all="ignore"):
-            equations = program.strong_form(x, x, means, 0 * means, 0 * means, 0 * means, uniform[instant].T)
-        geometry = program.geometry(values)
-        start, end = geometry.ends
-        if math.isinf(end):
-            end = float(np.nanmax([start, solution.problem.settings[0].furthest, *geometry.probe_positions]))
-        length, found = end - start or float((left + size).max()) - start, []
-        # Transported fields come first: in them a term moves the outputs most.
-        for form, (_, *coefficients) in sorted(
-            zip(program.fields, equations, strict=True), key=lambda e: not e[0].order
-        ):
-            capacity, carried, diffused = (_typical(coefficient) for coefficient in coefficients[:3])
-            if form.differential and capacity:
-                speed, field = abs(carried / capacity), self.schema.fields[form.name]
-                time = 1 / max(speed / length, 3 * abs(diffused / capacity) / length**2, 3 / self.duration)
-                equation = _bare(field.equation)
-                found.append(
-                    _Balance("fields", form.name, equation, field.initial, form.order, capacity, speed, length, time)
-                )
-        return [balance for balance in found if balance.order] or found
+    # The zone is either a share of the capacity that the model has, which keeps the mean delay, or comes on top.
+    share, capacity, full = writer.fresh("stagnant_share"), writer.fresh("stagnant_capacity"), abs(balance.capacity)
+    if shared := _with_rate(balance, f"((1 - {share}) * {u}_t + {share} * {zone}_t)"):
+        yield term(shared, f"{zone}_t = {exchange} * ({u} - {zone})", share, 1.0, {"max": 1}, 0.0)
+    on_top = balance.plus(f"{exchange} * ({zone} - {u})")
+    yield term(on_top, f"{capacity} * {zone}_t = {exchange} * ({u} - {zone})", capacity, full, {}, full)
 
 
-def _typical(coefficient: Any) -> float:
-    values = np.ravel(coefficient).astype(float)
-    values = values[np.isfinite(values)]
-    return float(np.median(values)) if len(values) else 0.0
+def _isotherm(writer: Writer, balance: Balance) -> Iterator[Term]:
+    """Langmuir's curve in place of a linear one: where the model writes that out, or else in the capacity."""
+    if not (balance.speed and balance.size):
+        return
+    u, b, schema = balance.name, writer.fresh("saturation"), writer.schema
+    guess, description = 0.1 / balance.size, f"a nonlinear isotherm of {u}"
+    parameters, trials = {b: positive(guess)}, ({b: guess / 5},)
+    linear = rf"({'|'.join(map(word, schema.parameters)) or '$^'})\s*\*\s*{word(u)}(?!\s*[(^*/])"
+
+    def bent(text: str) -> str:
+        return re.sub(linear, lambda match: f"{match[0]} / (1 + {b} * {u})", bare(text))
+
+    changes: Changes = {}
+    for name, text in schema.definitions.items():
+        if bent(text) != bare(text):
+            writer.definition(name, bent(text), changes)
+    for name, other in schema.fields.items():
+        if not any(other.conditions) and bent(other.equation) != bare(other.equation):
+            changes.setdefault("fields", {})[name] = {"equation": bent(other.equation)}
+    stored = re.sub(r"dt\([^()]*\)", lambda match: bent(match[0]), balance.equation)
+    if stored != balance.equation:
+        changes.setdefault("fields", {})[u] = {"equation": stored}
+    if changes:
+        yield Term(ISOTHERM, description, {"parameters": parameters} | changes, trials)
+        return
+    share = writer.fresh("bound_share")
+    if equation := _with_rate(balance, f"dt((1 - {share}) * {u} + {share} * {u} / (1 + {b} * {u}))"):
+        # A slight curvature shows only the product of the two, so the form with one parameter comes first.
+        plain = _with_rate(balance, f"dt({u} / (1 + {b} * {u}))")
+        yield Term(ISOTHERM, description, {"parameters": parameters, "fields": {u: {"equation": plain}}}, trials)
+        both = {b: positive(5 * guess), share: positive(0.5) | {"max": 1}}
+        trial = {b: 10 * guess, share: _TRIAL_SHARE}
+        yield Term(ISOTHERM, description, {"parameters": both, "fields": {u: {"equation": equation}}}, (trial,))
 
 
-def _bare(text: str) -> str:
-    """On one line and without comments, so that more can follow."""
-    return " ".join(re.sub("#.*", "", text).split())
+def _loss_at_an_end(writer: Writer, balance: Balance) -> Iterator[Term]:
+    """Newton's cooling joins the flux that a condition gives, whatever that flux is."""
+    if balance.order != 2 or balance.peclet > _DIFFUSIVE:
+        return
+    u, loss, start = balance.name, writer.fresh("end_loss"), _ambient(writer, balance)
+    slope, excess = f"{u}_{writer.schema.coordinate}", f"({u} - {start})" if start else u
+    for end, sign, condition in zip(("left", "right"), "-+", writer.schema.fields[u].conditions, strict=True):
+        if condition and re.search(word(slope), condition):
+            entry = {end: renamed(bare(condition), {slope: f"({slope} {sign} {loss} * {excess})"})}
+            changes = {"parameters": {loss: positive(0.1 / balance.length)}, "fields": {u: entry}}
+            yield Term("loss at an end", f"a loss of {u} at the {end} end", changes, ({loss: 0.03 / balance.length},))
 
 
-def _as_entry(initial: str | None, variable: str) -> str | int:
-    return 0 if initial in ("0", "0.0") else variable
+def _bypass(writer: Writer, balance: Balance) -> Iterator[Term]:
+    """A share of the feed reaches the outlet at once."""
+    if not balance.speed:
+        return
+    schema, u, share = writer.schema, balance.name, writer.fresh("bypass")
+    conditions = " ".join(filter(None, schema.fields[u].conditions))
+    feeds = [name for name in writer.keys.get("inputs", {}) if re.search(word(name), conditions)]
+    if len(feeds) != 1 or "impulse" in schema.definitions.get(feeds[0], ""):
+        return
+    outputs = {}
+    for name in writer.outputs:
+        value = bare(schema.outputs[name])
+        mixed = re.sub(rf"{word(u)}\([^()]*\)", lambda m: f"((1 - {share}) * {m[0]} + {share} * {feeds[0]})", value)
+        if mixed != value:
+            outputs[name] = writer.output(name, mixed)
+    if outputs:
+        changes = {"parameters": {share: positive(_TRIAL_SHARE) | {"max": 1}}, "outputs": outputs}
+        yield Term("bypass", f"a bypass of {feeds[0]} to the outlet", changes)
 
 
-def _positive(guess: float) -> dict[str, Any]:
-    return {"guess": guess, "min": 0}
+def _second_path(writer: Writer) -> Iterator[Term]:
+    """A share of the flow goes through a copy of the whole system, in which everything takes more or less time."""
+    schema, x = writer.schema, writer.schema.coordinate
+    variables = {"fields": schema.fields, "states": schema.states}
+    if len(schema.fields) + len(schema.states) > _MOST_COPIED:
+        return
+    share, ratio = writer.fresh("path_share"), writer.fresh("path_time_ratio")
+    names: dict[str, str] = {}
+    for u in (*schema.fields, *schema.states):
+        copy = writer.fresh(f"{u}_path")
+        names |= {u + suffix: copy + suffix for suffix in ("", f"_{x}", f"_{x}{x}")} | {
+            f"{u}_t": f"({ratio} * {copy}_t)"
+        }
+    for _ in schema.definitions:
+        names |= {
+            n: writer.fresh(f"{n}_path") for n, text in schema.definitions.items() if renamed(text, names) != text
+        }
+    changes: Changes = {"parameters": {share: positive(0.1) | {"max": 1}, ratio: {"guess": 0.6, "min": 0.01}}}
+
+    def copied(text: str) -> str:
+        return _scaled_rates(renamed(bare(text), names), ratio)
+
+    for name, text in schema.definitions.items():
+        if name in names:
+            writer.definition(names[name], copied(text), changes, name)
+    for table, members in variables.items():
+        for u in members:
+            entry = {key: copied(v) if isinstance(v, str) else v for key, v in writer.keys[table][u].items()}
+            changes.setdefault(table, {})[names[u]] = entry
+    values = {name: bare(schema.outputs[name]) for name in writer.outputs}
+    changes["outputs"] = {
+        name: writer.output(name, f"(1 - {share}) * ({value}) + {share} * ({copied(value)})")
+        for name, value in values.items()
+    }
+    trials = tuple({share: _TRIAL_SHARE, ratio: own} for own in (0.6, 0.3, 1.6))
+    yield Term("second path", "a second path for a share of the flow", changes, trials)
+
+
+def _scaled_rates(text: str, factor: str) -> str:
+    """Each `dt(...)` times `factor`."""
+    for match in reversed(list(re.finditer(r"(?<!\w)dt\(", text))):
+        depths = np.cumsum([{"(": 1, ")": -1}.get(character, 0) for character in text[match.end() - 1 :]])
+        end = match.end() + int(np.argmax(depths == 0))
+        text = f"{text[: match.start()]}({factor} * {text[match.start() : end]}){text[end:]}"
+    return text

@@ -12,22 +12,20 @@ from pdegrey._errors import ComputationError, InputError
 from pdegrey._options import TOLERANCE
 from pdegrey._progress import check_time, report, time_limit as limited_to
 from pdegrey.discretize import Discretizer, as_discretizer
-from pdegrey.estimation.fitting import summarize
+from pdegrey.estimation.fitting import correlation_warnings, summarize
 from pdegrey.estimation.leastsquares import FitOptions, solve
 from pdegrey.estimation.noise import Weighting
 from pdegrey.estimation.problem import Problem, load_experiments, with_constants
-from pdegrey.estimation.results import finite
+from pdegrey.estimation.results import FitResult, finite
 from pdegrey.estimation.uncertainty import with_bands
+from pdegrey.estimation.validation._assessment import concluded
+from pdegrey.estimation.validation._budget import Alternative
 from pdegrey.estimation.validation._comparison import is_nested, likelihood_ratio, matching_rows, scores
+from pdegrey.estimation.validation._lack_of_fit import LEVEL
 from pdegrey.estimation.validation._result import Rival, Suggestion, ValidationResult
+from pdegrey.estimation.validation._sentences import advice
 from pdegrey.estimation.validation._suggest import try_terms
-from pdegrey.estimation.validation._verdict import (
-    Judgement,
-    advice,
-    evidence,
-    fit_fields,
-    judge,
-)
+from pdegrey.estimation.validation._verdict import Judgement, judge
 from pdegrey.integrate import one_thread
 from pdegrey.model import CheckedModel, Model, as_checked
 
@@ -35,6 +33,8 @@ ModelSource = Model | str | os.PathLike[str]
 
 # A smaller lead in BIC is weak evidence.
 _CLEAR_LEAD = 2.0
+# Where no likelihood-ratio test applies, this lead counts as significant: Kass and Raftery's strong evidence.
+_SIGNIFICANT_LEAD = 6.0
 
 
 def validate(
@@ -50,9 +50,18 @@ def validate(
 ) -> ValidationResult:
     """Fit the model, and give the verdict "unresolved", "rejected", "unidentifiable" or "accepted".
 
-    `tolerance` is the misfit beyond noise that does not matter, as a share of the output's variance. `against` holds
-    rival models to rank. `suggest` tries a short list of missing physics. Both are done on resolved grids, whatever
-    `discretization` is. The other arguments are those of `fit`.
+    Args:
+        model: A model, or the path of its file.
+        data: As for `fit`.
+        tolerance: The misfit beyond noise that does not matter, as a share of the output's variance.
+        against: One or more rival models to rank. They are fitted on resolved grids, whatever `discretization` is.
+        suggest: Whether to screen a list of missing physics, and fit the terms that promise.
+        discretization: As for `fit`.
+        values: Parameters to fix, by name, in each model that has them.
+        time_limit: In seconds.
+
+    Returns:
+        The fit, with its verdict, severity, evidence, advice and each parameter's error budget.
     """
     checked, tolerance = as_checked(model), TOLERANCE.check(tolerance)
     options = FitOptions(as_discretizer(discretization), values)
@@ -65,26 +74,48 @@ def validate(
         if (others or suggest) and options.discretization is not None and not judgement.resolved:
             resolved = judge(solve(problem, None, Weighting(problem)), tolerance)
         seconds = time.perf_counter() - started
-        rivals = _ranked(resolved, rival_problems) if others else []
-        suggestions = try_terms(resolved.solution, tolerance, seconds) if suggest else []
-    found = evidence(judgement, fit)
-    if resolved is not judgement:
-        found.append(f"The comparisons use a grid that was refined as needed. On it the verdict is {resolved.verdict}.")
+        rivals, better = _ranked(resolved, rival_problems) if others else ([], [])
+        tried = try_terms(resolved.solution, tolerance, seconds) if suggest else []
+        better += [(term.description, own) for term, own in tried if own and term.helps]
+        alternatives = _alternatives(fit, resolved, better) if others or suggest else None
     settings = {"tolerance": tolerance, "against": [p.model.source for p in rival_problems], "suggest": bool(suggest)}
     # The evidence says what these would, and more.
-    warnings = tuple(warning for warning in fit.warnings if "`pdegrey validate`" not in warning)
+    warnings = tuple(
+        warning for warning in fit.warnings if warning not in correlation_warnings(judgement.solution, judgement.spread)
+    )
+    fields = concluded(judgement, replace(fit, options=options.to_dict() | settings, warnings=warnings), alternatives)
+    suggestions, found = [term for term, _ in tried], list(fields.pop("evidence"))
+    if resolved is not judgement:
+        found.append(f"The comparisons use a grid that was refined as needed. On it the verdict is {resolved.verdict}.")
+    grid_given = options.discretization is not None
     return ValidationResult(
-        **fit_fields(replace(fit, options=options.to_dict() | settings, warnings=warnings)),
-        verdict=judgement.verdict,
+        **fields,
         tolerance=tolerance,
         evidence=(*found, *_ranking_sentences(rivals), *(_suggestion_sentences(suggestions) if suggest else [])),
-        advice=tuple(advice(judgement, grid_given=options.discretization is not None, suggested=suggest)),
+        advice=tuple(advice(judgement, fields["severity"], grid_given=grid_given, suggested=suggest)),
         errors=judgement.errors,
         lack_of_fit=judgement.test,
         identifiability=judgement.identifiability,
         rivals=tuple(rivals),
         suggestions=tuple(suggestions),
     )
+
+
+def _alternatives(fit: FitResult, subject: Judgement, better: list[tuple[str, Judgement]]) -> list[Alternative]:
+    found = scores(subject.solution, [subject.solution, *(judgement.solution for _, judgement in better)])[1:]
+    limit = min((score.bic for score in found), default=0.0) + _SIGNIFICANT_LEAD
+    return [replace(_alternative(fit, *pair), leading=own.bic < limit) for pair, own in zip(better, found, strict=True)]
+
+
+def _alternative(fit: FitResult, description: str, judgement: Judgement) -> Alternative:
+    """Parameters are matched by name. One that the other model has for each experiment is covered in all of them."""
+    theirs, shifts, intervals = summarize(judgement.solution, judgement.spread).parameters, [], []
+    for name, ours in fit.parameters.items():
+        same = [p for label, p in theirs.items() if name in (label, label.partition("[")[0])]
+        shifts.append(max((p.value - ours.value for p in same), key=abs, default=np.nan))
+        ends = [end for p in same for end in p.interval or ()]
+        intervals.append((min(ends), max(ends)) if ends else None)
+    return Alternative(description, np.array(shifts), intervals)
 
 
 def _problems(models: list[CheckedModel], data: Any, values: Mapping[str, float]) -> list[Problem]:
@@ -107,7 +138,8 @@ def _problems(models: list[CheckedModel], data: Any, values: Mapping[str, float]
     return problems
 
 
-def _ranked(subject: Judgement, problems: list[Problem]) -> list[Rival]:
+def _ranked(subject: Judgement, problems: list[Problem]) -> tuple[list[Rival], list[tuple[str, Judgement]]]:
+    """The ranking, and the rivals that fit significantly better."""
     judgements, failures = [subject], []
     for problem in problems:
         report(f"fitting the rival {problem.model.name}")
@@ -117,7 +149,7 @@ def _ranked(subject: Judgement, problems: list[Problem]) -> list[Rival]:
             check_time()
             failures.append(_unranked(problem.model, str(error)))
     found = scores(subject.solution, [judgement.solution for judgement in judgements])
-    rivals = []
+    rivals, better = [], []
     for judgement, score in zip(judgements, found, strict=True):
         solution, chance, note = judgement.solution, None, "not found to be nested"
         if judgement is subject:
@@ -128,6 +160,13 @@ def _ranked(subject: Judgement, problems: list[Problem]) -> list[Rival]:
             chance, note = likelihood_ratio(found[0], score), "contains the model under test"
         elif is_nested(solution, subject.solution):
             chance, note = likelihood_ratio(score, found[0]), "a special case of the model under test"
+        lead = found[0].bic - score.bic
+        if judgement.verdict != "unresolved" and (
+            lead > _SIGNIFICANT_LEAD
+            if chance is None
+            else lead > 0 and chance < LEVEL and score.parameters > found[0].parameters
+        ):
+            better.append((f"the structure of '{solution.problem.model.name}'", judgement))
         labels = [unknown.label for unknown in solution.problem.unknowns]
         rivals.append(
             replace(
@@ -142,7 +181,7 @@ def _ranked(subject: Judgement, problems: list[Problem]) -> list[Rival]:
                 p_value=chance,
             )
         )
-    return sorted(rivals, key=lambda rival: rival.delta_bic or 0.0) + failures
+    return sorted(rivals, key=lambda rival: rival.delta_bic or 0.0) + failures, better
 
 
 def _unranked(model: CheckedModel, note: str) -> Rival:
@@ -170,7 +209,7 @@ def _ranking_sentences(rivals: list[Rival]) -> list[str]:
         return ["One of the two best structures is unresolved, so their ranking cannot be trusted.", *found]
     if (second.delta_bic or 0.0) < _CLEAR_LEAD:
         return [f"The data hardly choose between '{first.name}' and '{second.name}'.", *found]
-    return [f"'{first.name}' ranks first, {second.delta_bic:.1f} ahead in BIC. Its verdict is {first.verdict}.", *found]
+    return [f"'{first.name}' ranks first. Its verdict is {first.verdict}.", *found]
 
 
 def _suggestion_sentences(suggestions: list[Suggestion]) -> list[str]:
@@ -178,10 +217,7 @@ def _suggestion_sentences(suggestions: list[Suggestion]) -> list[str]:
     if not helpful:
         return ["None of the terms tried improves the fit by more than chance would."]
     best = helpful[0]
-    found = [
-        f"Of the terms tried, {best.description} ranks first: "
-        f"V falls to {best.cost:.2g}, and the verdict is then {best.verdict}."
-    ]
+    found = [f"Of the terms tried, {best.description} ranks first. With it the verdict is {best.verdict}."]
     if len(helpful) > 1 and (helpful[1].delta_bic or 0.0) - (best.delta_bic or 0.0) < _CLEAR_LEAD:
         found.append(f"The data hardly choose between that and {helpful[1].description}, so let the physics decide.")
     return found

@@ -81,7 +81,7 @@ def test_a_significant_misfit_must_also_exceed_the_tolerance(decay):
     record = noisy(2 * np.exp(-T) + 0.03, 0.002)
     rejected = pg.validate(decay(), record)
     assert rejected.verdict == "rejected"
-    assert "cannot be told apart" in " ".join(rejected.evidence)
+    assert "It is not noise" in " ".join(rejected.evidence)
     assert pg.validate(decay(), record, tolerance=1.1 * rejected.lack_of_fit.excess).verdict == "accepted"
 
 

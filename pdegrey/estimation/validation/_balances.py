@@ -1,0 +1,111 @@
+"""A model's differential equations, with the signs and time scales that a new term in them needs."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdegrey.engine import uniforms_at
+from pdegrey.estimation.leastsquares import Solution
+from pdegrey.integrate import NOTHING
+
+
+@dataclass(frozen=True)
+class Balance:
+    """One differential equation, as `capacity * u_t + ... = 0` with its right side brought to the left."""
+
+    table: str
+    name: str
+    equation: str
+    initial: str | None
+    order: int
+    capacity: float
+    speed: float
+    length: float
+    # How long the variable takes to respond.
+    time: float
+    # Flow over diffusion, and the variable's largest size; of a field only.
+    peclet: float = 0.0
+    size: float = 0.0
+
+    def plus(self, source: str, *, sink: bool = False) -> str:
+        return f"{self.equation} {'+' if (self.capacity > 0) != sink else '-'} {source}"
+
+
+def balances(solution: Solution) -> list[Balance]:
+    """Of the fields, transported ones first; or of the states of a lumped model."""
+    return _field_balances(solution) or _state_balances(solution)
+
+
+def _state_balances(solution: Solution) -> list[Balance]:
+    """The sign of a state's own rate is read from the side of the equation on which it stands."""
+    model, duration = solution.problem.model, solution.problem.settings[0].duration or 1.0
+    found = []
+    for (name, state), differential in zip(model.schema.states.items(), model.program.differential_states, strict=True):
+        equation = bare(state.equation)
+        on_left = bool(re.search(r"_t(?!\w)|dt\(", equation.partition("=")[0])) != equation.startswith("-")
+        if differential:
+            found.append(Balance("states", name, equation, state.initial, 0, 2 * on_left - 1, 0, 0, duration / 3))
+    return found
+
+
+def _field_balances(solution: Solution) -> list[Balance]:
+    model, duration = solution.problem.model, solution.problem.settings[0].duration or 1.0
+    program = model.program
+    if not program.fields:
+        return []
+    simulator, values = solution.predictor.simulators[0], solution.problem.values(solution.minimum.estimate, 0)
+    system = simulator.system
+    profiles = simulator.simulate(values, NOTHING, system.t0 + duration * np.arange(1, 8) / 8).profiles
+    assert profiles is not None
+    instant, left, size, u, _ = profiles.by_element(system)
+    uniform = uniforms_at(program, values, system.inputs, system.t0, profiles.times)
+    lumped = len(program.states) + program.coupled_probes
+    uniform[:, program.first_state : program.first_state + lumped] = profiles.y[:, :lumped]
+    x, means = left + size / 2, u.mean(axis=-1)
+    with np.errstate(all="ignore"):
+        equations = program.strong_form(x, x, means, 0 * means, 0 * means, 0 * means, uniform[instant].T)
+    geometry = program.geometry(values)
+    start, end = geometry.ends
+    if math.isinf(end):
+        end = float(np.nanmax([start, solution.problem.settings[0].furthest, *geometry.probe_positions]))
+    length, found = end - start or float((left + size).max()) - start, []
+    # Transported fields come first: in them a term moves the outputs most.
+    for form, (_, *coefficients), own in sorted(
+        zip(program.fields, equations, means, strict=True), key=lambda e: not e[0].order
+    ):
+        capacity, carried, diffused = (_typical(coefficient) for coefficient in coefficients[:3])
+        if form.differential and capacity:
+            speed, field = abs(carried / capacity), model.schema.fields[form.name]
+            time = 1 / max(speed / length, 3 * abs(diffused / capacity) / length**2, 3 / duration)
+            equation, peclet = bare(field.equation), abs(carried / diffused) * length if diffused else math.inf
+            largest = float(np.abs(own).max())
+            found.append(
+                Balance(
+                    "fields",
+                    form.name,
+                    equation,
+                    field.initial,
+                    form.order,
+                    capacity,
+                    speed,
+                    length,
+                    time,
+                    peclet,
+                    largest,
+                )
+            )
+    return [balance for balance in found if balance.order] or found
+
+
+def _typical(coefficient: Any) -> float:
+    values = np.ravel(coefficient).astype(float)
+    values = values[np.isfinite(values)]
+    return float(np.median(values)) if len(values) else 0.0
+
+
+def bare(text: str) -> str:
+    """On one line and without comments, so that more can follow."""
+    return " ".join(re.sub("#.*", "", text).split())
