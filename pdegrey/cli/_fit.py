@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from pdegrey._errors import InputError
 from pdegrey._files import check_target, strict_json, write_atomic
@@ -74,6 +74,9 @@ def fit(
     if bands is not None:
         write_atomic(bands, csv_text(band_columns(result)), inputs=inputs)
     if report is not None:
+        from pdegrey.estimation.results import assessment_of
         from pdegrey.report.html import write_report
 
-        write_report(result, report, inputs)
+        write_report(result, report, inputs, assessment_of(result))
+    if result.timed_out:
+        raise Exit(3)

@@ -130,6 +130,7 @@ def _deliver(result: "FitResult", as_json: bool, out: Path | None, report: Path 
     deliver(strict_json(result.to_dict()) if as_json else str(result), out, inputs)
     warn(result.warnings)
     if report is not None:
+        from pdegrey.estimation.results import assessment_of
         from pdegrey.report.html import write_report
 
-        write_report(result, report, inputs)
+        write_report(result, report, inputs, assessment_of(result))

@@ -6,80 +6,99 @@ import numpy as np
 
 from pdegrey.estimation.fitting import MultiStartResult
 from pdegrey.estimation.order import OrderResult
-from pdegrey.estimation.results import FitResult, stored_of
-from pdegrey.estimation.validation import ValidationResult, assess
+from pdegrey.estimation.results import Assessment, FitResult, stored_of
+from pdegrey.estimation.validation import ValidationResult
 from pdegrey.report.html._equations import equations
 from pdegrey.report.html._page import Banner, Block, Code, Page, Table, Text, number, pictures
 from pdegrey.report.html._provenance import repeating, sample_checksums
-from pdegrey.report.plots import FIT_PARTS
-from pdegrey.report.text import caveats, estimate_cells
+from pdegrey.report.plots import FIT_PARTS, budget_panels
+from pdegrey.report.text import budget_rows, caveats, estimate_cells, headline, output_rows
 
-VERDICTS = {
-    "accepted": ("good", "The data do not reject the model, and they determine its parameters."),
-    "rejected": ("bad", "The misfit is more than white noise and the grid can explain."),
-    "unidentifiable": ("doubtful", "The model fits, but the data do not determine all of its parameters."),
-    "unresolved": ("doubtful", "The grid still moves the answer, so nothing can be said of the model."),
-}
+# By severity if there is one, and else by verdict. Only a gross misfit is an alarm.
+_TONES = {"accepted": "good", "rejected": "bad", "unidentifiable": "doubtful", "unresolved": "doubtful"}
+_TONES |= {"slight": "plain", "material": "doubtful", "gross": "bad"}
+_WORDS = ("parameter", "unit", "note", "output", "residuals look", "with")
 _MOST_CORRELATED = 10
 
 
 def summary_page(result: FitResult) -> Page:
     """What a notebook shows: all that needs no more computing."""
-    banner = _banner(result) if isinstance(result, ValidationResult) else None
+    found = result.assessment if isinstance(result, ValidationResult) else None
+    banner = found and _banner(result, found)
     sections = {
-        "": _parameters(result) + _minima(result),
+        "": _parameters(result) + _budget(result, found, drawn=False) + _minima(result),
         "Order study": _steps(result),
         "Other models": _other_models(result),
     }
     return Page(_kind(result), result.model.name, banner, result.warnings, sections)
 
 
-def full_page(result: FitResult, inputs: Sequence[object]) -> Page:
+def full_page(result: FitResult, inputs: Sequence[object], found: Assessment | None) -> Page:
     stored = stored_of(result)
     ran_on = stored.versions if stored else None
     sections = {
-        "Parameters": _parameters(result) + _correlations(result),
+        "Parameters": _parameters(result) + _correlations(result) + _budget(result, found, drawn=True),
         "Minima": _minima(result),
-        "Fit and residuals": pictures(FIT_PARTS["fit"](result)) + _errors(result),
+        "Fit and residuals": _outputs(result) + pictures(FIT_PARTS["fit"](result)) + _errors(result),
         "Other models": _other_models(result),
         "Order study": _steps(result, pictures(FIT_PARTS["order"](result))) or _grid_check(result),
         "Solution and mesh": pictures(FIT_PARTS["solution"](result)),
         "Equations": equations(result.model),
         "To repeat this run": repeating(inputs, result.model, result.options, ran_on, sample_checksums(result)),
     }
-    return Page(_kind(result), result.model.name, _banner(result), result.warnings, sections)
+    return Page(_kind(result), result.model.name, _banner(result, found), result.warnings, sections)
 
 
 def _kind(result: FitResult) -> str:
     return {OrderResult: "Order study", ValidationResult: "Validation"}.get(type(result), "Fit")
 
 
-def _banner(result: FitResult) -> Banner:
-    found = assess(result)
-    if found is None or found.verdict not in VERDICTS:
+def _banner(result: FitResult, found: Assessment | None) -> Banner:
+    if found is None or found.verdict not in _TONES:
         if not result.discretization.resolved:
-            return Banner("doubtful", "Verdict: unresolved", VERDICTS["unresolved"][1])
+            return Banner(
+                "doubtful",
+                "Verdict: unresolved",
+                "The grid moves the answer, so the model is not judged.",
+            )
         return Banner("plain", "No verdict", "This result was loaded without the data that a verdict needs.")
-    tone, meaning = VERDICTS[found.verdict]
-    if not result.converged and found.verdict == "unresolved":
-        meaning = "The fit did not converge, so nothing can be said of the model."
-    return Banner(tone, f"Verdict: {found.verdict}", meaning, found.evidence, found.advice)
+    # The finding is the first sentence of the evidence.
+    meaning, *evidence = found.evidence or ("",)
+    tone = _TONES.get(found.severity or "", _TONES[found.verdict])
+    return Banner(tone, headline(found.verdict, found.severity), meaning, tuple(evidence), found.advice)
+
+
+def _table(rows: list[dict[str, str | None]]) -> Table:
+    """The terminal's figures, so that the two never differ on what can be trusted."""
+    header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
+    cells = [["–" if (cell := row[column]) is None else cell for column in header] for row in rows]
+    return Table(header, cells, "".join("t" if column in _WORDS else "n" for column in header))
 
 
 def _parameters(result: FitResult) -> list[Block]:
-    """The terminal's figures, so that the two never differ on what can be trusted."""
     grid = result.discretization
     size = f"{grid.odes} ODE{'s' * (grid.odes != 1)}"
     if grid.method != "lumped":
-        size = f"{grid.description}: {size}, e2 = {number(grid.error_estimate, 2)}"
-    footer = Text(f"V = {number(result.cost)}, RSS = {number(result.rss, 6)}. {size}.", small=True)
+        size = f"{grid.description}: {size}, with a relative error estimate of e2 = {number(grid.error_estimate, 2)}"
+    sums = f"Sum of squares: RSS = {number(result.rss, 6)}. "
+    sums += f"Mean square over the curve's variance: V = {number(result.cost)}."
+    footer = Text(f"{sums} {size}.", small=True)
     if not result.parameters:
         return [Text("No parameter was estimated."), footer]
     rows = [{"parameter": name} | estimate_cells(estimate, result) for name, estimate in result.parameters.items()]
-    header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
-    cells = [["–" if (cell := row[column]) is None else cell for column in header] for row in rows]
-    kinds = "".join("t" if column in ("parameter", "unit", "note") else "n" for column in header)
-    return [Table(header, cells, kinds), *map(Text, caveats(result)), footer]
+    return [_table(rows), *map(Text, caveats(result)), footer]
+
+
+def _budget(result: FitResult, found: Assessment | None, *, drawn: bool) -> list[Block]:
+    budgets = {name: own for name, own in found.budgets.items() if name in result.parameters} if found else {}
+    if not budgets:
+        return []
+    picture = pictures(budget_panels(result, budgets), vector=True) if drawn else []
+    return [Text("How far each value may be off, and why:"), _table(budget_rows(result, budgets)), *picture]
+
+
+def _outputs(result: FitResult) -> list[Block]:
+    return [_table(output_rows(result))] if result.outputs else []
 
 
 def _minima(result: FitResult) -> list[Block]:
@@ -154,6 +173,12 @@ def _other_models(result: FitResult) -> list[Block]:
         ]
         helpful = [k for k, suggestion in enumerate(result.suggestions) if suggestion.helps]
         blocks.append(Table(["with", "verdict", "V", "ΔBIC", "p", "estimates"], rows, "ttnnnt", helpful))
+        blocks.append(
+            Text(
+                "A lower BIC is better, and 6 is a clear lead. p is the chance that noise alone gains as much.",
+                small=True,
+            )
+        )
         for suggestion in (result.suggestions[k] for k in helpful):
             blocks += [Text(f"To add {suggestion.term}:"), Code(suggestion.lines)]
     return blocks

@@ -68,8 +68,8 @@ class Page:
     sections: dict[str, list[Block]] = field(default_factory=dict)
 
 
-def pictures(panels: Iterable[Panel]) -> list[Block]:
-    return [Picture(as_data_url(detached(panel)), panel.caption) for panel in panels]
+def pictures(panels: Iterable[Panel], *, vector: bool = False) -> list[Block]:
+    return [Picture(as_data_url(detached(panel), vector=vector), panel.caption) for panel in panels]
 
 
 def number(value: float | None, digits: int = 3) -> str:

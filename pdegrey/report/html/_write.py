@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pdegrey._files import FilePath, check_target, write_atomic
 from pdegrey._progress import report
-from pdegrey.estimation.results import FitResult
+from pdegrey.estimation.results import Assessment, FitResult
 from pdegrey.refine import Simulation
 from pdegrey.report.html._fit_page import full_page, summary_page
 from pdegrey.report.html._page import Page
@@ -19,8 +19,13 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 
-def write_report(result: object, path: FilePath, inputs: Iterable[object] = ()) -> None:
-    """`inputs` are the files that the run read. The page lists their checksums, and is never written over one."""
+def write_report(
+    result: object, path: FilePath, inputs: Iterable[object] = (), assessment: Assessment | None = None
+) -> None:
+    """`inputs` are the files that the run read. The page lists their checksums, and is never written over one.
+
+    `assessment` is the verdict at the head of a fit's page.
+    """
     from matplotlib import style
 
     inputs = list(inputs)
@@ -29,7 +34,7 @@ def write_report(result: object, path: FilePath, inputs: Iterable[object] = ()) 
     report("writing the report")
     # The page looks the same whatever style the user's own plots have.
     with style.context("default"):
-        page = _page_of(result, inputs)
+        page = full_page(result, inputs, assessment) if isinstance(result, FitResult) else _page_of(result, inputs)
     write_atomic(path, _templates().get_template("page.html").render(page=page), inputs=protected)
 
 
@@ -39,8 +44,6 @@ def fragment(result: FitResult) -> str:
 
 
 def _page_of(result: object, inputs: Sequence[object]) -> Page:
-    if isinstance(result, FitResult):
-        return full_page(result, inputs)
     from pdegrey.report.html import _other_pages as pages
 
     if isinstance(result, Simulation):

@@ -1,3 +1,4 @@
+from ._budget import budget_panels as budget_panels
 from ._curves import output_panels as output_panels
 from ._figures import (
     COLOURS as COLOURS,

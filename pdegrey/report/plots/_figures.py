@@ -78,13 +78,13 @@ def _display_once(figure: Any) -> None:
     figure._ipython_display_ = display_and_close
 
 
-def as_data_url(figure: "Figure") -> str:
+def as_data_url(figure: "Figure", *, vector: bool = False) -> str:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, and the page gives it as text.
         warnings.filterwarnings("ignore", "(Glyph .* missing|Matplotlib currently does not support)")
-        figure.savefig(buffer, format="png", dpi=150, facecolor="white")
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        figure.savefig(buffer, format="svg" if vector else "png", dpi=150, facecolor="white")
+    return f"data:image/{'svg+xml' if vector else 'png'};base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
 def shortened(text: object, most: int = 48) -> str:

@@ -1,8 +1,11 @@
 from ._batch import batch_summary as batch_summary, minima_table as minima_table
 from ._fit import (
+    budget_rows as budget_rows,
     caveats as caveats,
     estimate_cells as estimate_cells,
     fit_summary as fit_summary,
+    headline as headline,
+    output_rows as output_rows,
     to_precision as to_precision,
 )
 from ._identify import baseline_rows as baseline_rows, identify_summary as identify_summary

@@ -2,33 +2,122 @@
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from pdegrey.estimation.results import Estimate, FitResult
+from pdegrey.estimation.results import ErrorBudget, Estimate, FitResult, OutputFit
 from pdegrey.report.text._tables import printable, text_table
 
 _WIDTH = 110
 _STRONG, _MOST_PAIRS = 0.5, 8
+_NOISES = {"white": "independent", "rounding": "rounded", "filtered": "smooth"}
+# Of an output's range.
+_EXACT = 1e-4
 
 
 def fit_summary(result: FitResult) -> str:
-    return "\n\n".join([printable(result.model.name), *details(result)])
+    return "\n\n".join([printable(result.model.name), *alarms(result), *details(result)])
+
+
+def headline(verdict: str, severity: str | None) -> str:
+    return f"Verdict: {verdict}" + ", but the misfit is slight" * (severity == "slight")
+
+
+def alarms(result: FitResult) -> list[str]:
+    """What a reader must know before any value."""
+    if result.timed_out:
+        return ["The TIME LIMIT ran out. The values in brackets are only the best so far."]
+    if result.misses_data:
+        found = "The curve MISSES THE DATA, even after a search for a better fit. The values in brackets mean little."
+        return [f"{found}\nCheck the model, the units and the guesses."]
+    return []
 
 
 def details(result: FitResult) -> list[str]:
     """The paragraphs below the model's name."""
     grid, samples = result.discretization, sum(len(curve.t) for curve in result.curves)
     odes = f"{grid.odes} ODE{'s' * (grid.odes != 1)}"
-    state = "resolved" if grid.resolved else "UNRESOLVED"
+    state = "not checked" if result.timed_out else "resolved" if grid.resolved else "UNRESOLVED"
     footer = [
-        f"V = {result.cost:.3g}, RSS = {result.rss:.6g}" + (f", {samples} samples" if samples else ""),
-        f"A lumped model of {odes}"
-        if grid.method == "lumped"
-        else f"{grid.description}: {odes}, e2 = {grid.error_estimate:.2g}, {state}",
+        f"Sum of squares: RSS = {result.rss:.6g}" + (f" over {samples} samples" if samples else ""),
+        f"Mean square over the curve's variance: V = {result.cost:.3g}",
+        f"A lumped model of {odes}" if grid.method == "lumped" else f"Grid: {grid.description}, {odes}, {state}",
     ]
-    if not result.parameters:
-        return ["No parameter is estimated.", "\n".join(footer)]
-    return ["\n".join([_table(result), *caveats(result)]), "\n".join([*_correlations(result), *footer])]
+    parts = ["\n".join([_table(result), *caveats(result)])] if result.parameters else ["No parameter is estimated."]
+    budgets = {name: p.error_budget for name, p in result.parameters.items() if p.error_budget}
+    if budgets:
+        parts.append("How far each value may be off, and why:\n" + table_of(budget_rows(result, budgets)))
+    if result.outputs:
+        parts.append(table_of(output_rows(result)))
+    return [*parts, "\n".join([*_correlations(result), *footer])]
+
+
+def table_of(rows: list[dict[str, str | None]]) -> str:
+    """Without the columns that are empty."""
+    header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
+    return text_table(header, [[row[column] for column in header] for row in rows])
+
+
+def output_rows(result: FitResult) -> list[dict[str, str | None]]:
+    rows = []
+    for name, output in result.outputs.items():
+        noise = output.noise
+        kind = _NOISES.get(noise.kind, noise.kind) + f" ({noise.correlation:.2f})" * (
+            noise.kind in ("correlated", "filtered")
+        )
+        notes = [kind, *["grows with the signal"] * noise.grows_with_signal]
+        # A step far below the noise is only the number of digits in the file.
+        if noise.step and noise.step > (noise.sd or 0.0):
+            notes.append(f"in steps of {noise.step:.2g}")
+        share = output.relative_rmse
+        rows.append(
+            {
+                "output": name,
+                "RMSE": figure(output.rmse),
+                "% of range": figure(None if share is None else 100 * share),
+                # What is left of exact data, or of a fit that cannot be trusted, is no noise.
+                "residuals look": ", ".join(notes) if _shows_noise(result, output) else "",
+            }
+        )
+    return rows
+
+
+def _shows_noise(result: FitResult, output: OutputFit) -> bool:
+    fitted = result.converged and result.discretization.resolved and not result.misses_data
+    return fitted and output.noise.sd is not None and (output.relative_rmse or 0.0) > _EXACT
+
+
+def budget_rows(result: FitResult, budgets: Mapping[str, ErrorBudget]) -> list[dict[str, str | None]]:
+    def part(size: float | None, value: float) -> str | None:
+        if not size or not value:
+            return figure(size)
+        share = 100 * size / abs(value)
+        return f"{figure(size)} ({'under 0.01' if share < 0.01 else figure(share)} %)"
+
+    rows = []
+    for name, budget in budgets.items():
+        p = result.parameters[name]
+        rows.append(
+            {
+                "parameter": name,
+                "noise": part(budget.noise, p.value),
+                "grid": part(budget.grid, p.value) if result.discretization.method != "lumped" else "",
+                "structure": part(budget.structure, p.value) or ("none seen" if p.stderr else None),
+                "with": budget.structure_term or "",
+                "interval over the structures": _interval(p.structure_interval) or "",
+            }
+        )
+    return rows
+
+
+def _interval(interval: tuple[float, float] | None) -> str | None:
+    if interval is None:
+        return None
+    width = (interval[1] - interval[0]) / 4
+    # An end near zero keeps a digit of its own, or it would read as zero.
+    ends = (
+        to_precision(end, min(width, 9 * abs(end)) or width) if math.isfinite(end) else f"{end}" for end in interval
+    )
+    return " to ".join(ends)
 
 
 def paragraphs(sentences: Iterable[str], indent: str = "") -> str:
@@ -63,29 +152,22 @@ def _magnitude(value: float, digits: int) -> int:
 
 
 def _table(result: FitResult) -> str:
-    rows = [{"parameter": name} | estimate_cells(estimate, result) for name, estimate in result.parameters.items()]
-    header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
-    return text_table(header, [[row[column] for column in header] for row in rows])
+    return table_of([{"parameter": name} | estimate_cells(p, result) for name, p in result.parameters.items()])
 
 
 def estimate_cells(p: Estimate, result: FitResult) -> dict[str, str | None]:
     grid, bias, note = result.discretization, p.discretization_bias, _note(p, result)
-    stderr = p.stderr if result.converged and not p.on_bound else None
+    stderr = p.stderr if result.converged and not p.on_bound and not result.misses_data else None
     trusted = grid.resolved and result.converged and p.interval is not None
     value = to_precision(p.value, stderr if trusted else stderr and max(stderr, abs(bias or 0.0)))
-    interval = None
-    if p.interval is not None and grid.resolved:
-        width = (p.interval[1] - p.interval[0]) / 4
-        interval = " to ".join(to_precision(end, width) if math.isfinite(end) else f"{end}" for end in p.interval)
-    gridded, biased = grid.method != "lumped", result.converged and not p.on_bound
-    in_errors = abs(bias) / stderr if bias is not None and stderr else None
+    interval = _interval(p.interval) if grid.resolved else None
+    gridded, biased = grid.method != "lumped", result.converged and not p.on_bound and not result.misses_data
     return {
         "value": value if trusted and not p.on_bound else f"({value})",
         "unit": p.unit or "",
         "std. error": figure(stderr) if grid.resolved or stderr is None else f"({figure(stderr)})",
         "95 % interval": interval,
         "grid bias": figure(bias if biased else None) if gridded else "",
-        "in std. errors": (None if in_errors is None else f"{in_errors:.{2 * (in_errors < 10)}f}") if gridded else "",
         "note": note,
     }
 
@@ -93,7 +175,7 @@ def estimate_cells(p: Estimate, result: FitResult) -> dict[str, str | None]:
 def _note(p: Estimate, result: FitResult) -> str:
     if p.on_bound:
         return "on its bound"
-    if not result.converged:
+    if not result.converged or result.misses_data:
         return ""
     if p.stderr is None:
         return "not determined"
@@ -103,13 +185,12 @@ def _note(p: Estimate, result: FitResult) -> str:
 
 
 def caveats(result: FitResult) -> list[str]:
+    if result.timed_out or result.misses_data:
+        return []
     if not result.converged:
         return ["The fit did NOT CONVERGE: the values in brackets are only where it stopped."]
     if not result.discretization.resolved:
         return ["The values in brackets belong to this grid and not to the PDE, and their bias is a rough guide."]
-    in_errors = [abs(p.discretization_bias or 0.0) / p.stderr for p in result.parameters.values() if p.stderr]
-    if max(in_errors, default=0.0) > 0.2 and result.discretization.method != "lumped" and result.cost < 1e-5:
-        return ["The data are nearly exact, so the bias is held to the standard errors at a noise floor, not to these."]
     return []
 
 
@@ -117,7 +198,7 @@ def _correlations(result: FitResult) -> list[str]:
     names = list(result.parameters)
     pairs = [(float(result.correlation[i][j]), names[i], names[j]) for j in range(len(names)) for i in range(j)]
     strong = sorted((pair for pair in pairs if abs(pair[0]) >= _STRONG), key=lambda pair: -abs(pair[0]))
-    if not strong or not result.converged:
+    if not strong or not result.converged or result.misses_data:
         return []
     shown = [f"{a} and {b} {value:+.{4 if abs(value) > 0.99 else 2}f}" for value, a, b in strong[:_MOST_PAIRS]]
     more = f", and {len(strong) - len(shown)} more pairs" if len(strong) > len(shown) else ""

@@ -1,13 +1,17 @@
 """A verdict for the terminal, with its evidence, the fit, and the comparisons that were asked for."""
 
 from pdegrey.estimation.validation import Rival, Suggestion, ValidationResult
-from pdegrey.report.text._fit import details, figure, paragraphs
+from pdegrey.report.text._fit import details, figure, headline, paragraphs
 from pdegrey.report.text._tables import printable, text_table
+
+_KEY = "A lower BIC is better, and 6 is a clear lead. p is the chance that noise alone gains as much."
 
 
 def validation_summary(result: ValidationResult) -> str:
-    parts = [f"{printable(result.model.name)}\nVerdict: {result.verdict}", paragraphs(result.evidence, "- ")]
-    parts += [_errors(result), *details(result)]
+    title = headline(result.verdict, result.severity)
+    title += f". The misfit is {result.severity}." * (result.severity in ("gross", "material"))
+    parts = [f"{printable(result.model.name)}\n{title}", paragraphs(result.evidence, "- "), *details(result)]
+    parts[-1] += "\n" + _errors(result)
     if result.rivals:
         parts.append(_rivals(result.rivals))
     if result.suggestions:
@@ -30,7 +34,9 @@ def _errors(result: ValidationResult) -> str:
     }
     if result.discretization.method == "lumped":
         del columns["PDE against data"], columns["grid against PDE"]
-    return text_table(["", *columns], [["V", *map(_small, columns.values())]])
+    return paragraphs(
+        [", ".join(f"{name} {_small(value) or '-'}" for name, value in columns.items())], "On that scale: "
+    )
 
 
 def _rivals(rivals: tuple[Rival, ...]) -> str:
@@ -48,7 +54,8 @@ def _rivals(rivals: tuple[Rival, ...]) -> str:
         ]
         for rank, rival in enumerate(rivals, 1)
     ]
-    return text_table(["rank", "structure", "parameters", "V", "AIC", "BIC", "ratio test p", "verdict", ""], rows)
+    header = ["rank", "structure", "parameters", "V", "AIC", "BIC", "ratio test p", "verdict", ""]
+    return f"{text_table(header, rows)}\n{_KEY}"
 
 
 def _suggestions(suggestions: tuple[Suggestion, ...]) -> str:
@@ -63,8 +70,16 @@ def _suggestions(suggestions: tuple[Suggestion, ...]) -> str:
             ", ".join(f"{name} = {figure(value, 3)}" for name, value in term.parameters.items() if term.helps),
         ]
         for term in suggestions
+        if term.delta_bic is not None
     ]
-    return text_table(["term added", "helps", "V", "BIC", "ratio test p", "verdict", "estimates"], rows)
+    found = [
+        text_table(["term added", "helps", "V", "BIC", "ratio test p", "verdict", "estimates"], rows),
+        _KEY,
+    ] * bool(rows)
+    for verdict, lead in (("screened out", "Screened, and not worth a fit: "), ("failed", "Could not be fitted: ")):
+        if names := [term.term for term in suggestions if term.verdict == verdict]:
+            found.append(paragraphs([lead + ", ".join(names) + "."]))
+    return "\n".join(found)
 
 
 def _small(value: float | None) -> str | None:
