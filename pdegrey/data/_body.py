@@ -133,7 +133,7 @@ class GridBuilder:
                 unseen = None
             if self._filter.keeps(row, first_line + index):
                 kept.append(index)
-            in_stretch = bool(kept) and self._filter.gap is None
+            in_stretch = bool(kept) and self._filter.gap is None and not self._preamble.indent
         if unseen is not None:
             self._filter.data_follow(rows[unseen], first_line + unseen)
 

@@ -15,11 +15,15 @@ _UNIT_SUFFIX = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|（[^（）]*）|\s/\s.*
 _AFTER_NAME = re.compile(r"\s*[/,(\[].*")
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|-+|#|%.*|°.*|deg ?[cf]?|units?|\S+/\S+|a\.?u\.?|sec(ond)?s?|min(ute)?s?|h(ou)?rs?|days?|pp[mb]|psi"
-    r"|rpm|ntu|volts?|hh:mm:ss|[hdka]|[kcmμun]?(s|m|l|g|v|pa|bar|mol|au|hz|w)[23]?"
+    r"|rpm|ntu|volts?|sequence|hh:mm:ss|[hdka]|[kcmμun]?(s|m|l|g|v|pa|bar|mol|au|hz|w)[23]?"
     r"|\d+[sdn]"  # a column's width and type, as in 15s
 )
 TIME_WORDS = "time|timestamp|datetime|elapsed|date|datum|zeit|temps|tiempo|tempo|tijd|tid|czas|čas|idő|время|дата"
-_TIME_WORD = re.compile(rf"(?<![^\W\d_])(?:{TIME_WORDS})(?![^\W\d_])|(?:run|up|unix)time|zeit\b|时间|時間|時刻|시간")
+_TIME_WORD = re.compile(
+    rf"(?<![^\W\d_])(?:{TIME_WORDS})(?![^\W\d_])|(?:run|up|unix|\be)time|zeit\b|时间|時間|時刻|시간"
+)
+# Time/sec and Potential/V are names, although they look like ml/min.
+_NAME_OVER_UNIT = re.compile(r"(time|potential|current|temp\w*\.?)/.*")
 _TIME_UNIT = re.compile(r"[mµμun]?s|h|d|(?i:m?sec(ond)?s?|min(ute)?s?|h(ou)?rs?|days?|millis(econds)?)")
 _COUNTER = re.compile(
     r"#|n|i|k|no|nr|num(ber)?|id|idx|index|pt|rec|序号|(data ?)?(point|record|sample|scan|row|line|reading|frame)s?"
@@ -63,6 +67,8 @@ def suggests_counter(name: str) -> bool:
 
 def is_units(row: Sequence[str]) -> bool:
     filled = [fold(cell) for cell in row if cell.strip()]
+    if any(map(_NAME_OVER_UNIT.fullmatch, filled)):
+        return False
     return 2 * sum(_UNIT.fullmatch(cell[:50]) is not None for cell in filled) > len(filled)
 
 
@@ -141,6 +147,9 @@ class Header:
 
     def suggests_time(self, index: int) -> bool:
         return index in self.stamps or suggests_time(self.titles[index], self.units.get(index, ""))
+
+    def suggests_counter(self, index: int) -> bool:
+        return suggests_counter(self.titles[index]) or self.units.get(index, "").lower() == "sequence"
 
     def named_time(self) -> int | None:
         """The column called t or time."""

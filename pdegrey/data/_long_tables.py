@@ -17,6 +17,7 @@ _TAG = re.compile(
     r"(tag|variable|var|parameter|param|channel|sensor|signal|item|metric|analyte|quantity|measurement|field|series"
     r"|point|device|probe)[ _]?(name|id|index|code|no)?"
 )
+_RECORD_TYPE = re.compile(r"(rec(ord)?[ _]?)?type")
 _VALUE = re.compile(r"value|val|result|reading|wert|messwert|valeur|valor")
 _REPLICATE = re.compile(r"(rep(licate|eat|etition|lica)?|run|trial)[ _]?(id|no|number)?")
 # Rows are of several curves if this part of them repeats a time. A logger repeats one only where a step changes.
@@ -56,6 +57,8 @@ def tag_column(
     for index in sorted(range(len(titles)), key=lambda index: not is_tag_name(titles[index])):
         if index == value or index in ignored or _REPLICATE.fullmatch(titles[index]):
             continue
+        if _RECORD_TYPE.fullmatch(titles[index]) and _marks_summaries(table.tags_at(index)[1][rows], times[rows]):
+            return index, True
         named, worded = is_tag_name(titles[index]), table.content(index) == "text"
         mixed = shared_times or not one_way
         if not ((named and worded) or (named and shared_times) or (worded and mixed)):
@@ -114,6 +117,14 @@ def _overlap(values: Array, codes: Indices, present: Indices) -> bool:
     np.maximum.at(high, codes, values)
     order = present[np.argsort(low[present])]
     return bool((low[order][1:] < np.maximum.accumulate(high[order])[:-1]).any())
+
+
+def _marks_summaries(codes: Indices, times: Array) -> bool:
+    """Whether rows of the rarer kinds never move time on, as the mean and the range below a chamber's samples."""
+    usual = codes == np.bincount(codes).argmax()
+    if not usual[0] or not len(codes) / 2 < usual.sum() < len(codes) or (np.diff(times[usual]) < 0).any():
+        return False
+    return bool((times[1:] <= np.maximum.accumulate(times)[:-1])[~usual[1:]].all())
 
 
 def _is_whole(values: Array) -> bool:

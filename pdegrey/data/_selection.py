@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from pdegrey._errors import InputError
-from pdegrey.data._header import Header, suggests_counter
+from pdegrey.data._header import Header
 from pdegrey.data._records import DataLayout, OutputColumn
 from pdegrey.data._table import Table
 from pdegrey.data._time_column import time_column
@@ -79,7 +79,7 @@ def _take_last_column(
     else:
         key = layout.time if origin.time is None else origin.time
         time, _ = time_column(header, key, taken=taken, interval=interval, table=table)
-        free = [index for index in left if index != time and not (time < 0 and suggests_counter(header.titles[index]))]
+        free = [index for index in left if index != time and not (time < 0 and header.suggests_counter(index))]
     free = [index for index in free if index not in taken]
     if len(free) == 1:
         selection.outputs[output.name] = free[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey.data._contents import choose_table
-from pdegrey.data._header import suggests_counter, without_unit
+from pdegrey.data._header import without_unit
 from pdegrey.data._long_tables import tag_column, where_line
 from pdegrey.data._table import Table
 from pdegrey.data._time_column import BY_CALENDAR, calendar_columns, check_not_unix, milliseconds_column
@@ -87,7 +87,7 @@ def _curves(table: Table, time: int | None, numeric: list[int]) -> list[str]:
     lines: list[str] = []
     names = {"t"}
     for index in numeric:
-        if index in clock or (suggests_counter(header.titles[index]) and index == header.in_use[0]):
+        if index in clock or (header.suggests_counter(index) and index == header.in_use[0]):
             continue
         series = {header.titles[index]: ""}
         if time is not None:

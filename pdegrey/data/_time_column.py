@@ -9,7 +9,7 @@ import numpy as np
 from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.data._cells import fold, quoted
-from pdegrey.data._header import Header, has_time_word, suggests_counter, without_unit
+from pdegrey.data._header import Header, has_time_word, without_unit
 from pdegrey.data._records import ColumnKey
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ _CALENDAR = ("year|yyyy|yy|yr", "month|mm|mon?", "day|dd|dy", "hour|hh|hr", "min
 _MILLISECONDS = re.compile(r"ms|msec|millis(ec(ond)?s?)?|millitm")
 # A column is run against the eluted volume as often as against time.
 _VOLUME = re.compile(r"(?<![a-z/])(vol(umes?)?|ml|cv|pv)(?![a-z/])")
+_WHOLE_TEST = re.compile(r"(total|cumulative|test)[ _]?time")
 _SECONDS_IN_UNITS = (1e-3, 1, 60, 3600, 86_400)
 # Time goes one way in this part of its steps at least. It goes back where a profile or a tag starts.
 _MOSTLY = 0.75
@@ -77,7 +78,9 @@ def find_time(table: "Table", key: ColumnKey | None, taken: Collection[int], not
         if index == 0 != header.named_time():
             notes.append(f"The first column, {table.names[0]!r}, is taken as time.")
         return index
-    if table.reading.interval is not None or (header.spacing and table.content(0) == "nothing"):
+    if table.reading.interval is not None or (
+        header.spacing and (table.content(0) == "nothing" or header.suggests_counter(0))
+    ):
         return BY_ROWS
     # The first column may as well be a signal, so it has to look like a clock.
     if 0 not in taken and table.content(0) in ("numbers", "timestamps"):
@@ -153,6 +156,7 @@ class _Choice:
             steps = self._steps(named)
             if steps is not None and len(steps) >= _ENOUGH_STEPS and not steps.any():
                 self.notes.append(f"Every row has the same time in {header.label(named)}.")
+            self._check_spans_the_test(named, steps)
             return named
         if parts := calendar_columns(header):
             self.notes.append(f"Time is in seconds, from the columns {parts[0] + 1} to {parts[-1] + 1}.")
@@ -176,7 +180,7 @@ class _Choice:
     def by_default(self) -> int:
         header, first = self.header, self.first
         others = header.in_use[1:]
-        if header.spacing and (self._is_empty(first) or first in self.taken):
+        if header.spacing and (self._is_empty(first) or first in self.taken or header.suggests_counter(first)):
             self.notes.append(f"Took the rows as {header.spacing[1]:.10g} apart, as the lines above them state.")
             return BY_ROWS
         spacing = "or give the time between rows with [data] interval = ..."
@@ -214,6 +218,17 @@ class _Choice:
         named = self._is_stamped(index) or has_time_word(self.header.titles[index])
         return not len(steps) or (forward > 0 and forward >= (_MOSTLY if named else 1) * np.count_nonzero(steps))
 
+    def _check_spans_the_test(self, named: int, steps: Array | None) -> None:
+        """A cycler's "Time" starts again with each step, and its "Total Time" does not."""
+        header = self.header
+        for other, title in enumerate(header.titles):
+            if self.table is None or other in self.taken or not _WHOLE_TEST.match(fold(title)):
+                continue
+            if (steps is None or (steps < 0).any()) and self.runs(other):
+                raise InputError(
+                    f"{header.source}: {header.label(named)} starts again, while {header.label(other)} goes on. {_SAY}"
+                )
+
     def _speaks_for_time(self, index: int) -> bool:
         return index not in self.header.remarks and (self.header.suggests_time(index) or self._is_stamped(index))
 
@@ -222,7 +237,7 @@ class _Choice:
         header, first = self.header, self.first
         if first in self.taken or first in header.remarks or self._is_empty(first):
             return True
-        if self._counts_rows(first) or suggests_counter(header.titles[first]):
+        if self._counts_rows(first) or header.suggests_counter(first):
             return True
         steps, rival = self._steps(first), rivals[0]
         if steps is not None and len(steps) and not ((steps >= 0).all() and (steps > 0).mean() > 0.5):
@@ -294,7 +309,7 @@ class _Choice:
             self.notes.append(f"Took {header.label(index)} for time, although it never changes. Set [data] time.")
 
     def _has_counter_name(self, index: int) -> bool:
-        return not self.header.titles[index] or suggests_counter(self.header.titles[index])
+        return not self.header.titles[index] or self.header.suggests_counter(index)
 
     def _counts_rows(self, index: int) -> bool:
         steps = self._steps(index)

@@ -21,7 +21,7 @@ _DATE = (
     rf"|\d\d?\.?[-/ ]?{_MONTH}[-/ ]?(?:\d{{4}}|\d\d)|{_MONTH}[-/ ]\d\d?,?[-/ ]\d{{4}}|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
 )
 _CLOCK = (
-    r"(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60))?(?:[.,](?P<fraction>\d{1,12}))?"
+    r"(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60))?(?:[.,](?P<fraction>\d{1,20}))?"
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 )
 _FLAGS = re.IGNORECASE | re.ASCII
@@ -37,7 +37,10 @@ _RESPELLINGS: list[tuple[re.Pattern[str], Any]] = [
         (rf"(?:{_WEEKDAY})?({_MONTH}) +(\d\d?) (\d\d:\d\d:\d\d(?:\.\d+)?) (\d{{4}})", r"\1 \2 \4 \3"),
         (rf"{_WEEKDAY}(.*\d.*)", r"\1"),
         (r"(\d{4})年(\d\d?)月(\d\d?)日(.*)", r"\1-\2-\3\4"),
-        (r"(\d{1,4})(?: ?d(?:ays?)?,? +|\.)(\d\d?)(:\d\d:\d\d.*)", lambda m: f"{24 * int(m[1]) + int(m[2])}{m[3]}"),
+        (
+            r"(\d{1,4})(?: ?d(?:ays?)?,? +|\.)(\d\d?):(\d\d):(\d\d?)(.*)",
+            lambda m: f"{24 * int(m[1]) + int(m[2])}:{m[3]}:{m[4]:0>2}{m[5]}",
+        ),
     ]
 ]
 _PLAIN_ISO = re.compile(r"(?!1899|1900)\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?", re.ASCII)

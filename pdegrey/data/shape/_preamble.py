@@ -1,10 +1,12 @@
 """Where the data begin among some rows of a file, and which row above them holds the names."""
 
 import contextlib
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from pdegrey._errors import InputError
 from pdegrey.data._cells import Cells, Kind, counted, is_comment, kind_of, quoted, row_text, tidy
@@ -23,6 +25,8 @@ _SECTION = re.compile(r"\[(.+)\]|<([^/].*)>")
 _NAMING_LINES = 12
 # Below the names there may be units, a rule and a word such as "Data".
 _HEADER_ROWS = 3
+# A line of settings seldom has by chance a different word for each of so many columns.
+_WIDE = 5
 _SKIP = "If that line is no header, pass over it with [data] skip."
 
 
@@ -34,6 +38,7 @@ class Preamble:
     notes: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()  # what the table may be called, the likeliest first
     sample: Sequence[Cells] = ()  # its first rows
+    indent: int = 0  # columns that only the summaries among the rows of a nested table fill
 
 
 def holds_table(rows: Sequence[Cells], separator: str = "") -> bool:
@@ -49,12 +54,15 @@ def read_preamble(
     curves = unicorn_header(rows, source, first_line)
     if curves is not None:
         return Preamble(*curves, sample=rows[curves[1] :])
+    stated = _take_start_and_increment(rows)
     head = _Head(rows, source, separator, lines, first_line)
     candidates = head.candidates()
     listed = head.listed_names()
     if listed and not any(any(map(suggests_time, head.above[index])) for index in candidates if index >= head.near):
         candidates = []
     preamble = head.with_header(candidates) if candidates else head.without_header(listed)
+    if stated is not None:
+        preamble = replace(preamble, header=replace(preamble.header, spacing=stated))
     return _with_settings(preamble, rows[: preamble.length])
 
 
@@ -147,7 +155,15 @@ class _Head:
             notes += (f"Took line {self.first_line + chosen} for the header, although it holds numbers.",)
         groups = above[chosen - 1] if chosen and sum(map(bool, above[chosen - 1])) > 1 else ()
         header = own_axes(Header(self.source, tuple(titles), units, aliases), groups)
-        return self._preamble(header, start, notes, chosen)
+        return replace(self._preamble(header, start, notes, chosen), indent=self._indent(chosen))
+
+    def _indent(self, chosen: int) -> int:
+        """A battery cycler nests its samples in steps and those in cycles, each level one column further in."""
+        indents = [next((k for k, cell in enumerate(row) if cell), -1) for row in self.above[: chosen + 1]]
+        indent = indents[-1]
+        if indent < 2 or indents[-indent - 1 :] != list(range(indent + 1)):
+            return 0
+        return indent * (2 * sum(not any(self.rows[index][:indent]) for index in self.body) > len(self.body))
 
     def without_header(self, listed: list[str]) -> Preamble:
         width = self.width
@@ -196,7 +212,9 @@ class _Head:
         """Whether a row may be the header although settings, or rows that start with a word, lie below it."""
         between = [self.kinds[k] for k in self.details if k > index and Kind.VALUE in self.kinds[k]]
         fitting = all(len(row) == len(self.kinds[self.first]) and row.count(Kind.VALUE) > 1 for row in between)
-        return fitting or len(between) == 1 or any(map(is_time_name, self.above[index][:1]))
+        names = self.above[index]
+        whole = _WIDE <= len(set(names) - {""}) == len(self.kinds[self.first]) and len(between) <= _HEADER_ROWS
+        return fitting or len(between) == 1 or whole or any(map(is_time_name, names[:1]))
 
     def _could_name(self, index: int) -> bool:
         row, width = self.above[index], self.width
@@ -248,6 +266,19 @@ class _Head:
             return ()
         first = f"line {self.first_line + filled[0]}: {quoted(row_text(self.rows[filled[0]]))}"
         return (f"Skipped {counted(len(filled), 'line')} above the data ({first}).",)
+
+
+def _take_start_and_increment(rows: list[Cells]) -> tuple[float, float] | None:
+    """An oscilloscope counts its rows, and states their times in two more cells of the header. Cut those off."""
+    for index, (names, values) in enumerate(pairwise(rows[:_NAMING_LINES])):
+        end = named_extent(names)
+        if end > 2 and list(names[end - 2 : end]) == ["Start", "Increment"] and values[:1] == ["Sequence"]:
+            with contextlib.suppress(ValueError):
+                first, step = map(float, values[end - 2 : end])
+                if math.isfinite(first) and 0 < step < math.inf:
+                    rows[index : index + 2] = names[: end - 2], values[: end - 2]
+                    return first, step
+    return None
 
 
 def _with_settings(preamble: Preamble, above: Sequence[Cells]) -> Preamble:

@@ -71,7 +71,7 @@ class RowFilter:
         self.width = len(header.titles)
         self.gap: _Gap | None = None
         self._preamble, self._separator, self._reading = preamble, separator, reading
-        self._remarks, self._short, self._long, self._empty = (Tally() for _ in range(4))
+        self._remarks, self._short, self._long, self._empty, self._summaries = (Tally() for _ in range(5))
         self._names = _folded(header.titles)
         self._first: Cells | None = None
         self._last: Cells = ()
@@ -88,6 +88,9 @@ class RowFilter:
             if row:  # No cells at all: the rest of a quoted cell of several lines.
                 self.gap = self.gap or _Gap(line)
                 self.gap.empty.add(line)
+            return False
+        if "".join(row[: self._preamble.indent]).strip():
+            self._summaries.add(line, row_text(row))
             return False
         if self._is_remark(row, kinds):
             self._remark(row, kinds, line)
@@ -115,6 +118,7 @@ class RowFilter:
         return [
             *self._preamble.notes,
             *remarks.note("Skipped {} of text"),
+            *self._summaries.note("Skipped {} that sum up a step or a cycle"),
             *self._empty.note("Skipped {}", "empty row"),
             *self._short.note("Took the last cells as missing in {}", "short row"),
             *self._long.note("Ignored text beyond the last column in {}"),
@@ -132,7 +136,7 @@ class RowFilter:
         values = kinds.count(Kind.VALUE)
         if lead in self._preamble.text_columns:
             return among_text and self._clock_is_known and kinds[self._clock : self._clock + 1] != [Kind.VALUE]
-        if self._separator == SPACES and lead == 0:
+        if lead == 0 and (self._separator == SPACES or row[0].rstrip().endswith((":", "="))):
             return True
         # A word where a number belongs: a setting or a total, unless it is a reading such as OVER beside its time.
         in_place = lead != self._clock and len(row) >= len(self._last) and not among_text
@@ -166,6 +170,10 @@ class RowFilter:
         names = [heading for heading in headings if not is_units(heading)][-1:]
         other = _folded(names[0]) if names and not repeated else []
         if other and self._is_other_header(names[0], row, gap.set_off == line - 1):
+            return True
+        # A grid of results below a title, as a plate reader adds, has no times and another width.
+        untimed = self._clock_is_known and not "".join(row[self._clock : self._clock + 1]).strip()
+        if untimed and gap.empty.count and len(row) != self.width:
             return True
         went_back = self._fraction_back(row)
         if went_back and len(row) != len(self._last) and (other or extent(list(map(kind_of, row))) > self.width):

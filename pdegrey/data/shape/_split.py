@@ -19,6 +19,7 @@ HEAD_LINES = 1000
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*', re.IGNORECASE)
 _UNCUT = re.compile(r"\d\s*[\t;|,]|[\t;|,]\s*[-+.]?\d|^[-+.\deE]+( +[-+.\deE]+)+$")
 _TWO_NUMBERS = re.compile(r"^\W*\d|\d[^\d]*[\t;|, ][^\d]*\d")
+_DATE_AND_TIME = re.compile(r"(date|datum)\S* (time|zeit|uhrzeit)\S*|[ymd]+([-/.][ymd]+){2} hh:mm\S*", re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 
 
@@ -79,6 +80,11 @@ def split_names(line: str, count: int) -> list[str]:
     words = _split_at_spaces(line)
     if len(words) == count + 1 and fold(words[0]) in ("data:", "columns:", "fields:", "variables:"):
         return words[1:]
+    if len(words) == count + 1:
+        # The date and the time of day are one cell in the rows below.
+        for at in range(count):
+            if _DATE_AND_TIME.fullmatch(both := " ".join(words[at : at + 2])):
+                return [*words[:at], both, *words[at + 2 :]]
     with_units = re.findall(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?|\([^)]*\)|\[[^\]]*\]", line)
     aligned = re.split(r"\s{2,}|\t", line)
     return next((names for names in (aligned, words, with_units) if len(names) == count and '"' not in names[0]), words)
