@@ -1,11 +1,10 @@
 """Rows of cells -> columns of numbers, with the rows that are no data left out and counted."""
 
 import contextlib
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -96,7 +95,7 @@ class GridBuilder:
             self.ended = True
         if not kept:
             return
-        cells = list(zip_longest(*(rows[index][: self.width] for index in kept), fillvalue=""))
+        cells = list(islice(zip_longest(*map(rows.__getitem__, kept), fillvalue=""), self.width))
         cells += [("",) * len(kept)] * (self.width - len(cells))
         self._blocks.append([parse_cells(column, self._mark) for column in cells])
         self._lines.append(np.array(kept) + first_line)
@@ -150,12 +149,13 @@ class GridBuilder:
 
 def parse_cells(cells: Sequence[str], mark: str | None) -> Column:
     # float() would take the label 1_2 for twelve. A colon spares timestamps the attempt.
-    foreign = re.compile({".": "[,_:]", ",": "[._:]", None: "[.,_:]"}[mark]).search
-    suspect = foreign("".join(cells))
+    signs = {".": ",_:", ",": "._:", None: ".,_:"}[mark]
+    foreign, suspect = re.compile(f"[{signs}]").search, any(map("".join(cells).__contains__, signs))
     plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
     if not suspect:
         with contextlib.suppress(ValueError):
-            return Column(np.array([float(cell) if cell else math.nan for cell in plain]))
+            filled = plain if all(plain) else [cell or "nan" for cell in plain]
+            return Column(np.fromiter(map(float, filled), float, len(filled)))
     values = np.full(len(cells), np.nan)
     text_rows = []
     texts: dict[str, str] = {}  # so that a label that repeats is tried and stored once

@@ -88,7 +88,7 @@ def _blocks(text: str, start: int) -> Iterator[str]:
     while start < stop:
         end = min(_line_end(text, start + _BLOCK_CHARACTERS), stop)
         for _ in range(MAX_LINES_IN_CELL):
-            if end == stop or text.count('"', start, end) % 2 == 0:
+            if end == stop or text.find('"', start, end) < 0 or text.count('"', start, end) % 2 == 0:
                 break
             end = min(_line_end(text, end + 1), stop)
         yield text[start:end]
@@ -106,17 +106,25 @@ def _only_numbers(block: str, separator: str, mark: str | None, width: int) -> A
         return None
     if mark == ",":
         block = block.replace(",", ".")
-    if separator != SPACES:
-        block = f"{block}\n".replace(f"{separator}\n", f"{separator}nan\n")[:-1]
+    numbers = _parsed(block, separator)
+    if numbers is None and separator != SPACES:
+        filled = f"{block}\n".replace(f"{separator}\n", f"{separator}nan\n")[:-1]
         for _ in range(2):  # Matches cannot overlap, so one pass fills every other cell of a run.
-            block = block.replace(separator * 2, f"{separator}nan{separator}")
+            filled = filled.replace(separator * 2, f"{separator}nan{separator}")
+        numbers = _parsed(filled, separator) if len(filled) > len(block) else None
+    if numbers is None or numbers.shape[1] < width:
+        return None
+    missing = np.isnan(numbers)
+    if not missing[:, width:].all() or (missing.any() and missing.all(axis=1).any()):
+        return None
+    return numbers[:, :width]
+
+
+def _parsed(block: str, separator: str) -> Array | None:
     lines = block.split("\n")
     try:
         delimiter = None if separator == SPACES else separator
         numbers = np.loadtxt(lines, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
     except ValueError:
         return None
-    missing = np.isnan(numbers)
-    if len(numbers) != len(lines) or numbers.shape[1] < width or not missing[:, width:].all():
-        return None
-    return None if missing.all(axis=1).any() else numbers[:, :width]
+    return numbers if len(numbers) == len(lines) else None
