@@ -23,6 +23,7 @@ from pdegrey.data._timestamps import TimestampError, elapsed_seconds, is_clock, 
 
 # Numbers that may be dates: 2000 to 2050 in a spreadsheet's days, and 1950 to 2100 written as 20240131 or longer.
 _DATE_RANGES = ((36_526, 54_789), *((19_500_101 * 10**digits, 21_000_101 * 10**digits) for digits in (0, 4, 6)))
+_DATE_NAMES = ("date", "datum")
 
 
 class Table:
@@ -168,7 +169,7 @@ class Table:
     def _packed_timestamps(self, index: int) -> Array | None:
         """Seconds from a time of day written as 134500, which the date 20240131 beside it gives away."""
         for other in (index - 1, index + 1):
-            if 0 <= other < len(self.names) and fold(without_unit(self.names[other])) in ("date", "datum"):
+            if 0 <= other < len(self.names) and fold(without_unit(self.names[other])) in _DATE_NAMES:
                 dates, clocks = self._grid.columns[other].values, self._quiet_numbers(index)
                 parts = [
                     dates // 10_000,
@@ -253,7 +254,25 @@ class Table:
                 return [f"{halves[row]} {text}" for row, text in zip(rows, texts, strict=True)]
             if is_date(texts[0]) and is_clock(sample):
                 return [f"{text} {halves.get(row, '?')}" for row, text in zip(rows, texts, strict=True)]
-        return texts
+        return self._with_distant_date(index, rows, texts) if is_clock(texts[0]) else texts
+
+    def _with_distant_date(self, index: int, rows: list[int], clocks: list[str]) -> list[str]:
+        """Times of day alone would hide a day without samples. Another column may know the day."""
+        for other, name in enumerate(self.names):
+            if other == index or self.content(other) != "timestamps":
+                continue
+            column = self._grid.columns[other]
+            cells = dict(zip(column.text_rows.tolist(), column.texts, strict=True))
+            stamps = [cells.get(row, "") for row in rows]
+            if not is_clock(stamps[0]) and all(map(str.endswith, stamps, clocks)):
+                return stamps
+            if fold(without_unit(name)) in _DATE_NAMES and all(map(is_date, set(stamps))):
+                return [f"{day} {clock}" for day, clock in zip(stamps, clocks, strict=True)]
+        parts = calendar_columns(self.header)
+        if len(parts) == 3 and not np.isnan(seconds := calendar_seconds([*map(self.numbers_at, parts)])[rows]).any():
+            days = (seconds // 86_400).astype(np.int64).astype("datetime64[D]")
+            return [f"{day} {clock}" for day, clock in zip(days.astype(str), clocks, strict=True)]
+        return clocks
 
     def _note_numbered_dates(self, index: int, times: Array) -> None:
         zero = self._zeros.get(index, 0.0)

@@ -169,6 +169,33 @@ READ = {
         "Value",
     ),
     "Rigol": ("X,CH1,Start,Increment,\nSequence,Volt,0.0e+00,3.0e+01,\n" + rows("{t},{y},", range(5)), None),
+    "GAIA": (
+        'sep=\t\n"Titles:"\t"SEQUENCE"\t"TAG"\t"A01_Channel"\t"A11_"\t"XT0_DATETIME"\t"XT2_SECONDS"\t"XT2_CH4"\t"XT2_"\n'
+        '"Units:"\t""\t""\t"Multiplexer"\t""\t""\t"secs"\t"ppb"\t""\n'
+        + rows('{d}.000\t"Chamber 1"\t""\t1\t\t\t1936526{t:03}\t{y}\t'),
+        "XT2_CH4",
+    ),
+    "Aeris": (
+        "Time Stamp,Inlet Number,T0 (degC),CH4 (ppm),C2/C1,Current (mA),Latitude\n"
+        + rows("{d:%m/%d/%Y %H:%M:%S}.359,1,{z},{y},-1,-3822,No Data"),
+        "CH4",
+    ),
+    "flow controllers": (
+        '"Time","MFC1 Measure mln/min","MFC1 Setpoint mln/min"\n' + rows('"{d}.045",{y},{z}'),
+        "MFC1 Measure mln/min",
+    ),
+    "a reactor's log": (
+        "timestamp; elapsed time; T_f; CO/CO2; heater flow\n; ; degC; ml/min; l/min\n"
+        + rows("{d:%Y-%m-%d-%H-%M-%S}; 0h {n}m 0s;{y};0.00;11"),
+        "T_f",
+    ),
+    "a weather station": (
+        '"Station Name","A"\n"Latitude","44.88"\n"All times are local. Add 1 hour in summer."\n\n'
+        '"Legend"\n"E","Estimated"\n"NA","Not Available"\n\n'
+        '"Date/Time","Year","Month","Day","Time","Data Quality","Temp (°C)","Temp Flag","Weather"\n'
+        + rows('"{d}","2031","05","14","{d:%H:%M:%S}"," ","{y}","","Clear"'),
+        "Temp",
+    ),
     "Keysight": ("x-axis,1\nsecond,Volt\n" + rows("{t:.6e},{y:.4e}"), None),
 }
 
@@ -221,3 +248,13 @@ def test_settings_beside_a_long_trace_cost_no_sample(saved):
 def test_a_column_of_types_that_follow_each_other_splits_nothing(saved):
     content = "t,Type,c\n" + rows("{t},Rest,{y}").replace("30,Rest", "30,Load").replace("90,Rest", "90,Load")
     assert curve(saved(content), "c") == CURVE
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [("Date/Time,Site", "{d:%Y-%m-%d %H:%M},A"), ("Date,Site", "{d:%d.%m.%Y},A"), ("Year,Month,Day", "{d:%Y,%m,%d}")],
+)
+def test_a_time_of_day_takes_its_day_from_any_column(saved, names, cells):
+    times = [0, 3600, 86_400, 90_000, 3 * 86_400]
+    content = f"{names},Time,c\n" + rows(cells + ",{d:%H:%M},{y}", times)
+    assert curve(saved(content), "c") == list(zip(times, Y, strict=True))
