@@ -21,6 +21,7 @@ FilePath = str | os.PathLike[str]
 _DESCRIPTORS = {"/dev/stdout": 1, "/dev/fd/1": 1, "/dev/stderr": 2, "/dev/fd/2": 2}
 # On Windows a virus scanner or an indexer holds a new file for a moment. These are the pauses between tries.
 _PAUSES = (0.05, 0.2, 0.5) if sys.platform == "win32" else ()
+_PIECES_AT_ONCE = 100_000
 
 Rescue = Callable[[InputError, Path, bytes], None]
 _rescue: ContextVar[Rescue | None] = ContextVar("rescue", default=None)
@@ -121,9 +122,16 @@ def _write(name: str, payload: bytes) -> None:
         raise InputError(f"Cannot write {name}: {error.strerror or error}.{hint}") from None
 
 
-def strict_json(value: object) -> str:
-    """JSON that every parser reads: NaN and infinities become null, NumPy values plain ones."""
-    return json.dumps(_plain(value), indent=2, allow_nan=False)
+def strict_json(value: object, meanwhile: Callable[[], None] = lambda: None) -> str:
+    """JSON that every parser reads: NaN and infinities become null, NumPy values plain ones.
+
+    `meanwhile` is called now and then, and may raise.
+    """
+    pieces, blocks = json.JSONEncoder(indent=2, allow_nan=False).iterencode(_plain(value)), []
+    while block := "".join(itertools.islice(pieces, _PIECES_AT_ONCE)):
+        meanwhile()
+        blocks.append(block)
+    return "".join(blocks)
 
 
 def _replace(target: Path, payload: bytes) -> None:
@@ -158,6 +166,8 @@ def _same_file(first: FilePath, second: FilePath) -> bool:
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
+        if getattr(getattr(value, "dtype", None), "kind", "") == "f" and (abs(value) < math.inf).all():
+            return value.tolist()  # A long column need not be gone through.
         value = value.tolist()
     if isinstance(value, float):
         return value if math.isfinite(value) else None

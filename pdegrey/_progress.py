@@ -50,7 +50,10 @@ def time_limit(seconds: float | None) -> Iterator[None]:
     """Make `check_time` raise once `seconds` have passed. An outer, tighter limit stays in force."""
     if seconds is not None and not seconds > 0:
         raise InputError(f"The time limit is {seconds}; give a positive number of seconds.")
-    token = _deadline.set(min(_deadline.get(), math.inf if seconds is None else time.monotonic() + seconds))
+    if seconds is None:
+        yield  # What `not_counted` adds in here stays with the outer limit.
+        return
+    token = _deadline.set(min(_deadline.get(), time.monotonic() + seconds))
     try:
         yield
     finally:

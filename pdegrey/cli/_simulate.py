@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
+from pdegrey import _progress
 from pdegrey._errors import InputError
 from pdegrey._files import strict_json
 from pdegrey.cli import _options as shared
@@ -61,21 +62,20 @@ def simulate(
     t = np.repeat(np.linspace(*clock), len(position or [None]))
     places = np.tile(position, clock[2]) if position else None
     discretizer = choose_discretizer(method, nodes, elements, degree)
-    with warnings.catch_warnings(action="ignore"):  # they are printed below
-        result = run(
-            loaded, t, values=values, discretization=discretizer, inputs=inputs, positions=places, time_limit=time_limit
-        )
-    columns, generator = dict(result), np.random.default_rng(seed)
-    for output in as_checked(loaded).layout.outputs:
-        columns[output.name] = columns[output.name] + noise * generator.standard_normal(len(t))
-        if isinstance(output.position, str) and places is not None:
-            columns[output.position] = places
-    grid = {"method": result.method, "odes": result.odes}
-    if as_json:
-        listed = {name: column.tolist() for name, column in columns.items()}
-        text = strict_json({"format": 1, "columns": listed, "discretization": grid, "warnings": list(result.warnings)})
-    else:
-        text = csv_text(columns)
+    # Millions of rows take longer to write out than to compute, so the limit covers that too.
+    with _progress.time_limit(time_limit), warnings.catch_warnings(action="ignore"):  # they are printed below
+        result = run(loaded, t, values=values, discretization=discretizer, inputs=inputs, positions=places)
+        columns, generator = dict(result), np.random.default_rng(seed)
+        for output in as_checked(loaded).layout.outputs:
+            columns[output.name] = columns[output.name] + noise * generator.standard_normal(len(t))
+            if isinstance(output.position, str) and places is not None:
+                columns[output.position] = places
+        grid = {"method": result.method, "odes": result.odes}
+        if as_json:
+            keys = {"format": 1, "columns": columns, "discretization": grid, "warnings": list(result.warnings)}
+            text = strict_json(keys, _progress.check_time)
+        else:
+            text = csv_text(columns, _progress.check_time)
     deliver(text, out, [model, inputs])
     warn(result.warnings)
     report_to(report, result, [model, inputs])

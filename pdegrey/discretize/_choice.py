@@ -1,7 +1,7 @@
 """From a user's words to a discretizer."""
 
 from pdegrey._errors import InputError, suggest
-from pdegrey.discretize._discretizer import Discretizer, methods
+from pdegrey.discretize._discretizer import Discretizer, check_size, methods
 
 
 def choose_discretizer(
@@ -44,6 +44,9 @@ def as_discretizer(given: Discretizer | str | None) -> Discretizer | None:
     if given is not None and not isinstance(given, Discretizer):
         classes = ", ".join(f"{kind.__name__}()" for kind in methods().values())
         raise InputError(f"The discretization is {given!r}. Give {classes} or None.")
+    if given is not None:
+        traits = given._traits
+        check_size(type(given).__name__, traits.sizes[0], getattr(given, traits.sizes[0]), 1, traits.most_cells)
     return given
 
 

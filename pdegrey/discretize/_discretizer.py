@@ -45,6 +45,8 @@ class Traits:
     # wrong method for the problem.
     most_odes: int = MAX_ODES
     most_studied: int = MAX_ODES // 2
+    # The most cells that a user may ask for. The finer grid that checks them may have more.
+    most_cells: int = MAX_ODES
 
 
 class Discretizer(ABC):

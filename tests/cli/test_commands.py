@@ -52,6 +52,7 @@ def test_simulate_prints_csv(command):
         ("fit model.toml missing.csv", 2, "missing.csv"),
         ("fit model.toml data.csv --method ocfee", 2, "ocfe"),
         ("simulate model.toml --times 0:2", 2, "START:STOP:COUNT"),
+        ("simulate model.toml --times 0:2:5 --method ocmfe --elements 301", 2, "to 300"),
         ("simulate runaway.toml --times 0:2:5", 3, "t = "),
     ],
 )

@@ -1,14 +1,16 @@
 """A finished result reaches the user, whatever the console or the disk does."""
 
+import contextlib
 import errno
 import json
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
-from pdegrey import _files
+from pdegrey import _files, _progress, refine
 from pdegrey.cli._app import run
 
 MODEL = (
@@ -79,3 +81,20 @@ def test_windows_calls_a_closed_pipe_an_invalid_argument(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert _files.is_closed_pipe(OSError(errno.EINVAL, "Invalid argument"))
     assert not _files.is_closed_pipe(OSError(errno.EINVAL, "Invalid argument", "a?.csv"))
+
+
+@pytest.mark.parametrize("form", [(), ("--json",)])
+@pytest.mark.parametrize(("spent", "status"), [(contextlib.nullcontext, 3), (_progress.not_counted, 0)])
+def test_the_time_limit_covers_writing_a_simulation_but_not_compiling(pdegrey, monkeypatch, form, spent, status):
+    clock, simulate = [0.0], refine.simulate
+    monkeypatch.setattr(_progress, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+
+    def slowly(*arguments, **options):
+        result = simulate(*arguments, **options)
+        with _progress.time_limit(None), spent():
+            clock[0] += 10
+        return result
+
+    monkeypatch.setattr(refine, "simulate", slowly)
+    code, out, errors = pdegrey("simulate", "model.toml", "--times", "0:1:5", "--time-limit", "5", *form)
+    assert (code, bool(out), "time limit" in errors) == (status, not status, bool(status))

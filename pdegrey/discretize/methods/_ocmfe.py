@@ -29,7 +29,9 @@ class OCMFE(Discretizer):
     degree: int | None = None
     tolerance: float | None = None
     method: ClassVar[str] = "ocmfe"
-    _traits: ClassVar[Traits] = Traits(("elements", "degree"), graded=True, most_odes=5_000, most_studied=600)
+    _traits: ClassVar[Traits] = Traits(
+        ("elements", "degree"), graded=True, most_odes=5_000, most_studied=600, most_cells=300
+    )
 
     def __post_init__(self) -> None:
         check_size("OCMFE", "elements", self.elements, 1)

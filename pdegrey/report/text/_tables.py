@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 # Control characters, line separators, overrides of the writing direction, and the
@@ -37,13 +37,17 @@ def text_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> st
     return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
-def csv_text(columns: Mapping[str, Any]) -> str:
-    """CSV of equally long sequences or arrays, with a header. Floats read back exactly; NaN and None are empty."""
+def csv_text(columns: Mapping[str, Any], meanwhile: Callable[[], None] = lambda: None) -> str:
+    """CSV of equally long sequences or arrays, with a header. Floats read back exactly; NaN and None are empty.
+
+    `meanwhile` is called between blocks of rows, and may raise.
+    """
     lengths = {len(values) for values in columns.values()}
     if len(lengths) > 1:
         raise ValueError(f"The columns differ in length: {sorted(lengths)}.")
     pieces = [csv_row(columns)]
     for first in range(0, max(lengths, default=0), _ROWS_AT_ONCE):
+        meanwhile()
         cells = [_csv_cells(values[first : first + _ROWS_AT_ONCE]) for values in columns.values()]
         pieces.append("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
     return "".join(pieces)
