@@ -268,11 +268,11 @@ class _Head:
         return (f"Skipped {counted(len(filled), 'line')} above the data ({first}).",)
 
 
-def _take_start_and_increment(rows: list[Cells]) -> tuple[float, float] | None:
+def _take_start_and_increment(rows: list[list[str]]) -> tuple[float, float] | None:
     """An oscilloscope counts its rows, and states their times in two more cells of the header. Cut those off."""
     for index, (names, values) in enumerate(pairwise(rows[:_NAMING_LINES])):
         end = named_extent(names)
-        if end > 2 and list(names[end - 2 : end]) == ["Start", "Increment"] and values[:1] == ["Sequence"]:
+        if end > 2 and names[end - 2 : end] == ["Start", "Increment"] and values[:1] == ["Sequence"]:
             with contextlib.suppress(ValueError):
                 first, step = map(float, values[end - 2 : end])
                 if math.isfinite(first) and 0 < step < math.inf:
