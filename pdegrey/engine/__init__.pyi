@@ -1,12 +1,12 @@
 from ._coupling import couple as couple
-from ._dae import DAE as DAE, Profiles as Profiles
+from ._dae import DAE as DAE, SETTLE as SETTLE, STEER as STEER, Profiles as Profiles
 from ._inspection import (
+    CONSISTENT as CONSISTENT,
     MATRICES as MATRICES,
+    MESH_VELOCITIES as MESH_VELOCITIES,
     OBSERVE as OBSERVE,
     OUTPUTS_OF_ROWS as OUTPUTS_OF_ROWS,
-    SETTLE as SETTLE,
     START as START,
-    STEER as STEER,
     TRANSPORT as TRANSPORT,
     Inspection as Inspection,
     inspect as inspect,
@@ -14,14 +14,20 @@ from ._inspection import (
 from ._jacobian import assemble as assemble
 from ._linear_solver import factor as factor, solve as solve
 from ._mesh_errors import (
-    add_drift as add_drift,
+    add_ale_term as add_ale_term,
     measure_errors as measure_errors,
     measure_motion as measure_motion,
     measure_transport as measure_transport,
     significance as significance,
 )
 from ._pointwise import add_scaled as add_scaled, copy as copy, fill as fill, stored as stored, unknowns as unknowns
-from ._remesh import Adapter as Adapter, adapter as adapter, coarsen as coarsen, redeploy as redeploy, refine as refine
+from ._remesh import (
+    Adapter as Adapter,
+    adapter as adapter,
+    coarsen as coarsen,
+    redistribute as redistribute,
+    refine as refine,
+)
 from ._residual import edge as edge, place as place, residual as residual, storages as storages
 from ._snapshot import (
     Mesh as Mesh,
@@ -33,10 +39,10 @@ from ._snapshot import (
 from ._state import (
     State as State,
     allocate_state as allocate_state,
+    make_consistent as make_consistent,
     observe as observe,
     select as select,
     set_initial as set_initial,
-    settle as settle,
     sweep as sweep,
 )
 from ._stencils import (

@@ -171,12 +171,12 @@ def _join_differences(w: Workspace, f: int, index: int) -> None:
 
 
 @compiled
-def _lean(speed: float, default: int) -> int:
+def _upwind_direction(speed: float, default: int) -> int:
     return FROM_LEFT if speed > 0.0 else FROM_RIGHT if speed < 0.0 else default
 
 
 @compiled
-def _lean_into_flow(w: Workspace, f: int) -> None:
+def _choose_directions(w: Workspace, f: int) -> None:
     nodes, points = w.element.nodes, w.element.points
     default = CENTRED
     if w.forms[f][ORDER] == 1:
@@ -186,10 +186,12 @@ def _lean_into_flow(w: Workspace, f: int) -> None:
         for k in range(1, nodes - 1):
             transport(w, f, e * nodes + k, e * points + k, 0.0)
             speed = _orientation(w, f) * w.speeds[f]
-            w.node_leans[f][e * nodes + k] = _lean(speed, default)
+            w.node_directions[f][e * nodes + k] = _upwind_direction(speed, default)
             # A diffusivity that depends on the field looks like a speed, but is no flow.
             carries = w.forms[f][CONVECTIVE_FLUX]
-            w.point_leans[f][e * points + k - 1] = _lean(before + speed, default) if carries else CENTRED
+            w.point_directions[f][e * points + k - 1] = (
+                _upwind_direction(before + speed, default) if carries else CENTRED
+            )
             before = speed
 
 
@@ -200,7 +202,7 @@ def _leave_unjoined(w: Workspace, f: int, terms: Vector) -> None:
 
 @compiled
 def couple(w: Workspace) -> None:
-    """Decide the end rows and the leans from the partial derivatives in the current slot."""
+    """Decide the end rows and the upwind directions from the partial derivatives in the current slot."""
     nodes, fields, elements = w.element.nodes, w.fields, w.elements
     fill(w.ends[0][0], 2 * elements * fields * END_TERMS, 0.0)
     for f in range(fields):
@@ -216,8 +218,8 @@ def couple(w: Workspace) -> None:
                 _join_differences(w, f, index)
             else:
                 _join_collocation(w, f, index)
-        if w.element.leaning and order:
-            _lean_into_flow(w, f)
+        if w.element.upwinded and order:
+            _choose_directions(w, f)
         for e in range(elements):
             for k in range(nodes):
                 inner = w.ends[2 * e][f][TIED] < k < nodes - 1 - w.ends[2 * e + 1][f][TIED]

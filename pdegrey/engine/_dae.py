@@ -8,10 +8,12 @@ import numpy as np
 
 from pdegrey._types import Array, Indices
 from pdegrey.data import Series
-from pdegrey.engine._inspection import SETTLE, START, TRANSPORT
+from pdegrey.engine._inspection import CONSISTENT, MESH_VELOCITIES, START, TRANSPORT
 from pdegrey.engine._snapshot import Mesh, Snapshot, load_mesh, uniforms_at
 from pdegrey.engine._stencils import Element
 from pdegrey.model import CheckedModel
+
+SETTLE, STEER = CONSISTENT, MESH_VELOCITIES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +46,7 @@ class DAE:
     def initialize(self) -> Indices:
         """Put consistent initial values into `snapshot`. Returns where the differential unknowns stand among them."""
         snapshot, w = self.snapshot, self.snapshot.w
-        snapshot.run(START | SETTLE, self.uniform(self.t0))
+        snapshot.run(START | CONSISTENT, self.uniform(self.t0))
         for f in range(w.fields):
             w.scales[w.globals + f] = np.ptp(snapshot.y[w.globals + f :: w.fields]) or 1.0
         return np.flatnonzero(w.differential)
@@ -52,7 +54,7 @@ class DAE:
     @cached_property
     def transport(self) -> Array:
         """At the start: the largest speeds to the right and the left, and the largest and smallest diffusivities."""
-        self.snapshot.run(START | SETTLE | TRANSPORT, self.uniform(self.t0))
+        self.snapshot.run(START | CONSISTENT | TRANSPORT, self.uniform(self.t0))
         return self.snapshot.job.transport.copy()
 
 

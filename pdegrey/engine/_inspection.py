@@ -2,16 +2,16 @@
 
 from pdegrey._native import EntryPoint, IntVector, Matrix, Struct, Vector, after, compiled
 from pdegrey.engine._jacobian import add_probe, assemble, band_row
-from pdegrey.engine._mesh_errors import add_drift, measure_errors, measure_motion, measure_transport
+from pdegrey.engine._mesh_errors import add_ale_term, measure_errors, measure_motion, measure_transport
 from pdegrey.engine._pointwise import VALUES, copy, evaluate, fill, unknowns
 from pdegrey.engine._remesh import Adapter
 from pdegrey.engine._residual import read_probe
-from pdegrey.engine._state import State, observe, select, set_initial, settle, sweep
-from pdegrey.meshcontrol import glide
+from pdegrey.engine._state import State, make_consistent, observe, select, set_initial, sweep
+from pdegrey.meshcontrol import continuous_velocities
 from pdegrey.model import OUTPUT
 
 # Tasks, to be added up. They are done in this order.
-START, SETTLE, TRANSPORT, MATRICES, OBSERVE, STEER, OUTPUTS_OF_ROWS = 1, 2, 4, 8, 16, 32, 64
+START, CONSISTENT, TRANSPORT, MATRICES, OBSERVE, MESH_VELOCITIES, OUTPUTS_OF_ROWS = 1, 2, 4, 8, 16, 32, 64
 
 
 class Inspection(Struct):
@@ -89,7 +89,7 @@ def inspect(address: int) -> int:
     s, w = job.state, job.state.w
     if job.tasks & START:
         set_initial(s, job.t)
-    if job.tasks & SETTLE and not settle(s, job.t, 0.0, 0):
+    if job.tasks & CONSISTENT and not make_consistent(s, job.t, 0.0, 0):
         return 1
     if job.tasks & TRANSPORT:
         measure_transport(w, job.transport)
@@ -99,12 +99,14 @@ def inspect(address: int) -> int:
     if job.tasks & OBSERVE:
         select(s, 0, job.t, 0, False)
         observe(s, s.y[0], job.position, job.outputs)
-    if job.tasks & STEER:
+    if job.tasks & MESH_VELOCITIES:
         control = job.adapter.control
         control.floor = 1e-5 + 1e-2 * measure_errors(w, s.y[0], job.adapter.reference, control.errors)
         measure_motion(s, control)
-        glide(control, w.elements, w.edges, w.pinned, max(job.transport[0], job.transport[1]), w.velocities)
-        add_drift(s, s.y[0], 1.0, s.slope[0])
+        continuous_velocities(
+            control, w.elements, w.edges, w.pinned, max(job.transport[0], job.transport[1]), w.velocities
+        )
+        add_ale_term(s, s.y[0], 1.0, s.slope[0])
     for case in range(job.cases if job.tasks & OUTPUTS_OF_ROWS else 0):
         w.mode = VALUES
         copy(job.uniforms[case], w.uniform, w.first_state + w.states + w.probes)

@@ -39,7 +39,9 @@ def _add_point_argument(w: Workspace, entries: Vector, argument: int, e: int, po
     f = argument - FIRST_FIELD
     entries = after(entries, e * element.nodes * fields)
     if f < fields:
-        add_row(element.value, w.point_leans[f][e * element.points + point], point, factor, after(entries, f), fields)
+        add_row(
+            element.value, w.point_directions[f][e * element.points + point], point, factor, after(entries, f), fields
+        )
     else:
         add_row(element.slope, 0, point, factor * w.inverse_sizes[e], after(entries, f - fields), fields)
 
@@ -69,7 +71,12 @@ def _add_node_argument(w: Workspace, entries: Vector, border: Vector, argument: 
         e, f = node // nodes, f - fields
         target = after(entries, e * nodes * fields + f)
         add_row(
-            w.element.node_slope, w.node_leans[f][node], node - e * nodes, factor * w.inverse_sizes[e], target, fields
+            w.element.node_slope,
+            w.node_directions[f][node],
+            node - e * nodes,
+            factor * w.inverse_sizes[e],
+            target,
+            fields,
         )
 
 
@@ -85,10 +92,10 @@ def _add_rate(w: Workspace, row: int, storage: int, e: int, k: int, factor: floa
             continue
         w.mass[row][f] += factor * partial[k]
         if w.moving:
-            drift = factor * node_velocity(w, e, k) * w.inverse_sizes[e]
+            ale = factor * node_velocity(w, e, k) * w.inverse_sizes[e]
             derivative, entries = w.element.node_slope.weights[0][k], after(band_row(w, row), e * nodes * fields + f)
             for j in range(nodes):
-                entries[j * fields] -= drift * derivative[j] * partial[j]
+                entries[j * fields] -= ale * derivative[j] * partial[j]
 
 
 @compiled

@@ -10,6 +10,9 @@ from pdegrey.engine._state import State
 from pdegrey.engine._workspace import DIFFERENTIAL, ORDER, Workspace
 from pdegrey.meshcontrol import LEFT, LEFT_LEFT, LEFT_RIGHT, MOTION_TERMS, RIGHT, RIGHT_RIGHT, Controller
 
+# However long an element is, rounding noise in it must not pass for a front.
+_MOST_SIGNIFICANCE = 100.0
+
 
 @compiled
 def tail(w: Workspace, values: Vector) -> float:
@@ -36,7 +39,7 @@ def significance(size: float, reference: float) -> float:
 
     Diffusion soon erases the errors of thin elements, and a long one carries a front's foot far ahead.
     """
-    return min(size / reference, 100.0)
+    return min(size / reference, _MOST_SIGNIFICANCE)
 
 
 @compiled
@@ -61,14 +64,14 @@ def slope_at(w: Workspace, y: Vector, e: int, k: int, f: int) -> float:
 
 
 @compiled
-def add_drift(s: State, y: Vector, factor: float, target: Vector) -> None:
+def add_ale_term(s: State, y: Vector, factor: float, target: Vector) -> None:
     """Add `factor * x_t * y_x`: the difference between the change at a moving node and at a fixed place."""
     w, nodes = s.w, s.w.element.nodes
     for e in range(w.elements if w.moving else 0):
         for k in range(nodes):
             for f in range(w.fields):
-                drift = node_velocity(w, e, k) * slope_at(w, y, e, k, f)
-                target[w.globals + (e * nodes + k) * w.fields + f] += factor * drift
+                ale = node_velocity(w, e, k) * slope_at(w, y, e, k, f)
+                target[w.globals + (e * nodes + k) * w.fields + f] += factor * ale
 
 
 @compiled

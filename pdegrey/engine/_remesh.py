@@ -27,13 +27,23 @@ class Adapter(Struct):
     values: Vector
 
 
+# From the same search as the control law's constants. `reach` and `fineness` with a tolerance, and without one.
+_REACH, _FIXED_REACH, _FINENESS, _FIXED_FINENESS = 2.5, 0.7, 0.025, 0.015
+# Below this tolerance the smallest element shrinks by this power of it, so that a finer level is finer in that too and
+# a check against it cannot be fooled.
+_COARSE_TOLERANCE, _FINENESS_POWER = 1.7e-3, 0.6
+# A pair merges well below the tolerance, or it would be split again at once; and whatever its error, if one of the two
+# has been crushed to this share of the smallest size.
+_MERGE_BELOW, _CRUSHED = 0.7, 0.1
+
+
 def adapter(nodes: int, capacity: int, width: int, tolerance: float) -> Adapter:
+    fineness = _FINENESS * min(tolerance / _COARSE_TOLERANCE, 1.0) ** _FINENESS_POWER
     return Adapter(
         control=controller(capacity),
         tolerance=tolerance,
-        reach=2.5 if tolerance else 0.7,
-        # Tied to the tolerance, so that a finer level is finer in this too, and a check against it cannot be fooled.
-        fineness=0.025 * min(tolerance / 1.7e-3, 1.0) ** 0.6 if tolerance else 0.015,
+        reach=_REACH if tolerance else _FIXED_REACH,
+        fineness=fineness if tolerance else _FIXED_FINENESS,
         transfer=np.zeros((2 * nodes, 2 * nodes)),
         moments=np.zeros((nodes, 2 * nodes)),
         legendre=np.zeros(nodes + 1),
@@ -176,19 +186,19 @@ def refine(s: State, a: Adapter, limit: float) -> bool:
 @compiled
 def coarsen(s: State, a: Adapter) -> None:
     """Merge the neighbours that would be accurate enough as one, and elements that have become too small."""
-    w, errors, limit = s.w, a.control.errors, 0.7 * a.tolerance
+    w, errors, limit = s.w, a.control.errors, _MERGE_BELOW * a.tolerance
     for e in range(w.elements - 2, -1, -1):
         if w.pinned[e + 1] or w.elements <= 2:
             continue
         smaller = min(_size(s, e), _size(s, e + 1))
-        if smaller < 0.1 * a.smallest or max(errors[e], errors[e + 1]) < limit:
+        if smaller < _CRUSHED * a.smallest or max(errors[e], errors[e + 1]) < limit:
             error = _merged_error(s, a, e)
-            if smaller < 0.1 * a.smallest or error < limit:
+            if smaller < _CRUSHED * a.smallest or error < limit:
                 _merge(s, a, e, error)
 
 
 @compiled
-def redeploy(s: State, a: Adapter) -> bool:
+def redistribute(s: State, a: Adapter) -> bool:
     """Keep the number of elements: merge the cheapest pair, and split the worst element. Returns whether that paid."""
     w, errors = s.w, a.control.errors
     worst, highest = -1, 0.0
@@ -199,7 +209,7 @@ def redeploy(s: State, a: Adapter) -> bool:
     for e in range(w.elements - 1):
         if w.pinned[e + 1]:
             continue
-        if min(_size(s, e), _size(s, e + 1)) < 0.1 * a.smallest:
+        if min(_size(s, e), _size(s, e + 1)) < _CRUSHED * a.smallest:
             pair, lowest = e, 0.0
         elif max(errors[e], errors[e + 1]) < lowest and highest > 1e-9:
             error = _merged_error(s, a, e)

@@ -67,7 +67,7 @@ def gather(w: Workspace, y: Vector) -> None:
 def gather_slopes(w: Workspace) -> None:
     for f in range(w.fields):
         values, slopes = w.at_nodes[FIRST_FIELD + f], w.at_nodes[FIRST_FIELD + w.fields + f]
-        apply(w.element.node_slope, w.node_leans[f], w.elements, w.inverse_sizes, values, slopes)
+        apply(w.element.node_slope, w.node_directions[f], w.elements, w.inverse_sizes, values, slopes)
 
 
 @compiled
@@ -134,13 +134,13 @@ def _evaluate_equations(w: Workspace, m: Vector, rates: Vector) -> None:
     if element.staggered:
         points = w.at_points
         for f in range(FIRST_FIELD, FIRST_FIELD + fields):
-            apply(element.value, w.point_leans[f - FIRST_FIELD], elements, w.ones, w.at_nodes[f], points[f])
-            apply(element.slope, w.no_leans, elements, w.inverse_sizes, w.at_nodes[f], points[fields + f])
+            apply(element.value, w.point_directions[f - FIRST_FIELD], elements, w.ones, w.at_nodes[f], points[f])
+            apply(element.slope, w.centred, elements, w.inverse_sizes, w.at_nodes[f], points[fields + f])
     evaluate(w, FLUX, points, 0, elements * element.points, w.fluxes)
     for f in range(fields):
         if w.forms[f][HAS_FLUX]:
             divergence = w.at_nodes[FIRST_FIELD + 2 * fields + width + f]
-            apply(element.divergence, w.no_leans, elements, w.inverse_sizes, w.fluxes[f], divergence)
+            apply(element.divergence, w.centred, elements, w.inverse_sizes, w.fluxes[f], divergence)
     for j in range(width):
         target, source = w.at_nodes[FIRST_FIELD + 2 * fields + j], after(rates, w.lumped_storages + j)
         if w.moving:
@@ -148,7 +148,7 @@ def _evaluate_equations(w: Workspace, m: Vector, rates: Vector) -> None:
             row = w.row
             for i in range(count):
                 row[i] = m[w.lumped_storages + i * width + j]
-            apply(element.node_slope, w.no_leans, elements, w.inverse_sizes, row, target)
+            apply(element.node_slope, w.centred, elements, w.inverse_sizes, row, target)
             nodes, at = element.nodes, element.node_at
             for e in range(elements):
                 left, spread = w.velocities[e], w.velocities[e + 1] - w.velocities[e]

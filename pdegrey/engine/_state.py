@@ -30,7 +30,7 @@ class State(Struct):
     input_time: float
     input_slopes: Vector
     affine: bool
-    # Added to the differential rows of each column by `settle`, times that column's `forcing_factors`.
+    # Added to the differential rows of each column by `make_consistent`, times that column's `forcing_factors`.
     forcing: Vector
     forcing_factors: Vector
     trial_m: Vector
@@ -137,7 +137,7 @@ def _relative_change(s: State) -> float:
 
 
 @compiled
-def settle(s: State, t: float, shift: float, least_iterations: int) -> bool:
+def make_consistent(s: State, t: float, shift: float, least_iterations: int) -> bool:
     """Solve the algebraic equations and boundary conditions, and update the storages.
 
     With `shift` 0 the differential unknowns are held. Otherwise this is a backward Euler step of length 1/shift, so

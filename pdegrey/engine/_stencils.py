@@ -10,12 +10,12 @@ import numpy as np
 from pdegrey._native import Cube, IntMatrix, IntVector, Matrix, Struct, Vector, after, compiled
 from pdegrey._types import Array, Indices
 
-# Which way a stencil leans. Upwinding takes its values from where the flow comes from.
+# The upwind direction of a stencil. Upwinding takes its values from where the flow comes from.
 CENTRED, FROM_LEFT, FROM_RIGHT = 0, 1, 2
 
 
 class Stencil(Struct):
-    """A linear map within an element: row r is `weights[lean][r]` applied from index `first[lean][r]` on."""
+    """A linear map within an element: row r is `weights[direction][r]` applied from index `first[direction][r]` on."""
 
     rows: int
     columns: int
@@ -29,8 +29,8 @@ class Element(Struct):
     points: int
     # Finite differences: the end nodes are ghosts outside the element, and the points lie between the nodes.
     staggered: bool
-    # Finite differences whose stencils lean into the flow.
-    leaning: bool
+    # Finite differences whose stencils follow the upwind direction.
+    upwinded: bool
     # Finite differences for an equation that cannot be evaluated at the left end, as at the centre of a sphere.
     singular_origin: bool
     # Collocation whose interfaces take their value from upstream where convection dominates.
@@ -54,7 +54,7 @@ class Element(Struct):
 
 
 def stencil(columns: int, first: Indices, weights: Array) -> Stencil:
-    """From `first[row]` and `weights[row]`, or from one of each for every lean."""
+    """From `first[row]` and `weights[row]`, or from one of each for every direction."""
     rows, width = weights.shape[-2:]
     return Stencil(
         rows=rows,
@@ -66,9 +66,9 @@ def stencil(columns: int, first: Indices, weights: Array) -> Stencil:
 
 
 @compiled
-def apply_row(op: Stencil, lean: int, row: int, source: Vector) -> float:
-    weights = op.weights[lean][row]
-    values = after(source, op.first[lean][row])
+def apply_row(op: Stencil, direction: int, row: int, source: Vector) -> float:
+    weights = op.weights[direction][row]
+    values = after(source, op.first[direction][row])
     total = 0.0
     for j in range(op.width):
         total += weights[j] * values[j]
@@ -76,22 +76,22 @@ def apply_row(op: Stencil, lean: int, row: int, source: Vector) -> float:
 
 
 @compiled
-def add_row(op: Stencil, lean: int, row: int, factor: float, target: Vector, step: int) -> None:
+def add_row(op: Stencil, direction: int, row: int, factor: float, target: Vector, step: int) -> None:
     """The transpose of `apply_row`: add the row's weights into every `step`-th entry of `target`."""
-    weights = op.weights[lean][row]
-    entries = after(target, op.first[lean][row] * step)
+    weights = op.weights[direction][row]
+    entries = after(target, op.first[direction][row] * step)
     for j in range(op.width):
         entries[j * step] += factor * weights[j]
 
 
 @compiled
-def apply(op: Stencil, leans: IntVector, elements: int, factors: Vector, source: Vector, target: Vector) -> None:
+def apply(op: Stencil, directions: IntVector, elements: int, factors: Vector, source: Vector, target: Vector) -> None:
     """Apply the stencil in each element, times that element's factor."""
     rows, columns = op.rows, op.columns
     for e in range(elements):
         values, results, factor = after(source, e * columns), after(target, e * rows), factors[e]
         for row in range(rows):
-            results[row] = factor * apply_row(op, leans[e * rows + row], row, values)
+            results[row] = factor * apply_row(op, directions[e * rows + row], row, values)
 
 
 @compiled

@@ -67,9 +67,9 @@ class Workspace(Struct):
 
     # Decided from the flow at each linearization, and fixed in between.
     ends: Cube
-    node_leans: IntMatrix
-    point_leans: IntMatrix
-    no_leans: IntVector
+    node_directions: IntMatrix
+    point_directions: IntMatrix
+    centred: IntVector
     differential: IntVector
     speeds: Vector
     # The usual size of each global, then of each field.
@@ -153,9 +153,9 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         inverse_sizes=np.zeros(capacity),
         ones=np.ones(capacity),
         ends=np.zeros((2 * capacity, fields, END_TERMS)),
-        node_leans=np.zeros((fields, stride), np.int64),
-        point_leans=np.zeros((fields, stride), np.int64),
-        no_leans=np.zeros(stride, np.int64),
+        node_directions=np.zeros((fields, stride), np.int64),
+        point_directions=np.zeros((fields, stride), np.int64),
+        centred=np.zeros(stride, np.int64),
         differential=differential,
         speeds=np.zeros(fields + 3),
         scales=np.ones(globals_ + fields),

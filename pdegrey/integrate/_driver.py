@@ -4,7 +4,7 @@ import math
 
 from pdegrey._native import EntryPoint, Vector, compiled
 from pdegrey.engine import (
-    add_drift,
+    add_ale_term,
     coarsen,
     copy,
     edge,
@@ -13,7 +13,7 @@ from pdegrey.engine import (
     measure_motion,
     observe,
     place,
-    redeploy,
+    redistribute,
     refine,
     select,
     storages,
@@ -33,7 +33,7 @@ from pdegrey.integrate._radau import (
 )
 from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, STALLED, Run
 from pdegrey.integrate._scaling import update_scales, update_weights
-from pdegrey.meshcontrol import GAIN, steer
+from pdegrey.meshcontrol import GAIN, step_velocities
 
 _view = Run.viewer()
 
@@ -41,6 +41,16 @@ _view = Run.viewer()
 _REPEAT_ABOVE = 3.5
 # The share of the tolerance that Newton's method may leave. On a moving mesh it is all that mass is not conserved to.
 _NEWTON = 0.012
+# The step-size controller is the elementary one of Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8.
+# A moving mesh changes the error from step to step, and so takes the wider margin.
+_SAFETY, _MOVING_SAFETY = 0.8, 0.65
+_MOST_GROWTH, _MOST_SHRINKAGE = 4.0, 0.1
+# What is left of a step after Newton's method has failed, and after the mesh has been refined under it.
+_AFTER_DIVERGENCE, _AFTER_REFINEMENT = 0.3, 0.7
+# The Jacobian is kept while Newton's method contracts this fast, and its factors while the step would change this little.
+_FAST_CONTRACTION, _KEEP_ABOVE, _KEEP_BELOW = 1e-3, 0.9, 1.25
+# No step is longer than this share of the run, so that the error estimate looks at it in several places.
+_LONGEST = 0.25
 
 
 @compiled
@@ -74,7 +84,7 @@ def _record(run: Run, until: float, stepped: bool) -> None:
         copy(s.slope[0], run.snapshot_slope[k], unknowns(w))
         if stepped:
             interpolate(step, fraction, True, s.y[0], step.y[0], unknowns(w), run.snapshot_slope[k])
-            add_drift(s, run.snapshot_y[k], -1.0, run.snapshot_slope[k])
+            add_ale_term(s, run.snapshot_y[k], -1.0, run.snapshot_slope[k])
         for i in range(w.elements + 1):
             run.snapshot_edges[k][i] = edge(w, i)
         run.snapshot_elements[k] = w.elements
@@ -91,7 +101,7 @@ def _commit(run: Run) -> None:
         interpolate(step, 1.0, True, s.y[column], step.y[column], unknowns(w), s.slope[column])
         copy(step.y[column][last], s.y[column], unknowns(w))
         copy(step.m[column][last], s.m[column], stored(w))
-        add_drift(s, s.y[column], -1.0, s.slope[column])
+        add_ale_term(s, s.y[column], -1.0, s.slope[column])
     if w.moving:
         for i in range(w.elements + 1):
             w.edges[i] = edge(w, i)
@@ -99,7 +109,7 @@ def _commit(run: Run) -> None:
             refine(s, adapter, adapter.tolerance)
             coarsen(s, adapter)
         else:
-            redeploy(s, adapter)
+            redistribute(s, adapter)
         run.most_elements = max(run.most_elements, w.elements)
     update_scales(run, s.y[0], True)
     run.accepted += 1
@@ -114,7 +124,7 @@ def _plan_step(run: Run, end: float) -> None:
     if w.moving:
         place(w, 0.0)
         measure_motion(s, run.adapter.control)
-        dt = steer(run.adapter.control, w.elements, w.edges, w.pinned, dt, w.velocities)
+        dt = step_velocities(run.adapter.control, w.elements, w.edges, w.pinned, dt, w.velocities)
         if dt < 1e-9 * (step.t - run.last_jump):
             # On a coarse mesh the motion can feed on its own error. A step at rest ends that.
             fill(w.velocities, w.elements + 1, 0.0)
@@ -153,22 +163,22 @@ def _attempt(run: Run, end: float) -> None:
         converged = solve_stages(step, 0, _NEWTON)
         update_scales(run, step.y[0][last] if converged else s.y[0], False)
     error = estimate_error(step) if converged else math.nan
-    run.stale = not step.constant and not (error <= 1.0 and step.contraction < 1e-3)
+    run.stale = not step.constant and not (error <= 1.0 and step.contraction < _FAST_CONTRACTION)
     run.failures = 0 if math.isfinite(error) else run.failures + 1
     if run.failures:
         if w.moving and run.failures % 4 == 0:
             _reconcile_storages(run)
-        run.proposed_dt = step.dt * (0.3 if fresh or step.constant else 1.0)
+        run.proposed_dt = step.dt * (_AFTER_DIVERGENCE if fresh or step.constant else 1.0)
         return
-    growth = (0.65 if w.moving else 0.8) * math.pow(error + 1e-10, -1.0 / (last + 2))
+    growth = (_MOVING_SAFETY if w.moving else _SAFETY) * math.pow(error + 1e-10, -1.0 / (last + 2))
     if error > 1.0:
-        run.proposed_dt = step.dt * max(0.1, min(growth, 0.8 / math.pow(error, 0.3)))
+        run.proposed_dt = step.dt * max(_MOST_SHRINKAGE, min(growth, _SAFETY / math.pow(error, 0.3)))
         return
     if w.moving:
         place(w, step.dt)
         worst = measure_errors(w, step.y[0][last], adapter.reference, adapter.control.errors)
         if adapter.tolerance and worst > _REPEAT_ABOVE * adapter.tolerance and refine(s, adapter, adapter.tolerance):
-            run.proposed_dt = 0.7 * step.dt
+            run.proposed_dt = _AFTER_REFINEMENT * step.dt
             return
         adapter.control.floor = max(adapter.tolerance * 0.15, 1e-4 * worst, 1e-12)
         adapter.control.target = adapter.tolerance if adapter.tolerance else worst
@@ -178,7 +188,7 @@ def _attempt(run: Run, end: float) -> None:
     for column in range(1, s.columns):
         predict(step, column)
         if not solve_stages(step, column, 0.1 * run.tolerance * max(1.0, min(30.0, 1e-5 / run.tolerance))):
-            run.proposed_dt, run.stale = 0.3 * step.dt, True
+            run.proposed_dt, run.stale = _AFTER_DIVERGENCE * step.dt, True
             return
     arrived = step.dt >= end - step.t
     reached = end if arrived else step.t + step.dt
@@ -186,11 +196,11 @@ def _attempt(run: Run, end: float) -> None:
     _record(run, reached - 1e-15 * abs(reached) if arrived else reached, True)
     _commit(run)
     step.t = reached
-    growth = min(growth, 4.0, 0.5 / max(step.contraction, 0.01) + 0.5)
-    if not run.stale and not w.moving and 0.9 < growth < 1.25:
+    growth = min(growth, _MOST_GROWTH, 0.5 / max(step.contraction, 0.01) + 0.5)
+    if not run.stale and not w.moving and _KEEP_ABOVE < growth < _KEEP_BELOW:
         growth = 1.0  # keeps the factorization
     longest = (
-        0.25 * (run.stop_times[run.stops - 1] - run.stop_times[0]) if run.stops > 2 or run.samples > 1 else math.inf
+        _LONGEST * (run.stop_times[run.stops - 1] - run.stop_times[0]) if run.stops > 2 or run.samples > 1 else math.inf
     )
     run.proposed_dt = min(max(step.dt * growth, run.proposed_dt if arrived and growth >= 1.0 else 0.0), longest)
     # A gain that followed ever shorter steps would make them shorter still.

@@ -6,10 +6,10 @@ from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
 from pdegrey.engine import (
+    CONSISTENT,
     DAE,
     MATRICES,
     OUTPUTS_OF_ROWS,
-    SETTLE,
     START,
     Inspection,
     Profiles,
@@ -24,7 +24,10 @@ from pdegrey.integrate._reduction import MOST_LEVELS, SINGULAR, Reduction, reduc
 from pdegrey.integrate._schedule import Samples, StopPlanner, Stops, Trajectory
 from pdegrey.model import Events
 
+# Where time stepping becomes the faster path, as measured on columns; they decide only the cost. A long record of a
+# measured input keeps time steps short, so that dense matrices pay up to a larger size.
 _MOST_POSITIONS, _MOST_EVENTS = 12, 40
+_MOST_UNKNOWNS, _MOST_UNKNOWNS_MEASURED, _LONG_RECORD = 170, 400, 300
 
 
 def suits(system: DAE, samples: Samples) -> bool:
@@ -34,7 +37,7 @@ def suits(system: DAE, samples: Samples) -> bool:
         return False
     size = len(program.states) + (len(system.mesh(system.values)[0]) - 1) * system.element.nodes * len(program.fields)
     knots = sum(len(series.times) for series, _ in system.inputs.values())
-    if size > (170 if knots < 300 else 400):
+    if size > (_MOST_UNKNOWNS if knots < _LONG_RECORD else _MOST_UNKNOWNS_MEASURED):
         return False
     if any(probe.at_sample for probe in program.probes) and len(np.unique(samples.positions)) > _MOST_POSITIONS:
         return False
@@ -83,7 +86,7 @@ class Exponential:
         snapshot = self._snapshot
         assert snapshot is not None
         snapshot.job.uniforms[:, 1 : 1 + len(values)] = values
-        snapshot.run(START | SETTLE | MATRICES, snapshot.job.uniforms[0])
+        snapshot.run(START | CONSISTENT | MATRICES, snapshot.job.uniforms[0])
         if not m.size:
             self._allocate(snapshot)
         if status := reduce(self._reduction.address):

@@ -8,14 +8,14 @@ from pdegrey.engine import (
     coarsen,
     copy,
     fill,
+    make_consistent,
     measure_errors,
     measure_transport,
     place,
-    redeploy,
+    redistribute,
     refine,
     select,
     set_initial,
-    settle,
     storages,
     stored,
     sweep,
@@ -26,6 +26,9 @@ from pdegrey.integrate._scaling import update_scales
 
 # A jump is a backward Euler step of this share of the whole run.
 _INSTANT = 1e-14
+# Shares of the domain: the bounds of a front's reference width, and the size below which an element's nodes are lost
+# in the rounding of its second derivatives.
+_NARROWEST, _WIDEST, _SMALLEST = 5e-4, 0.1, 3e-8
 
 
 @compiled
@@ -64,7 +67,7 @@ def _cross(run: Run, stop: int) -> bool:
     if shifts:
         # A later switch leaves the old rate of change in force for longer, which makes the sensitivities jump.
         fill(s.forcing, unknowns(w), 0.0)
-        settle(s, t, shift, 0)
+        make_consistent(s, t, shift, 0)
         _add_residual_at_rest(run, t, -1.0)
     load_inputs(run, stop)
     if stop == 0:
@@ -74,22 +77,22 @@ def _cross(run: Run, stop: int) -> bool:
             for column in range(s.columns):
                 select(s, column, t, 0, True)
                 storages(w, s.y[column], s.m[column])
-        elif not settle(s, t, 0.0, 0):
+        elif not make_consistent(s, t, 0.0, 0):
             return False
     if strikes:
         for k in range(impulses):
             s.directions[0][first_impulse + k] = run.impulses[event][k] * shift
-        struck = settle(s, t, shift, 1 if s.affine else 8)
+        struck = make_consistent(s, t, shift, 1 if s.affine else 8)
         fill(after(s.directions[0], first_impulse), impulses, 0.0)
         # The end nodes held the impulse's huge value. A second pass removes the rounding that the first one leaves.
-        if not (struck and settle(s, t, shift, 2)):
+        if not (struck and make_consistent(s, t, shift, 2)):
             return False
-    if (strikes or (stop > 0 and not run.explicit)) and not settle(s, t, shift, 0):
+    if (strikes or (stop > 0 and not run.explicit)) and not make_consistent(s, t, shift, 0):
         return False
     if shifts:
         _add_residual_at_rest(run, t, 1.0)
         copy(run.shifts[event], s.forcing_factors, s.columns)
-        settle(s, t, shift, 0)
+        make_consistent(s, t, shift, 0)
         fill(s.forcing_factors, s.columns, 0.0)
     return True
 
@@ -102,12 +105,12 @@ def _set_reference(run: Run) -> None:
     length = w.edges[w.elements] - w.edges[0]
     passage = min(run.stop_times[run.stops - 1] - run.stop_times[0], length / max(found[0], found[1], 1e-300))
     width = math.sqrt(found[3] * passage) if found[3] < math.inf else length
-    run.adapter.reference = min(max(run.adapter.reach * width, 5e-4 * length), 0.1 * length)
+    run.adapter.reference = min(max(run.adapter.reach * width, _NARROWEST * length), _WIDEST * length)
     smallest = run.adapter.reference * run.adapter.fineness
     if not run.state.affine and 0.0 < found[3] < math.inf:
         # A shock stays as thin as the diffusivity over the speed.
         smallest = min(smallest, 2.0 * found[3] * passage / length)
-    run.adapter.smallest = max(smallest, 3e-8 * length)
+    run.adapter.smallest = max(smallest, _SMALLEST * length)
 
 
 @compiled
@@ -129,7 +132,7 @@ def cross(run: Run, stop: int) -> bool:
         measure_errors(w, s.y[0], adapter.reference, adapter.control.errors)
         if stop > 0 or run.given_start:
             _exchange_saved(run)
-        changed = refine(s, adapter, adapter.tolerance) if adapter.tolerance else redeploy(s, adapter)
+        changed = refine(s, adapter, adapter.tolerance) if adapter.tolerance else redistribute(s, adapter)
         if not changed:
             if stop > 0 or run.given_start:
                 _exchange_saved(run)

@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 from pdegrey._native import ComplexMatrix, ComplexVector, Cube, Matrix, Struct, Vector, compiled
 from pdegrey.engine import (
     State,
-    add_drift,
+    add_ale_term,
     add_scaled,
     assemble,
     copy,
@@ -112,7 +112,7 @@ def predict(step: Step, column: int) -> None:
     size = unknowns(s.w)
     place(s.w, 0.0)
     copy(s.slope[column], step.dense, size)
-    add_drift(s, s.y[column], 1.0, step.dense)
+    add_ale_term(s, s.y[column], 1.0, step.dense)
     for stage in range(step.method.stages):
         copy(s.y[column], step.y[column][stage], size)
         add_scaled(step.dense, step.dt * step.method.nodes[stage + 1], step.y[column][stage], size)

@@ -7,8 +7,8 @@ from ._law import (
     RIGHT as RIGHT,
     RIGHT_RIGHT as RIGHT_RIGHT,
     Controller as Controller,
+    continuous_velocities as continuous_velocities,
     controller as controller,
-    glide as glide,
-    steer as steer,
+    step_velocities as step_velocities,
 )
 from ._velocities import mesh_velocities as mesh_velocities

@@ -22,6 +22,14 @@ _STIFFNESS = 2e-6
 _POWER = 0.2
 # The share of an element by which the feedback moves an edge in a step of the usual length, and at most.
 GAIN, _MOST_GAIN = 0.1, 0.3
+# An element may shrink if it is this many times as long as its smaller neighbour. It is an empty stretch, to be used up,
+# at the second ratio and under this share of the target error.
+_LONGER, _MUCH_LONGER, _EMPTY = 1.4, 2.5, 0.1
+# The mesh may shorten a time step to this share of it. It is held at rest if this many stiffenings leave it too fast.
+_LEAST_STEP, _MOST_STIFFENINGS = 0.2, 60
+# The continuous law: its springs' stiffness, what they gain in an element that is `_THIN` of the domain, and by how much
+# an edge may outrun the fastest flow.
+_SOFT, _HARD, _THIN, _OVERSPEED = 1e-4, 0.1, 0.003, 1.15
 
 
 class Controller(Struct):
@@ -86,18 +94,20 @@ def _shrink_limit(c: Controller, elements: int, edges: Vector, e: int) -> float:
     before = edges[e] - edges[e - 1] if e > 0 else math.inf
     neighbour = min(before, edges[e + 2] - edges[e + 1] if e + 1 < elements else math.inf)
     size = edges[e + 1] - edges[e]
-    if size > 2.5 * neighbour and c.errors[e] < 0.1 * c.target:
+    if size > _MUCH_LONGER * neighbour and c.errors[e] < _EMPTY * c.target:
         return _USE_UP
-    return _SHRINK if size > 1.4 * neighbour else _HOLD
+    return _SHRINK if size > _LONGER * neighbour else _HOLD
 
 
 @compiled
-def steer(c: Controller, elements: int, edges: Vector, pinned: IntVector, step: float, velocities: Vector) -> float:
+def step_velocities(
+    c: Controller, elements: int, edges: Vector, pinned: IntVector, step: float, velocities: Vector
+) -> float:
     """Set the edges' velocities for a time step. Returns the step, shortened if a front is about to run out of room."""
     for e in range(elements):
         c.springs[e] = _STIFFNESS / (edges[e + 1] - edges[e])
     allowed, obeyed = step, False
-    for _ in range(60):
+    for _ in range(_MOST_STIFFENINGS):
         _feed_forward(c, elements, pinned, velocities)
         allowed = step
         for e in range(elements):
@@ -105,7 +115,7 @@ def steer(c: Controller, elements: int, edges: Vector, pinned: IntVector, step: 
             if closing > 0.0 and _shrink_limit(c, elements, edges, e) == _USE_UP:
                 allowed = min(allowed, 0.99 * _USE_UP * (edges[e + 1] - edges[e]) / closing)
         # Everywhere else the mesh yields, not the step: an element that would change too much is stiffened.
-        allowed, obeyed = max(allowed, 0.2 * step), True
+        allowed, obeyed = max(allowed, _LEAST_STEP * step), True
         for e in range(elements):
             closing = velocities[e] - velocities[e + 1]
             limit = _shrink_limit(c, elements, edges, e) if closing > 0.0 else _GROW
@@ -122,14 +132,16 @@ def steer(c: Controller, elements: int, edges: Vector, pinned: IntVector, step: 
 
 
 @compiled
-def glide(c: Controller, elements: int, edges: Vector, pinned: IntVector, fastest: float, velocities: Vector) -> None:
+def continuous_velocities(
+    c: Controller, elements: int, edges: Vector, pinned: IntVector, fastest: float, velocities: Vector
+) -> None:
     """The law as a smooth function of the state, for any ODE solver. Hardening springs keep elements open."""
-    thin = 0.003 * (edges[elements] - edges[0])
+    thin = _THIN * (edges[elements] - edges[0])
     for e in range(elements):
         size = edges[e + 1] - edges[e]
-        c.springs[e] = (1e-4 + 0.1 * (thin / size) ** 4) / size
+        c.springs[e] = (_SOFT + _HARD * (thin / size) ** 4) / size
     _feed_forward(c, elements, pinned, velocities)
     for i in range(elements + 1):
         # With no remeshing to clear them, wiggles would drive the mesh ahead of the flow.
-        velocities[i] /= (1.0 + (velocities[i] / (1.15 * fastest + 1e-30)) ** 8) ** 0.125
+        velocities[i] /= (1.0 + (velocities[i] / (_OVERSPEED * fastest + 1e-30)) ** 8) ** 0.125
     feed_back(c, elements, edges, pinned, c.rate, velocities)

@@ -32,6 +32,14 @@ def mesh_velocities(edges: ArrayLike, errors: ArrayLike, rate: float = 1.0) -> A
 
     An edge moves into the neighbour with the larger error, by at most `rate` times the smaller size per unit
     of time, so that edges never cross.
+
+    Args:
+        edges: The elements' edges, in increasing order.
+        errors: The error of each element, zero or more.
+        rate: The feedback's gain, per unit of time.
+
+    Returns:
+        One velocity for each edge.
     """
     places, sizes = np.array(edges, float), np.array(errors, float)
     if places.ndim != 1 or len(places) < 2 or sizes.shape != (len(places) - 1,):

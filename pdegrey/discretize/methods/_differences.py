@@ -18,7 +18,7 @@ from pdegrey.model import CheckedModel
 
 
 @lru_cache(maxsize=32)
-def _difference_element(intervals: int, leaning: bool, singular_origin: bool) -> Element:
+def _difference_element(intervals: int, upwinded: bool, singular_origin: bool) -> Element:
     nodes, points, h = intervals + 3, intervals + 2, 1 / intervals
     at = (np.arange(nodes) - 1) * h
     point_at = np.concatenate([[0.0], at[1:-2] + h / 2, [1.0]])
@@ -44,7 +44,7 @@ def _difference_element(intervals: int, leaning: bool, singular_origin: bool) ->
         nodes=nodes,
         points=points,
         staggered=True,
-        leaning=leaning,
+        upwinded=upwinded,
         singular_origin=singular_origin,
         node_at=at,
         point_at=point_at,
@@ -117,7 +117,11 @@ class _Differences(Discretizer):
 
 @dataclass(frozen=True)
 class Upwind(_Differences):
-    """First-order differences that lean into the flow, and central ones for diffusion. `nodes` ODEs for each field."""
+    """First-order upwind differences for convection, and central ones for diffusion.
+
+    Args:
+        nodes: The number of ODEs for each field. If it is left out, it is chosen by refinement.
+    """
 
     method: ClassVar[str] = "upwind"
     _traits: ClassVar[Traits] = Traits(("nodes",), order=1)
@@ -125,7 +129,11 @@ class Upwind(_Differences):
 
 @dataclass(frozen=True)
 class Central(_Differences):
-    """Second-order central differences. `nodes` ODEs for each field."""
+    """Second-order central differences.
+
+    Args:
+        nodes: The number of ODEs for each field. If it is left out, it is chosen by refinement.
+    """
 
     method: ClassVar[str] = "central"
     _traits: ClassVar[Traits] = Traits(("nodes",), order=2, implied=True)

@@ -18,6 +18,10 @@ class OCFE(Discretizer):
     """Collocation at Gauss points on even elements, joined by continuous value and flux.
 
     Each field has `elements * (degree - 1)` ODEs. A size that is left out is chosen by refinement.
+
+    Args:
+        elements: The number of elements.
+        degree: The degree of the polynomial in each, from 2 to 40.
     """
 
     elements: int | None = None

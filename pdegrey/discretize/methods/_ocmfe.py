@@ -23,6 +23,11 @@ class OCMFE(Discretizer):
 
     Given `elements`, that many are kept. Otherwise elements are added and removed so that each one's relative error
     stays under `tolerance`, which in turn is chosen by refinement if it is left out.
+
+    Args:
+        elements: The number of elements to keep. Give this or `tolerance`, not both.
+        degree: The degree of the polynomial in each, from 3 to 40.
+        tolerance: The error that an element may have, as a share of the field's range.
     """
 
     elements: int | None = None
