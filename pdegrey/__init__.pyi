@@ -1,5 +1,12 @@
 from ._errors import ComputationError as ComputationError, InputError as InputError, PdegreyError as PdegreyError
-from .discretize import OCFE as OCFE, OCMFE as OCMFE, Central as Central, ODESystem as ODESystem, Upwind as Upwind
+from .discretize import (
+    OCFE as OCFE,
+    OCMFE as OCMFE,
+    Central as Central,
+    FiniteVolume as FiniteVolume,
+    ODESystem as ODESystem,
+    Upwind as Upwind,
+)
 from .estimation.batches import batch as batch
 from .estimation.blackbox import BlackBoxModel as BlackBoxModel, identify as identify
 from .estimation.fitting import fit as fit

@@ -11,7 +11,7 @@ import pdegrey as pg
 from pdegrey import meshcontrol
 
 NAMES = """
-    BlackBoxModel Central ComputationError FMUSimulator FitResult FunctionSimulator InputError Model
+    BlackBoxModel Central ComputationError FMUSimulator FiniteVolume FitResult FunctionSimulator InputError Model
     ModelSimulator OCFE OCMFE ODESystem PdegreyError Reconciler Simulator SlopeThreshold SteadyDetector Surrogate
     Upwind batch fit identify load_result reconcile select_order simulate steady validate
 """
@@ -24,6 +24,7 @@ SIGNATURES = {
     "Central": "(nodes=None)",
     "Central.discretize": "(model, values=None, *, inputs=None, stop=None)",
     "FMUSimulator": "(path, *, states=None, values=None)",
+    "FiniteVolume": "(nodes=None, adaptive=None)",
     "FitResult.plot": "(*parts)",
     "FitResult.report": "(path)",
     "FitResult.save": "(path)",

@@ -13,8 +13,8 @@ DataFiles = Annotated[
     list[Path] | None,
     Argument(metavar="DATA", help="Data files, fitted together. Default: the model's [[experiments]]."),
 ]
-Method = Annotated[str, Option(metavar="NAME", help="auto, upwind, central, ocfe or ocmfe.")]
-Nodes = Annotated[int | None, Option(metavar="N", help="Nodes of upwind or central. Default: refined as needed.")]
+Method = Annotated[str, Option(metavar="NAME", help="auto, upwind, central, ocfe, ocmfe or fv.")]
+Nodes = Annotated[int | None, Option(metavar="N", help="Nodes of upwind, central or fv. Default: refined as needed.")]
 Elements = Annotated[int | None, Option(metavar="E", help="Elements of ocfe or ocmfe. Default: refined as needed.")]
 Degree = Annotated[int | None, Option(metavar="P", help="The elements' degree. Default: chosen.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")]

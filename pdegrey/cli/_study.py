@@ -25,7 +25,7 @@ def order(
     data: shared.DataFiles = None,
     strategy: Annotated[str, Option(metavar="NAME", help=STRATEGY.help)] = STRATEGY.default,
     method: Annotated[
-        str, Option(metavar="NAMES", help="auto, upwind, central, ocfe, ocmfe, or several: a,b.")
+        str, Option(metavar="NAMES", help="auto, upwind, central, ocfe, ocmfe, fv, or several: a,b.")
     ] = "auto",
     nodes: Annotated[int | None, Option(metavar="N", help="The nodes that upwind and central start with.")] = None,
     elements: Annotated[

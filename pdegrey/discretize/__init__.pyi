@@ -22,4 +22,4 @@ from ._evidence import (
 )
 from ._ode_system import ODESystem as ODESystem
 from ._resolution import Resolution as Resolution, is_fixed as is_fixed
-from .methods import OCFE as OCFE, OCMFE as OCMFE, Central as Central, Upwind as Upwind
+from .methods import OCFE as OCFE, OCMFE as OCMFE, Central as Central, FiniteVolume as FiniteVolume, Upwind as Upwind

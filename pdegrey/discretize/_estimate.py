@@ -80,6 +80,18 @@ def _check_differences(element: Element, instant: Indices, left: Array, size: Ar
     return _Checks(*cells, x.reshape(-1, 1), centre.reshape(-1, 1), *fields, neville, float(size.max()) / 3)  # type: ignore[call-arg]
 
 
+def _check_volumes(element: Element, instant: Indices, left: Array, size: Array, u: Array, u_t: Array) -> _Checks:
+    """Differences of differences span five cells, so the residual is of the order of the truncation error."""
+    x, cell = left + size / 2, np.arange(len(left))
+    before = np.where(np.diff(instant, prepend=-1) == 0, cell - 1, cell)
+    behind = np.where(np.diff(instant, append=-1) == 0, cell + 1, cell)
+    span = (x[behind] - x[before])[:, None]
+    u_x = (u[:, behind] - u[:, before]) / span
+    u_xx = (u_x[:, behind] - u_x[:, before]) / span
+    neville = np.abs(u_xx[..., 0]) * size**2 / 8
+    return _Checks(instant, left, size, x[:, None], x[:, None], u, u_x, u_xx, u_t, neville, size[:, None])
+
+
 def uniforms_of(system: DAE, values: Array, profiles: Profiles) -> Array:
     """The kernel's uniform arguments at each of the profiles' times."""
     program = system.model.program
@@ -99,7 +111,8 @@ def contents(instant: Indices, amounts: Array) -> Array:
 def estimate_error(system: DAE, values: Array, profiles: Profiles) -> ErrorEstimate:
     program, element = system.model.program, system.element
     instant, left, size, u, u_t = profiles.by_element(system)
-    checks = (_check_differences if element.staggered else _check_collocation)(element, instant, left, size, u, u_t)
+    check = _check_volumes if element.volumes else _check_differences if element.staggered else _check_collocation
+    checks = check(element, instant, left, size, u, u_t)
     uniform = uniforms_of(system, values, profiles)
     duration = max(profiles.times[-1] - system.t0, 1e-300)
     q, e2 = checks.neville.copy(), np.zeros(len(u))

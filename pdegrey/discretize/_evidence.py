@@ -124,7 +124,7 @@ def _imbalance(system: DAE, values: Array, profiles: Profiles, present: Array) -
     The scheme balances the sources that its nodes see, so what an accurate quadrature finds beyond those is missing.
     """
     terms, element, program = system.model.analysis.terms, system.element, system.model.program
-    if not terms.sampled or element.staggered:
+    if not terms.sampled or element.staggered or element.volumes:
         return []
     instant, left, size, u, u_t = profiles.by_element(system)
     fine_at, fine_weights = legendre.leggauss(_OVERSAMPLING * element.nodes)
@@ -160,7 +160,7 @@ def open_shocks(system: DAE, values: Array, profiles: Profiles) -> list[Objectio
     if not model.analysis.terms.quasilinear:
         return []
     instant, left, size, u, _ = profiles.by_element(system)
-    own = np.s_[..., 1:-1]
+    own = np.s_[..., :] if system.element.volumes else np.s_[..., 1:-1]
     x, uniform = left[:, None] + size[:, None] * system.element.node_at[own], uniforms_of(system, values, profiles)
     # At one place for all nodes, so that a jump of a coefficient is not taken for a shock.
     middle, length, zero = (x.min() + x.max()) / 2, np.ptp(x), 0 * u[own]

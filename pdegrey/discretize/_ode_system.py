@@ -172,7 +172,7 @@ class ODESystem:
             snapshot.y[:] = 0.0
         snapshot.y[rows] = given[: len(rows)]
         snapshot.w.edges[self._free_edges] = given[len(rows) :]
-        if not (np.diff(snapshot.w.edges) > 0).all():
+        if len(self._free_edges) and not (np.diff(snapshot.w.edges) > 0).all():
             raise ComputationError("The mesh's edges in y are not in order.")
         uniform = self._dae.uniform(t)
         snapshot.run(SETTLE, uniform)

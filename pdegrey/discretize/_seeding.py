@@ -15,8 +15,6 @@ from pdegrey.model import CheckedModel, Demand
 _MOST_SEEDS = 120
 # The grading suits the first level, which has this many elements, or this tolerance on a moving mesh.
 _FIRST_ELEMENTS, _FIRST_TOLERANCE = 3, 1e-3
-# Below this share of the domain, a moving mesh would merge the elements of an initial peak before it has spread.
-_MERGED = 1e-3
 # A feature is sought at this many even times, and as many at which something happens quickly.
 _TIMES = 9
 # A grid sees a feature if it has this many nodes in each element that the feature asks for.
@@ -46,7 +44,7 @@ def seeded(
         if _sees(edges, element, demand):
             return plan
         elements, count = plan.elements, plan.elements * count / elements
-    held = demand.lasting | (demand.size < _MERGED * (edges[-1] - edges[0])) | (tolerance is None)
+    held = demand.lasting | (tolerance is None)
     pinning = (
         Grading(Demand(*(column[held] for column in astuple(demand))), edges[0], edges[-1]) if held.any() else None
     )
@@ -70,7 +68,7 @@ def still_serves(system: DAE, values: Array, setting: Setting) -> bool:
 def _sees(edges: Array, element: Element, demand: Demand) -> bool:
     sizes = np.diff(edges)[np.searchsorted(edges[1:-1], (demand.left + demand.right) / 2)]
     # A thin layer is an element of its own on any mesh.
-    return bool(np.all((sizes / (element.nodes - 1) <= demand.size / _NODES_TO_SEE) | (sizes <= demand.size)))
+    return bool(np.all((sizes / max(element.nodes - 1, 1) <= demand.size / _NODES_TO_SEE) | (sizes <= demand.size)))
 
 
 def _demand(model: CheckedModel, values: Array, setting: Setting, end: float, moving: bool) -> Demand | None:

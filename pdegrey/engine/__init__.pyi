@@ -1,4 +1,4 @@
-from ._coupling import couple as couple
+from ._consistent import make_consistent as make_consistent
 from ._dae import DAE as DAE, SETTLE as SETTLE, STEER as STEER, Profiles as Profiles
 from ._inspection import (
     CONSISTENT as CONSISTENT,
@@ -20,6 +20,7 @@ from ._mesh_errors import (
     measure_transport as measure_transport,
     significance as significance,
 )
+from ._nodewise import correct_tangents as correct_tangents, correct_values as correct_values
 from ._pointwise import add_scaled as add_scaled, copy as copy, fill as fill, stored as stored, unknowns as unknowns
 from ._remesh import (
     Adapter as Adapter,
@@ -29,6 +30,7 @@ from ._remesh import (
     refine as refine,
 )
 from ._residual import edge as edge, place as place, residual as residual, storages as storages
+from ._riemann import couple as couple
 from ._snapshot import (
     Mesh as Mesh,
     Snapshot as Snapshot,
@@ -39,7 +41,6 @@ from ._snapshot import (
 from ._state import (
     State as State,
     allocate_state as allocate_state,
-    make_consistent as make_consistent,
     observe as observe,
     select as select,
     set_initial as set_initial,
@@ -51,5 +52,7 @@ from ._stencils import (
     FROM_RIGHT as FROM_RIGHT,
     Element as Element,
     stencil as stencil,
+    volume_element as volume_element,
 )
-from ._workspace import Workspace as Workspace, allocate as allocate
+from ._volume_mesh import Grading as Grading, grading as grading, measure_bends as measure_bends, regrade as regrade
+from ._workspace import FIRST_FIELD as FIRST_FIELD, Workspace as Workspace, allocate as allocate

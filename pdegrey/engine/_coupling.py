@@ -9,16 +9,19 @@ is resolved the gap, and so the correction, is negligible. The same flux leaves 
 import math
 
 from pdegrey._native import Vector, compiled
-from pdegrey.engine._pointwise import FIRST_FIELD, copy, fill
+from pdegrey.engine._pointwise import copy, fill, partial
 from pdegrey.engine._stencils import CENTRED, FROM_LEFT, FROM_RIGHT
 from pdegrey.engine._workspace import (
     BOUNDARY,
     COLLOCATED,
     CONDITION,
     CONVECTIVE_FLUX,
+    CROSS_DIFFUSION,
     DIFFERENTIAL,
     END_TERMS,
+    FIRST_FIELD,
     FLUX_JUMP,
+    FLUX_OF,
     GAP,
     HAS_FLUX,
     NEIGHBOUR_GAP,
@@ -34,14 +37,6 @@ from pdegrey.model import EQUATION, FLUX, LEFT, STORAGE
 
 # After the fields' entries in `w.speeds`: the coefficients of u_t, of the flux's derivative, and of -u_xx.
 CAPACITY, FLUX_FACTOR, DIFFUSION = 0, 1, 2
-
-
-@compiled
-def partial(w: Workspace, part: int, row: int, argument: int, point: int) -> float:
-    for entry in range(w.first_entry[part], w.first_entry[part + 1]):
-        if w.pattern[entry][0] == row and w.pattern[entry][1] == argument:
-            return w.partials[w.slot][entry][point]
-    return 0.0
 
 
 @compiled
@@ -113,10 +108,20 @@ def _outflow(w: Workspace, f: int, end: int) -> float:
 
 
 @compiled
+def is_void(w: Workspace, f: int, side: int) -> bool:
+    """Whether a boundary condition has become 0 = 0, as a balance of flux does when the flow stops."""
+    point = side * (w.elements * w.element.points - 1)
+    for entry in range(w.first_entry[LEFT + side], w.first_entry[LEFT + side + 1]):
+        if w.pattern[entry][0] == f and w.pattern[entry][1] >= 0 and w.partials[w.slot][entry][point] != 0.0:
+            return False
+    return w.results[f][point] == 0.0
+
+
+@compiled
 def _join_boundary(w: Workspace, f: int, end: int) -> None:
     terms, side = w.ends[end][f], end & 1
     condition = w.forms[f][CONDITION + side]
-    if not condition:
+    if not condition or is_void(w, f, side):
         terms[GAP] = 1.0
         return
     terms[BOUNDARY] = 1.0
@@ -137,20 +142,32 @@ def _join_boundary(w: Workspace, f: int, end: int) -> None:
 
 
 @compiled
+def _diffuses_across(w: Workspace, f: int, index: int) -> bool:
+    """Whether the slope of another field drives the flux of f at the edge `index`."""
+    for other in range(w.fields if w.forms[f][CROSS_DIFFUSION] else 0):
+        if partial(w, FLUX, f, FIRST_FIELD + w.fields + other, index * w.element.points) != 0.0:
+            return True
+    return False
+
+
+@compiled
 def _join_collocation(w: Workspace, f: int, index: int) -> None:
     """The two rows at the edge `index`: a balance of flux on its left, a continuous value on its right."""
     left, right = w.ends[2 * index - 1][f], w.ends[2 * index][f]
-    fields = w.fields
+    fields, linear = w.fields, not w.forms[f][NONLINEAR_DIFFUSION]
     from_left = _outflow(w, f, 2 * index - 1)
     left_factor, diffusion = w.speeds[fields + FLUX_FACTOR], w.speeds[fields + DIFFUSION]
     from_right = _outflow(w, f, 2 * index)
     right_factor = w.speeds[fields + FLUX_FACTOR]
     diffusion = 0.5 * (diffusion + w.speeds[fields + DIFFUSION])
     right[VALUE_JUMP] = 1.0
+    if w.forms[f][FLUX_OF] != f:
+        left[FLUX_JUMP] = 1.0
+        return
     left[PENALTY], right[PENALTY] = -from_left, from_right
-    if from_left == 0.0 and from_right == 0.0 and diffusion == 0.0:
+    if from_left == 0.0 and from_right == 0.0 and diffusion == 0.0 and not _diffuses_across(w, f, index):
         left[GAP] = left[NEIGHBOUR_GAP] = 1.0
-    elif left_factor * right_factor != 0.0 and (w.pinned[index] or not w.forms[f][NONLINEAR_DIFFUSION]):
+    elif left_factor * right_factor != 0.0 and (w.pinned[index] or linear):
         left[FLUX_JUMP] = 1.0
         left[GAP], left[NEIGHBOUR_GAP] = -from_left / left_factor, -from_right / right_factor
     else:
@@ -201,7 +218,7 @@ def _leave_unjoined(w: Workspace, f: int, terms: Vector) -> None:
 
 
 @compiled
-def couple(w: Workspace) -> None:
+def join_elements(w: Workspace) -> None:
     """Decide the end rows and the upwind directions from the partial derivatives in the current slot."""
     nodes, fields, elements = w.element.nodes, w.fields, w.elements
     fill(w.ends[0][0], 2 * elements * fields * END_TERMS, 0.0)

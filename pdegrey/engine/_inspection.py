@@ -1,12 +1,13 @@
 """The system at one instant, for callers in Python: consistent values, rates of change, outputs and dense matrices."""
 
 from pdegrey._native import EntryPoint, IntVector, Matrix, Struct, Vector, after, compiled
+from pdegrey.engine._consistent import make_consistent
 from pdegrey.engine._jacobian import add_probe, assemble, band_row
 from pdegrey.engine._mesh_errors import add_ale_term, measure_errors, measure_motion, measure_transport
 from pdegrey.engine._pointwise import VALUES, copy, evaluate, fill, unknowns
 from pdegrey.engine._remesh import Adapter
 from pdegrey.engine._residual import read_probe
-from pdegrey.engine._state import State, make_consistent, observe, select, set_initial, sweep
+from pdegrey.engine._state import State, observe, select, set_initial, sweep
 from pdegrey.meshcontrol import continuous_velocities
 from pdegrey.model import OUTPUT
 
@@ -89,7 +90,7 @@ def inspect(address: int) -> int:
     s, w = job.state, job.state.w
     if job.tasks & START:
         set_initial(s, job.t)
-    if job.tasks & CONSISTENT and not make_consistent(s, job.t, 0.0, 0):
+    if job.tasks & CONSISTENT and not make_consistent(s, job.t, 0.0, 0, job.tasks & START != 0):
         return 1
     if job.tasks & TRANSPORT:
         measure_transport(w, job.transport)

@@ -1,13 +1,16 @@
 """The analytic Jacobian of the residual, from the partial derivatives in the current slot. It mirrors residual.py."""
 
 from pdegrey._native import Vector, after, compiled
-from pdegrey.engine._pointwise import FIRST_FIELD, fill
+from pdegrey.engine._pointwise import fill
 from pdegrey.engine._residual import locate, node_velocity
 from pdegrey.engine._stencils import add_row
+from pdegrey.engine._volumes import add_cell_slope, add_face_argument, difference_weight, dissipates
 from pdegrey.engine._workspace import (
     BOUNDARY,
     COLLOCATED,
+    FIRST_FIELD,
     FLUX_JUMP,
+    FLUX_OF,
     GAP,
     NEIGHBOUR_GAP,
     PENALTY,
@@ -52,10 +55,12 @@ def _add_point_part(w: Workspace, row: int, part: int, f: int, e: int, point: in
     for entry in range(w.first_entry[part], w.first_entry[part + 1]):
         if w.pattern[entry][0] == f:
             value = factor * w.partials[w.slot][entry][e * w.element.points + point]
-            if w.pattern[entry][1] >= 0:
-                _add_point_argument(w, band_row(w, row), w.pattern[entry][1], e, point, value)
-            else:
+            if w.pattern[entry][1] < 0:
                 _add_global(w, w.border[w.globals + row], w.pattern[entry][1], value)
+            elif w.element.volumes:
+                add_face_argument(w, band_row(w, row), w.pattern[entry][1], 2 * e + point, value)
+            else:
+                _add_point_argument(w, band_row(w, row), w.pattern[entry][1], e, point, value)
 
 
 @compiled
@@ -67,6 +72,8 @@ def _add_node_argument(w: Workspace, entries: Vector, border: Vector, argument: 
         _add_global(w, border, argument, factor)
     elif f < fields:
         entries[node * fields + f] += factor
+    elif w.element.volumes:
+        add_cell_slope(w, entries, f - fields, node, factor)
     else:
         e, f = node // nodes, f - fields
         target = after(entries, e * nodes * fields + f)
@@ -100,6 +107,12 @@ def _add_rate(w: Workspace, row: int, storage: int, e: int, k: int, factor: floa
 
 @compiled
 def _add_divergence(w: Workspace, row: int, f: int, e: int, k: int, factor: float) -> None:
+    if w.element.volumes:
+        for point in range(-1, 3):
+            weight = difference_weight(w, w.volumes.flux_shares[f], 2 * e + point, e)
+            if weight != 0.0:
+                _add_point_part(w, row, FLUX, f, e, point, factor * weight)
+        return
     divergence = w.element.divergence
     first, weights = divergence.first[0][k], divergence.weights[0][k]
     for j in range(divergence.width):
@@ -149,11 +162,37 @@ def _add_end(w: Workspace, f: int, end: int) -> None:
         if terms[SLOPE_JUMP]:
             _add_point_argument(w, band_row(w, row), FIRST_FIELD + fields + f, there, point, sign * terms[SLOPE_JUMP])
         if terms[FLUX_JUMP]:
-            _add_point_part(w, row, FLUX, f, there, point, sign)
+            _add_point_part(w, row, FLUX, w.forms[f][FLUX_OF], there, point, sign)
     if terms[PENALTY]:
         for k in range(1, nodes - 1):
             lift = element.divergence.weights[0][k][side * (nodes - 1)] * w.inverse_sizes[e]
             _add_gap(w, (e * nodes + k) * fields + f, f, end, terms[PENALTY] * lift)
+
+
+@compiled
+def _add_cell(w: Workspace, f: int, e: int) -> None:
+    v, fields = w.volumes, w.fields
+    row, side = e * fields + f, 1 if e else 0
+    entries, terms = band_row(w, row), w.ends[side][f]
+    inner = 0 < e < w.elements - 1
+    if inner or terms[COLLOCATED]:
+        _add_equation(w, f, e, 0)
+    if inner:
+        for other in range(fields):
+            for face in range(e, e + 2 if dissipates(w, f, other) else e):
+                factor = v.dissipation[f][other][face] * (w.inverse_sizes[e] if face > e else -w.inverse_sizes[e])
+                if factor != 0.0:
+                    add_face_argument(w, entries, FIRST_FIELD + other, 2 * face - 1, factor)
+                    add_face_argument(w, entries, FIRST_FIELD + other, 2 * face, -factor)
+    elif terms[BOUNDARY]:
+        _add_point_part(w, row, LEFT + side, f, e, side, 1.0)
+    elif not terms[COLLOCATED]:
+        inward = (1 - 2 * side) * fields
+        entries[row + 2 * inward] += terms[GAP]
+        entries[row + inward] -= terms[GAP]
+        for other in range(fields):
+            entries[e * fields + other] += v.outgoing[side][f][other]
+            entries[e * fields + inward + other] -= v.outgoing[side][f][other]
 
 
 @compiled
@@ -162,17 +201,18 @@ def add_probe(w: Workspace, probe: int, position: float, factor: float, entries:
     kind, index = w.probe_forms[probe][0], w.probe_forms[probe][1]
     element = w.element
     if kind != INTEGRAL:
-        first = locate(w, position, kind == SLOPE)
+        first = locate(w, index, position, kind == SLOPE)
         for j in range(element.window):
             entries[(first + j) * w.fields + index] += factor * w.weights[j]
         return
     for entry in range(w.first_entry[EQUATION], w.first_entry[EQUATION + 1]):
         if w.pattern[entry][0] == w.fields + index:
             for e in range(w.elements):
-                for k in range(1, element.nodes - 1):
-                    node = e * element.nodes + k
-                    value = factor * element.quadrature[k] / w.inverse_sizes[e] * w.partials[w.slot][entry][node]
-                    _add_node_argument(w, entries, border, w.pattern[entry][1], node, value)
+                for k in range(element.nodes):
+                    node, weight = e * element.nodes + k, element.quadrature[k] / w.inverse_sizes[e]
+                    if weight != 0.0:
+                        value = factor * weight * w.partials[w.slot][entry][node]
+                        _add_node_argument(w, entries, border, w.pattern[entry][1], node, value)
 
 
 @compiled
@@ -222,6 +262,9 @@ def assemble(w: Workspace) -> None:
         add_probe(w, probe, w.probe_at[probe], -1.0, w.bottom[probe], w.border[g])
     for e in range(w.elements):
         for f in range(fields):
+            if w.element.volumes:
+                _add_cell(w, f, e)
+                continue
             for k in range(1 + int(w.ends[2 * e][f][TIED]), nodes - 1 - int(w.ends[2 * e + 1][f][TIED])):
                 _add_equation(w, f, e, k)
             _add_end(w, f, 2 * e)

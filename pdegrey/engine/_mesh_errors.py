@@ -102,13 +102,16 @@ def measure_transport(w: Workspace, found: Vector) -> None:
     for f in range(w.fields):
         if not (w.forms[f][ORDER] and w.forms[f][DIFFERENTIAL]):
             continue
-        diffusion = 0.0
-        for node in range(w.elements * w.element.nodes):
-            transport(w, f, node, node, 0.0)
+        diffusion, nodes = 0.0, w.element.nodes
+        for node in range(w.elements * nodes):
+            if w.element.quadrature[node % nodes] / w.inverse_sizes[node // nodes] == 0.0:
+                continue
+            transport(w, f, node, 2 * node if w.element.volumes else node, 0.0)
             speed = w.speeds[f] / w.speeds[w.fields + CAPACITY]
-            local = abs(w.speeds[w.fields + DIFFUSION] / w.speeds[w.fields + CAPACITY])
+            local, x = abs(w.speeds[w.fields + DIFFUSION] / w.speeds[w.fields + CAPACITY]), w.at_nodes[0][node]
             if math.isfinite(speed + local):
                 diffusion = max(diffusion, local)
-                if 2 * node >= w.elements * w.element.nodes:  # away from the centre of a sphere
-                    found[0], found[1] = max(found[0], speed), max(found[1], -speed)
+                # Diffusion in a cylinder or a sphere looks like a flow of up to 2 D / r towards the centre.
+                apparent = 2.000001 * local / x if x > 0.0 else 0.0
+                found[0], found[1] = max(found[0], speed), max(found[1], -speed - apparent)
         found[2], found[3] = max(found[2], diffusion), min(found[3], diffusion)

@@ -8,8 +8,6 @@ from pdegrey.model import PARTS
 # of the values for a change of the arguments. All but the kernel is linear, so one sweep serves all three.
 VALUES, LINEARIZE, TANGENT = 0, 1, 2
 
-FIRST_FIELD = 2  # the local row that follows x and x_inside
-
 
 @compiled
 def unknowns(w: Workspace) -> int:
@@ -37,6 +35,42 @@ def copy(source: Vector, target: Vector, count: int) -> None:
 def add_scaled(source: Vector, factor: float, target: Vector, count: int) -> None:
     for i in range(count):
         target[i] += factor * source[i]
+
+
+@compiled
+def variable(w: Workspace, index: int) -> int:
+    """The global or the field that an unknown belongs to."""
+    return index if index < w.globals else w.globals + (index - w.globals) % w.fields
+
+
+@compiled
+def partial(w: Workspace, part: int, row: int, argument: int, point: int) -> float:
+    """One partial derivative from the current slot."""
+    for entry in range(w.first_entry[part], w.first_entry[part + 1]):
+        if w.pattern[entry][0] == row and w.pattern[entry][1] == argument:
+            return w.partials[w.slot][entry][point]
+    return 0.0
+
+
+@compiled
+def solve_small(a: Matrix, n: int, columns: int) -> None:
+    """Gauss-Jordan on the first `n` columns of `a`, leaving the solutions in the others; not finite if singular."""
+    for k in range(n):
+        pivot = k
+        for i in range(k + 1, n):
+            if abs(a[i][k]) > abs(a[pivot][k]):
+                pivot = i
+        top, other = a[k], a[pivot]
+        inverse = 1.0 / other[k]
+        for j in range(k, columns):
+            value = other[j] * inverse
+            other[j] = top[j]
+            top[j] = value
+        for i in range(n):
+            multiplier = a[i][k]
+            if i != k and multiplier != 0.0:
+                for j in range(k, columns):
+                    a[i][j] -= multiplier * top[j]
 
 
 @compiled

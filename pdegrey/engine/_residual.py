@@ -1,12 +1,15 @@
 """The residual of the discretized equations, for any reference element."""
 
 from pdegrey._native import Matrix, Vector, after, compiled
-from pdegrey.engine._pointwise import FIRST_FIELD, copy, evaluate
+from pdegrey.engine._pointwise import copy, evaluate
 from pdegrey.engine._stencils import apply, apply_row, interpolation_weights
+from pdegrey.engine._volumes import close_cells, divide_fluxes, locate_in_cells, place_cells, reconstruct
 from pdegrey.engine._workspace import (
     BOUNDARY,
     COLLOCATED,
+    FIRST_FIELD,
     FLUX_JUMP,
+    FLUX_OF,
     GAP,
     HAS_FLUX,
     NEIGHBOUR_GAP,
@@ -43,6 +46,9 @@ def place(w: Workspace, elapsed: float) -> None:
     """Put the mesh where it is at `elapsed` into the time step."""
     w.elapsed = elapsed
     element = w.element
+    if element.volumes:
+        place_cells(w)
+        return
     for e in range(w.elements):
         left = edge(w, e)
         size = edge(w, e + 1) - left
@@ -65,6 +71,9 @@ def gather(w: Workspace, y: Vector) -> None:
 
 @compiled
 def gather_slopes(w: Workspace) -> None:
+    if w.element.volumes:
+        reconstruct(w)
+        return
     for f in range(w.fields):
         values, slopes = w.at_nodes[FIRST_FIELD + f], w.at_nodes[FIRST_FIELD + w.fields + f]
         apply(w.element.node_slope, w.node_directions[f], w.elements, w.inverse_sizes, values, slopes)
@@ -91,8 +100,10 @@ def storages(w: Workspace, y: Vector, m: Vector) -> None:
 
 
 @compiled
-def locate(w: Workspace, position: float, derivative: bool) -> int:
+def locate(w: Workspace, f: int, position: float, derivative: bool) -> int:
     """Set `w.weights` to read a field at a position. Returns the first node that they apply to."""
+    if w.element.volumes:
+        return locate_in_cells(w, f, position, derivative)
     e = 0
     while e < w.elements - 1 and position > edge(w, e + 1):
         e += 1
@@ -113,23 +124,24 @@ def read_probe(w: Workspace, probe: int, position: float) -> float:
     if kind == INTEGRAL:
         integrand = w.results[w.fields + index]
         for e in range(w.elements):
-            for k in range(1, element.nodes - 1):
-                total += element.quadrature[k] * integrand[e * element.nodes + k] / w.inverse_sizes[e]
+            size = 1.0 / w.inverse_sizes[e]
+            for k in range(element.nodes):
+                # The integrand may be singular at an end, which has no weight.
+                if size * element.quadrature[k] != 0.0:
+                    total += size * element.quadrature[k] * integrand[e * element.nodes + k]
         return total
     values = w.at_nodes[FIRST_FIELD + index]
     if kind != SLOPE and not element.staggered and position >= w.edges[w.elements]:
         return values[w.elements * element.nodes - 1]
-    first = locate(w, position, kind == SLOPE)
+    first = locate(w, index, position, kind == SLOPE)
     for j in range(element.window):
         total += w.weights[j] * values[first + j]
     return total
 
 
 @compiled
-def _evaluate_equations(w: Workspace, m: Vector, rates: Vector) -> None:
-    element, fields, elements = w.element, w.fields, w.elements
-    count, width = elements * element.nodes, w.storages
-    gather_slopes(w)
+def _divide_element_fluxes(w: Workspace) -> None:
+    element, fields, elements, width = w.element, w.fields, w.elements, w.storages
     points = w.at_nodes
     if element.staggered:
         points = w.at_points
@@ -141,6 +153,17 @@ def _evaluate_equations(w: Workspace, m: Vector, rates: Vector) -> None:
         if w.forms[f][HAS_FLUX]:
             divergence = w.at_nodes[FIRST_FIELD + 2 * fields + width + f]
             apply(element.divergence, w.centred, elements, w.inverse_sizes, w.fluxes[f], divergence)
+
+
+@compiled
+def _evaluate_equations(w: Workspace, m: Vector, rates: Vector) -> None:
+    element, fields, elements = w.element, w.fields, w.elements
+    count, width = elements * element.nodes, w.storages
+    gather_slopes(w)
+    if element.volumes:
+        divide_fluxes(w)
+    else:
+        _divide_element_fluxes(w)
     for j in range(width):
         target, source = w.at_nodes[FIRST_FIELD + 2 * fields + j], after(rates, w.lumped_storages + j)
         if w.moving:
@@ -184,7 +207,8 @@ def _close_elements(w: Workspace, r: Vector) -> None:
             if outer:
                 total += terms[BOUNDARY] * w.results[f][point]
             else:
-                u, slope, flux = points[FIRST_FIELD + f], points[FIRST_FIELD + fields + f], w.fluxes[f]
+                u, slope = points[FIRST_FIELD + f], points[FIRST_FIELD + fields + f]
+                flux = w.fluxes[w.forms[f][FLUX_OF]]
                 total += terms[VALUE_JUMP] * (u[point] - u[point + across])
                 total += terms[SLOPE_JUMP] * (slope[point] - slope[point + across])
                 total += terms[FLUX_JUMP] * (flux[point] - flux[point + across])
@@ -214,4 +238,7 @@ def residual(w: Workspace, y: Vector, m: Vector, rates: Vector, r: Vector) -> No
         for g in range(w.states, w.globals):
             r[g] = y[g] - read_probe(w, g - w.states, w.probe_at[g - w.states])
         scatter(w.results, w.fields, w.elements * w.element.nodes, after(r, w.globals))
-        _close_elements(w, after(r, w.globals))
+        if w.element.volumes:
+            close_cells(w, after(r, w.globals))
+        else:
+            _close_elements(w, after(r, w.globals))

@@ -18,6 +18,9 @@ Mesh = tuple[Array, Array]  # the elements' edges, and 1 for each edge that must
 
 def load_mesh(w: Workspace, mesh: Mesh, probe_positions: Array) -> None:
     edges, pinned = mesh
+    if w.element.volumes:
+        edges, pinned = np.pad(edges, 1, "edge"), np.pad(pinned, 1, "edge")
+        w.volumes.lineage[: len(edges) - 1] = 1
     w.elements = len(edges) - 1
     w.edges[: len(edges)] = edges
     w.pinned[: len(edges)] = pinned

@@ -1,13 +1,11 @@
-"""The solution at one instant, with its sensitivities, and how it is made consistent with the algebraic equations."""
+"""The solution at one instant, with its sensitivities."""
 
 import math
 
 import numpy as np
 
 from pdegrey._native import Matrix, Struct, Vector, after, compiled
-from pdegrey.engine._coupling import couple
-from pdegrey.engine._jacobian import assemble
-from pdegrey.engine._linear_solver import factor, solve
+from pdegrey.engine._nodewise import Nodewise, allocate_nodewise
 from pdegrey.engine._pointwise import LINEARIZE, TANGENT, VALUES, copy, evaluate, fill, stored, unknowns
 from pdegrey.engine._residual import gather, gather_slopes, place, read_probe, residual, scatter, storages
 from pdegrey.engine._workspace import Workspace
@@ -30,6 +28,10 @@ class State(Struct):
     input_time: float
     input_slopes: Vector
     affine: bool
+    # Whether Newton's corrections are made good node by node.
+    careful: bool
+    nodewise: Nodewise
+    start: Vector
     # Added to the differential rows of each column by `make_consistent`, times that column's `forcing_factors`.
     forcing: Vector
     forcing_factors: Vector
@@ -43,7 +45,7 @@ class State(Struct):
 def allocate_state(program: Program, w: Workspace, columns: int) -> State:
     size = len(w.solution)
     storage = w.lumped_storages + w.capacity * w.element.nodes * w.storages
-    return State(
+    state = State(
         w=w,
         columns=columns,
         y=np.zeros((columns, size)),
@@ -52,7 +54,9 @@ def allocate_state(program: Program, w: Workspace, columns: int) -> State:
         directions=np.zeros((columns, program.first_state)),
         first_measured=program.first_measured,
         input_slopes=np.zeros(len(program.measured)),
-        affine=program.affine,
+        affine=program.affine and not w.element.volumes,
+        careful=program.nonlinear_storage,
+        start=np.zeros(size),
         forcing=np.zeros(size),
         forcing_factors=np.zeros(columns),
         trial_m=np.zeros(storage),
@@ -61,6 +65,7 @@ def allocate_state(program: Program, w: Workspace, columns: int) -> State:
         change=np.zeros(size),
         sizes=np.zeros(len(w.scales)),
     )
+    return state.set(nodewise=allocate_nodewise(w)) if program.nonlinear_storage else state
 
 
 @compiled
@@ -87,12 +92,6 @@ def sweep(s: State, y: Vector, m_before: Vector, shift: float) -> None:
 
 
 @compiled
-def variable(w: Workspace, index: int) -> int:
-    """The global or the field that an unknown belongs to."""
-    return index if index < w.globals else w.globals + (index - w.globals) % w.fields
-
-
-@compiled
 def set_initial(s: State, t: float) -> None:
     w = s.w
     place(w, 0.0)
@@ -108,77 +107,6 @@ def set_initial(s: State, t: float) -> None:
     for g in range(w.states, w.globals):
         if not math.isnan(w.probe_at[g - w.states]):
             s.y[0][g] = read_probe(w, g - w.states, w.probe_at[g - w.states])
-
-
-@compiled
-def _correct(s: State, y: Vector, hold: bool, forcing: float) -> None:
-    """One Newton correction of `y` for the residual in `s.r`; it is kept in `s.change`."""
-    w = s.w
-    for i in range(unknowns(w)):
-        w.solution[i] = 0.0 if hold and w.differential[i] else s.r[i]
-        if forcing != 0.0 and w.differential[i]:
-            w.solution[i] -= forcing * s.forcing[i]
-    solve(w, 0)
-    for i in range(unknowns(w)):
-        s.change[i] = w.solution[i].real
-        y[i] -= s.change[i]
-
-
-@compiled
-def _relative_change(s: State) -> float:
-    w, y = s.w, s.y[0]
-    copy(w.scales, s.sizes, w.globals + w.fields)
-    for i in range(unknowns(w)):
-        s.sizes[variable(w, i)] = max(s.sizes[variable(w, i)], abs(y[i]))
-    total = 0.0
-    for i in range(unknowns(w)):
-        total += abs(s.change[i]) / s.sizes[variable(w, i)]
-    return total / unknowns(w)
-
-
-@compiled
-def make_consistent(s: State, t: float, shift: float, least_iterations: int) -> bool:
-    """Solve the algebraic equations and boundary conditions, and update the storages.
-
-    With `shift` 0 the differential unknowns are held. Otherwise this is a backward Euler step of length 1/shift, so
-    short that it only lets impulses act, and keeps the storages continuous where an input in them jumps.
-    """
-    w, y, hold = s.w, s.y[0], shift == 0.0
-    moving, w.moving = w.moving, False
-    place(w, 0.0)
-    fill(s.change, unknowns(w), 0.0)
-    converged = False
-    for iteration in range(60):
-        select(s, 0, t, 0, True)
-        sweep(s, y, s.m[0], shift)
-        if w.fields and iteration < (1 if s.affine else 4):
-            couple(w)
-            sweep(s, y, s.m[0], shift)
-        total = 0.0
-        for i in range(unknowns(w)):
-            total += 0.0 if hold and w.differential[i] else s.r[i]
-        if not math.isfinite(total):
-            # Outside the model's range: take half of the last correction back.
-            for i in range(unknowns(w)):
-                s.change[i] *= 0.5
-                y[i] += s.change[i]
-            continue
-        if iteration == 0 or not s.affine:
-            assemble(w)
-            factor(w, 0, complex(shift), hold)
-        _correct(s, y, hold, 0.0)
-        change = _relative_change(s)
-        converged = change < (1e-11 if iteration < 8 else 1e-7) and iteration >= least_iterations
-        if converged or not math.isfinite(change):
-            break
-    for column in range(s.columns if converged else 0):
-        select(s, column, t, 0, True)
-        if column:
-            sweep(s, s.y[column], s.m[column], shift)
-            _correct(s, s.y[column], hold, s.forcing_factors[column] * shift)
-        storages(w, s.y[column], s.m[column])
-    w.moving = moving
-    return converged
 
 
 @compiled

@@ -3,6 +3,8 @@
 The domain is cut into elements, each a scaled copy of one reference element on [0, 1]. Its first and last node belong
 to the boundary or interface conditions; the equation holds at the nodes between. Fluxes are evaluated at *points*: the
 nodes themselves for collocation, the midpoints and the two ends for finite differences.
+
+A finite volume is an element of one node and two points, and needs no stencils; see _volumes.py.
 """
 
 import numpy as np
@@ -35,6 +37,11 @@ class Element(Struct):
     singular_origin: bool
     # Collocation whose interfaces take their value from upstream where convection dominates.
     upwind_traces: bool
+    # Finite volumes, and how often a cell may be halved where the solution bends.
+    volumes: bool
+    splits: int
+    # The even spacing, as a share of the domain, whose accuracy those cells are to have.
+    spacing: float
     node_at: Vector
     point_at: Vector
     quadrature: Vector
@@ -51,6 +58,11 @@ class Element(Struct):
     modes: Matrix
     gauss_at: Vector
     gauss_weights: Vector
+
+
+def volume_element(splits: int = 0, spacing: float = 0.0) -> Element:
+    element = Element(nodes=1, points=2, volumes=True, splits=splits, spacing=spacing)
+    return element.set(node_at=[0.5], quadrature=[1.0], window=3, reach=2)
 
 
 def stencil(columns: int, first: Indices, weights: Array) -> Stencil:

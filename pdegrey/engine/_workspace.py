@@ -18,11 +18,19 @@ from pdegrey._native import (
     Struct,
     Vector,
 )
+from pdegrey._types import Indices
 from pdegrey.engine._stencils import Element
-from pdegrey.model import PARTS, Program
+from pdegrey.model import EQUATION, FLUX, LEFT, PARTS, RIGHT, Program
+
+FIRST_FIELD = 2  # the local row that follows x and x_inside
+# Below the noise that Newton's method leaves, and so below anything that is resolved.
+_FLATNESS = 1e-7
 
 # Columns of `forms`.
-ORDER, DIFFERENTIAL, HAS_FLUX, NONLINEAR_DIFFUSION, CONVECTIVE_FLUX, CONDITION = 0, 1, 2, 3, 4, 5
+ORDER, DIFFERENTIAL, HAS_FLUX, NONLINEAR_DIFFUSION, CONVECTIVE_FLUX = 0, 1, 2, 3, 4
+FLUX_OF, CROSS_DIFFUSION, IN_SYSTEM, CONSTRAINT = 5, 6, 7, 8
+AT_FACES = 9  # a flux or a condition reads the field, or an equation its slope
+CONDITION = 10
 
 # Columns of `ends`. An end node's row is a sum of the first six terms with these coefficients.
 BOUNDARY = 0  # the boundary condition
@@ -31,7 +39,40 @@ GAP, NEIGHBOUR_GAP = 4, 5
 PENALTY = 6  # times the gap, it corrects the flux that the element's equations see at this end
 COLLOCATED = 7  # the row is the field's equation instead
 TIED = 8  # finite differences: the next node's row is `gap = 0`, because a condition fixes that node's value
-END_TERMS = 9
+FROM_INSIDE = 9  # finite volumes: the condition reads the value that the flow brings to the end
+END_TERMS = 10
+
+
+class Volumes(Struct):
+    """What finite volumes need besides. Face j lies between the cells j - 1 and j, and so the points 2j - 1 and 2j."""
+
+    # [cell]: 1 for a cell of the given mesh. The halves of cell k are 2k and 2k + 1.
+    lineage: IntVector
+    inverse_distances: Vector  # [face]
+    # [point]: what turns the differences to the cells behind and ahead into a change over half of this cell, and the
+    # weight of the second in a parabola through all three.
+    behind: Vector
+    ahead: Vector
+    blend: Vector
+    # [slot][2 * field + (0 behind, 1 ahead)][point]: the limited change's derivatives by the two differences.
+    limiter: Cube
+    # Differences below this share of a field's scale are not reconstructed, which keeps the limiter smooth.
+    flatness: float
+
+    # Decided at each linearization. [field][face]: the left side's share in the field's value, and in its flux.
+    value_shares: Matrix
+    flux_shares: Matrix
+    slope_factors: Matrix  # [field][point]: each side's slope over the mean, where the diffusivity jumps
+    dissipation: Cube  # [field][other][face]: the flux that a jump of the other field drives
+    outgoing: Cube  # [side][field][other]: the row of an end without a condition, on the differences to the first cell
+
+    # [0 slowest, 1 fastest][cell]
+    speeds: Matrix
+    system_speeds: Matrix
+    signs: Vector
+    # [cell]: the fastest rate at which a disturbance of one field grows there by itself, or 0.
+    growth: Vector
+    matrix: Matrix
 
 
 class Workspace(Struct):
@@ -64,6 +105,7 @@ class Workspace(Struct):
     elapsed: float  # since the edges were where `edges` says
     inverse_sizes: Vector
     ones: Vector
+    volumes: Volumes
 
     # Decided from the flow at each linearization, and fixed in between.
     ends: Cube
@@ -113,8 +155,9 @@ class Workspace(Struct):
 def allocate(program: Program, element: Element, capacity: int, slots: int, shifts: int) -> Workspace:
     """A workspace for up to `capacity` elements, `slots` linearizations and `shifts` factorizations at a time."""
     fields, globals_ = len(program.fields), len(program.states) + program.coupled_probes
+    capacity += 2 * element.volumes
     nodes = capacity * element.nodes
-    stride = nodes + 8
+    stride = capacity * max(element.nodes, element.points) + 8
     size = globals_ + nodes * fields
     lower = (element.reach + 1) * fields
     local_rows = 2 + 3 * fields + program.storages
@@ -122,13 +165,9 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
     part_rows += [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
     entries = np.cumsum([0] + [len(pattern) for pattern in program.patterns])
     assert len(part_rows) == PARTS
-    forms = [
-        (f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux, *f.conditions)
-        for f in program.fields
-    ]
     differential = np.zeros(size, np.int64)
     differential[: len(program.states)] = program.differential_states
-    return Workspace(
+    w = Workspace(
         kernel=program.kernel.address,
         fields=fields,
         storages=program.storages,
@@ -139,7 +178,7 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         outputs=len(program.outputs),
         integrands=program.integrands,
         first_state=program.first_state,
-        forms=np.array(forms, np.int64).reshape(fields, CONDITION + 2),
+        forms=_forms(program, element),
         probe_forms=np.array([(p.kind, p.index, p.at_sample) for p in program.probes], np.int64).reshape(-1, 3),
         probe_at=np.zeros(len(program.probes)),
         pattern=np.concatenate([pattern.reshape(-1, 2) for pattern in program.patterns]),
@@ -160,7 +199,7 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         speeds=np.zeros(fields + 3),
         scales=np.ones(globals_ + fields),
         stride=stride,
-        uniform=np.zeros(program.uniforms),
+        uniform=np.zeros(program.uniforms + fields),
         at_nodes=np.zeros((local_rows, stride)),
         at_points=np.zeros((local_rows, stride)),
         lumped=np.zeros((program.lumped_storages + 2, stride)),
@@ -186,4 +225,41 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         row_scales=np.zeros(size),
         pivot_inverses=np.zeros((shifts, size), complex),
         solution=np.zeros(size, complex),
+    )
+    return w.set(volumes=_allocate_volumes(fields, capacity, slots)) if element.volumes else w
+
+
+def _forms(program: Program, element: Element) -> Indices:
+    fields = len(program.fields)
+    forms = np.zeros((fields, CONDITION + 2), np.int64)
+    for k, f in enumerate(program.fields):
+        flux_of = k if f.flux_of is None else f.flux_of
+        own = f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux
+        forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, *f.conditions
+    if element.volumes:
+        values = np.concatenate([program.patterns[part][:, 1] for part in (FLUX, LEFT, RIGHT)])
+        slopes = program.patterns[EQUATION][:, 1] - fields
+        forms[:, AT_FACES] = np.isin(FIRST_FIELD + np.arange(fields), np.append(values, slopes))
+    return forms
+
+
+def _allocate_volumes(fields: int, cells: int, slots: int) -> Volumes:
+    return Volumes(
+        lineage=np.ones(cells, np.int64),
+        inverse_distances=np.zeros(cells),
+        behind=np.zeros(2 * cells),
+        ahead=np.zeros(2 * cells),
+        blend=np.zeros(2 * cells),
+        limiter=np.zeros((slots, 2 * fields, 2 * cells)),
+        flatness=_FLATNESS,
+        value_shares=np.full((fields, cells), 0.5),
+        flux_shares=np.full((fields, cells), 0.5),
+        slope_factors=np.ones((fields, 2 * cells)),
+        dissipation=np.zeros((fields, fields, cells)),
+        outgoing=np.zeros((2, fields, fields)),
+        speeds=np.zeros((2, cells)),
+        system_speeds=np.zeros((2, cells)),
+        growth=np.zeros(cells),
+        signs=np.zeros(cells),
+        matrix=np.zeros((fields, 2 * fields)),
     )

@@ -9,12 +9,15 @@ from pdegrey.engine import (
     copy,
     edge,
     fill,
+    make_consistent,
+    measure_bends,
     measure_errors,
     measure_motion,
     observe,
     place,
     redistribute,
     refine,
+    regrade,
     select,
     storages,
     stored,
@@ -28,11 +31,12 @@ from pdegrey.integrate._radau import (
     factorize,
     interpolate,
     linearize,
+    norm,
     predict,
     solve_stages,
 )
 from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, STALLED, Run
-from pdegrey.integrate._scaling import update_scales, update_weights
+from pdegrey.integrate._scaling import round_roots, update_scales, update_weights, weigh_storages
 from pdegrey.meshcontrol import GAIN, step_velocities
 
 _view = Run.viewer()
@@ -44,13 +48,23 @@ _NEWTON = 0.012
 # The step-size controller is the elementary one of Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8.
 # A moving mesh changes the error from step to step, and so takes the wider margin.
 _SAFETY, _MOVING_SAFETY = 0.8, 0.65
-_MOST_GROWTH, _MOST_SHRINKAGE = 4.0, 0.1
+_MOST_GROWTH, _MOST_VOLUME_GROWTH, _MOST_SHRINKAGE = 4.0, 1.8, 0.1
 # What is left of a step after Newton's method has failed, and after the mesh has been refined under it.
 _AFTER_DIVERGENCE, _AFTER_REFINEMENT = 0.3, 0.7
-# The Jacobian is kept while Newton's method contracts this fast, and its factors while the step would change this little.
+# The Jacobian is kept while Newton's method contracts this fast, its factors while the step changes this little.
 _FAST_CONTRACTION, _KEEP_ABOVE, _KEEP_BELOW = 1e-3, 0.9, 1.25
 # No step is longer than this share of the run, so that the error estimate looks at it in several places.
 _LONGEST = 0.25
+# A cell that starts a step with under this share of its last value was empty, but for noise.
+_EMPTY = 0.01
+# After this many rejections in a row a step may be forced.
+_FORCE_AFTER = 3
+# A forced step costs as much as dozens of others, so a run starts with this many, and earns one in this many steps.
+_FIRST_FORCES, _STEPS_A_FORCE = 4.0, 20.0
+# An instability of more e-foldings than this to the run belongs to a thin layer that holds it in check.
+_MOST_FOLDINGS = 300.0
+# No step holds more samples than this, so that the run can pause between them.
+_MOST_SAMPLES = 5_000
 
 
 @compiled
@@ -59,6 +73,12 @@ def _solution_at(run: Run, column: int, fraction: float) -> Vector:
     if fraction <= 0.0:
         return s.y[column]
     interpolate(step, fraction, False, s.y[column], step.y[column], unknowns(s.w), step.dense)
+    if s.w.element.volumes and column == 0:
+        # Where a front arrives within the step, the polynomial dips first. Values that run one way stay between them.
+        first, middle, last = s.y[0], step.y[0][0], step.y[0][step.method.stages - 1]
+        for i in range(s.w.globals, unknowns(s.w)):
+            if (middle[i] - first[i]) * (last[i] - middle[i]) >= 0.0 or abs(first[i]) < _EMPTY * abs(last[i]):
+                step.dense[i] = min(max(step.dense[i], min(first[i], last[i])), max(first[i], last[i]))
     return step.dense
 
 
@@ -110,9 +130,13 @@ def _commit(run: Run) -> None:
             coarsen(s, adapter)
         else:
             redistribute(s, adapter)
-        run.most_elements = max(run.most_elements, w.elements)
     update_scales(run, s.y[0], True)
-    run.accepted += 1
+    if run.graded:
+        measure_bends(s, run.grading)
+        regrade(s, run.grading, True)
+    run.most_elements = max(run.most_elements, w.elements)
+    run.accepted, run.rejections = run.accepted + 1, 0
+    run.forces_left += 1.0 / _STEPS_A_FORCE
 
 
 @compiled
@@ -120,6 +144,13 @@ def _plan_step(run: Run, end: float) -> None:
     s, step, w = run.state, run.step, run.state.w
     remaining = end - step.t
     dt = run.proposed_dt
+    if w.element.volumes:
+        fastest, duration = 1e-300, run.stop_times[run.stops - 1] - run.stop_times[0]
+        for e in range(w.elements):
+            fastest = max(fastest, w.volumes.growth[e])
+        dt = min(dt, run.of_growth * max(1.0 / fastest, duration / _MOST_FOLDINGS))
+    if run.next_sample + _MOST_SAMPLES < run.samples:
+        dt = min(dt, max(run.sample_times[run.next_sample + _MOST_SAMPLES] - step.t, 1e-3 * dt))
     dt = remaining if remaining <= 1.05 * dt else min(dt, 0.5 * remaining)
     if w.moving:
         place(w, 0.0)
@@ -151,11 +182,17 @@ def _attempt(run: Run, end: float) -> None:
     _plan_step(run, end)
     update_weights(run)
     predict(step, 0)
-    fresh = run.stale or w.moving
-    if fresh:
-        linearize(step)
-    factorize(step)
-    converged = solve_stages(step, 0, _NEWTON)
+    fresh = run.stale or w.moving or w.element.volumes or s.careful
+    converged = False
+    for again in range(1 + run.relinearizations):
+        if fresh or again:
+            linearize(step)
+        if s.careful and not again:
+            weigh_storages(run)
+        factorize(step)
+        converged = solve_stages(step, 0, _NEWTON)
+        if converged or not math.isfinite(norm(step, step.dense)):
+            break
     if run.exploring and math.isfinite(step.y[0][last][0]):
         # What starts from zero has no scale until it has moved.
         update_scales(run, step.y[0][last], False)
@@ -194,9 +231,13 @@ def _attempt(run: Run, end: float) -> None:
     reached = end if arrived else step.t + step.dt
     # A sample exactly at a stop belongs to what follows it.
     _record(run, reached - 1e-15 * abs(reached) if arrived else reached, True)
+    if w.element.volumes and run.rejections > 1:
+        growth = min(growth, 1.0)  # what has just stopped a step will be there again at the next cell
     _commit(run)
     step.t = reached
-    growth = min(growth, _MOST_GROWTH, 0.5 / max(step.contraction, 0.01) + 0.5)
+    growth = min(
+        growth, _MOST_VOLUME_GROWTH if w.element.volumes else _MOST_GROWTH, 0.5 / max(step.contraction, 0.01) + 0.5
+    )
     if not run.stale and not w.moving and _KEEP_ABOVE < growth < _KEEP_BELOW:
         growth = 1.0  # keeps the factorization
     longest = (
@@ -208,25 +249,50 @@ def _attempt(run: Run, end: float) -> None:
 
 
 @compiled
+def _force_step(run: Run, end: float) -> None:
+    """Pass an instant at which the solution has a jump or an infinite rate, as when a node of soil saturates.
+
+    No step is short enough for the error estimate there, but one of backward Euler lands beyond it, and conserves mass.
+    """
+    s, step = run.state, run.step
+    reached = min(step.t + run.shortest * (step.t - run.last_jump), end)
+    run.forces_left -= 1.0
+    if reached > step.t and make_consistent(s, reached, 1.0 / (reached - step.t), 0, False):
+        for column in range(s.columns):
+            fill(s.slope[column], unknowns(s.w), 0.0)
+        _record(run, reached - 1e-15 * abs(reached), False)
+        run.proposed_dt, run.stale = reached - step.t, True
+        step.t, run.rejections = reached, 0
+
+
+@compiled
 def advance(run: Run) -> int:
     s, step = run.state, run.step
     if run.next_stop == 0:
         step.t, step.factored_dt, step.contraction = run.stop_times[0], 0.0, 0.0
         run.next_sample = run.next_snapshot = run.attempts = run.accepted = run.failures = 0
+        run.rejections, run.work, run.forces_left = 0, 0, _FIRST_FORCES
         run.stale = True
         for v in range(s.w.globals + s.w.fields):
             run.lowest[v], run.highest[v] = math.inf, -math.inf
             s.w.scales[v] = max(run.floors[v], 1e-100)
+        round_roots(run)
     while run.next_stop < run.stops:
         stop = run.next_stop
         end = run.stop_times[stop]
         while step.t < end:
-            if run.attempts >= run.pause_at:
+            if run.attempts >= run.pause_at or 0 < run.pause_sample <= run.next_sample:
                 return PAUSED
             if not run.proposed_dt > 1e-15 * max(abs(step.t), 1e-3 * (end - step.t)):
                 return STALLED
-            run.attempts += 1
+            run.attempts, run.rejections = run.attempts + 1, run.rejections + 1
+            run.work += unknowns(s.w) * s.columns
+            if run.exploring:
+                round_roots(run)
             _attempt(run, end)
+            stuck = run.rejections > 0 and run.rejections % _FORCE_AFTER == 0 and run.forces_left >= 1.0
+            if stuck and step.dt < run.shortest * (step.t - run.last_jump):
+                _force_step(run, end)
         if stop == 0 or run.jumps[stop]:
             if not cross(run, stop):
                 return INCONSISTENT

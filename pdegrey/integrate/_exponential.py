@@ -35,6 +35,8 @@ def suits(system: DAE, samples: Samples) -> bool:
     program = system.model.program
     if not program.linear or system.mesh_tolerance is not None or samples.times[-1] <= system.t0:
         return False
+    if system.element.volumes:
+        return False  # their limiter is nonlinear
     size = len(program.states) + (len(system.mesh(system.values)[0]) - 1) * system.element.nodes * len(program.fields)
     knots = sum(len(series.times) for series, _ in system.inputs.values())
     if size > (_MOST_UNKNOWNS if knots < _LONG_RECORD else _MOST_UNKNOWNS_MEASURED):
@@ -94,7 +96,9 @@ class Exponential:
                 "do not determine their time derivatives" if status == SINGULAR else "have time scales too far apart"
             )
             raise ComputationError(f"The equations {cause} at these parameter values.")
-        march(m.address)
+        m.next_stop = 0
+        while march(m.address):
+            check_time()
         profiles = None
         if profile_times is not None:
             responses, count, w = self._reduction.responses[: m.size], len(profile_times), snapshot.w

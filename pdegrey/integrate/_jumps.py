@@ -9,11 +9,13 @@ from pdegrey.engine import (
     copy,
     fill,
     make_consistent,
+    measure_bends,
     measure_errors,
     measure_transport,
     place,
     redistribute,
     refine,
+    regrade,
     select,
     set_initial,
     storages,
@@ -26,9 +28,13 @@ from pdegrey.integrate._scaling import update_scales
 
 # A jump is a backward Euler step of this share of the whole run.
 _INSTANT = 1e-14
+# A step that projects the start is longer, as it has to tell rates from rounding.
+_PROJECTION = 1e-9
 # Shares of the domain: the bounds of a front's reference width, and the size below which an element's nodes are lost
 # in the rounding of its second derivatives.
 _NARROWEST, _WIDEST, _SMALLEST = 5e-4, 0.1, 3e-8
+# The reference width is at most this many of the smallest elements at the start.
+_FEATURE = 100.0
 
 
 @compiled
@@ -54,6 +60,15 @@ def _add_residual_at_rest(run: Run, t: float, sign: float) -> None:
 
 
 @compiled
+def _project_start(run: Run, shift: float) -> bool:
+    """Let the fields give way where holding them leaves the start undetermined: at a clamped end, whose two conditions
+    bind one field, or where a capacity is zero. The first step makes them consistent, and the second forgets its rate.
+    """
+    s, t, slower = run.state, run.stop_times[0], shift * _INSTANT / _PROJECTION
+    return s.w.fields > 0 and make_consistent(s, t, slower, 0, False) and make_consistent(s, t, slower, 0, False)
+
+
+@compiled
 def _cross(run: Run, stop: int) -> bool:
     s, w, t, event = run.state, run.state.w, run.stop_times[stop], run.events[stop]
     shift = 1.0 / (_INSTANT * max(run.stop_times[run.stops - 1] - run.stop_times[0], 1e-100))
@@ -67,32 +82,32 @@ def _cross(run: Run, stop: int) -> bool:
     if shifts:
         # A later switch leaves the old rate of change in force for longer, which makes the sensitivities jump.
         fill(s.forcing, unknowns(w), 0.0)
-        make_consistent(s, t, shift, 0)
+        make_consistent(s, t, shift, 0, True)
         _add_residual_at_rest(run, t, -1.0)
     load_inputs(run, stop)
     if stop == 0:
         if not run.given_start:
             set_initial(s, t)
-        if run.explicit:
+        if run.explicit or not make_consistent(s, t, 0.0, 0, True):
             for column in range(s.columns):
                 select(s, column, t, 0, True)
                 storages(w, s.y[column], s.m[column])
-        elif not make_consistent(s, t, 0.0, 0):
-            return False
+            if not (run.explicit or _project_start(run, shift)):
+                return False
     if strikes:
         for k in range(impulses):
             s.directions[0][first_impulse + k] = run.impulses[event][k] * shift
-        struck = make_consistent(s, t, shift, 1 if s.affine else 8)
+        struck = make_consistent(s, t, shift, 1 if s.affine else 8, True)
         fill(after(s.directions[0], first_impulse), impulses, 0.0)
         # The end nodes held the impulse's huge value. A second pass removes the rounding that the first one leaves.
-        if not (struck and make_consistent(s, t, shift, 2)):
+        if not (struck and make_consistent(s, t, shift, 2, True)):
             return False
-    if (strikes or (stop > 0 and not run.explicit)) and not make_consistent(s, t, shift, 0):
+    if (strikes or (stop > 0 and not run.explicit)) and not make_consistent(s, t, shift, 0, True):
         return False
     if shifts:
         _add_residual_at_rest(run, t, 1.0)
         copy(run.shifts[event], s.forcing_factors, s.columns)
-        make_consistent(s, t, shift, 0)
+        make_consistent(s, t, shift, 0, True)
         fill(s.forcing_factors, s.columns, 0.0)
     return True
 
@@ -110,15 +125,21 @@ def _set_reference(run: Run) -> None:
     if not run.state.affine and 0.0 < found[3] < math.inf:
         # A shock stays as thin as the diffusivity over the speed.
         smallest = min(smallest, 2.0 * found[3] * passage / length)
+    for e in range(w.elements):
+        # Small elements that are free to move have been put there for a narrow feature, which they are to follow.
+        if not (w.pinned[e] and w.pinned[e + 1]):
+            size = w.edges[e + 1] - w.edges[e]
+            run.adapter.reference, smallest = min(run.adapter.reference, _FEATURE * size), min(smallest, 0.5 * size)
     run.adapter.smallest = max(smallest, _SMALLEST * length)
 
 
 @compiled
 def cross(run: Run, stop: int) -> bool:
-    """Cross a jump. A moving mesh first gathers its elements wherever the jump turns out to make a front."""
+    """Cross a jump. A mesh that adapts first gathers its elements wherever the jump turns out to make a front."""
     s, w, adapter = run.state, run.state.w, run.adapter
+    adapts = w.moving or run.graded
     for attempt in range(60):
-        for column in range(s.columns if w.moving else 0):
+        for column in range(s.columns if adapts else 0):
             copy(s.y[column], run.saved_y[column], unknowns(w))
             copy(s.m[column], run.saved_m[column], stored(w))
         copy(s.directions[0], run.saved_uniform, w.first_state)
@@ -126,18 +147,25 @@ def cross(run: Run, stop: int) -> bool:
             return False
         if w.moving and stop == 0 and attempt == 0:
             _set_reference(run)
-        update_scales(run, s.y[0], not w.moving)
-        if not w.moving or attempt == 59:
+        update_scales(run, s.y[0], not adapts)
+        if not adapts or attempt == 59:
             break
-        measure_errors(w, s.y[0], adapter.reference, adapter.control.errors)
+        if run.graded:
+            measure_bends(s, run.grading)
+        else:
+            measure_errors(w, s.y[0], adapter.reference, adapter.control.errors)
         if stop > 0 or run.given_start:
             _exchange_saved(run)
-        changed = refine(s, adapter, adapter.tolerance) if adapter.tolerance else redistribute(s, adapter)
+        if run.graded:
+            changed = regrade(s, run.grading, False)
+        else:
+            changed = refine(s, adapter, adapter.tolerance) if adapter.tolerance else redistribute(s, adapter)
         if not changed:
             if stop > 0 or run.given_start:
                 _exchange_saved(run)
             break
-        if adapter.tolerance and attempt < 40:
+        # Initial values are evaluated anew on each mesh, and a narrow peak could be lost on a merged one.
+        if adapter.tolerance and attempt < 40 and (stop > 0 or run.given_start):
             coarsen(s, adapter)
         copy(run.saved_uniform, s.directions[0], w.first_state)
     return True

@@ -10,6 +10,8 @@ from pdegrey.engine import add_scaled, copy, fill
 POINTS = 9
 SUBLEVELS = 3  # a step has 2 ** 3 parts
 _TOLERANCE = 1e-7  # on the eighth difference, of which the interpolation error is about 1/500
+# The march pauses after steps of about this many products in all, so that a time limit or Ctrl-C is noticed.
+_PAUSE = 20_000_000
 
 
 class March(Struct):
@@ -41,7 +43,12 @@ class March(Struct):
     filled: IntVector
     differences: Matrix
     scratch: Matrix
+
+    # Progress. Zero `next_stop` to start again.
+    next_stop: int
     next_sample: int
+    t: float
+    level: int
 
 
 _view = March.viewer()
@@ -125,36 +132,48 @@ def _interpolate(m: March, start: float, length: float, until: float) -> None:
         m.next_sample += 1
 
 
+@compiled
+def _arrive(m: March, stop: int) -> None:
+    m.t = m.stop_times[stop]
+    for k in range(m.size - m.differential):
+        m.z[m.differential + k] = m.channels[stop][k]
+    if m.events[stop] >= 0:
+        add_scaled(m.kicks[m.events[stop]], 1.0, m.z, m.differential)
+        m.level = SUBLEVELS
+    if m.kept[stop] >= 0:
+        copy(m.z, m.kept_z[m.kept[stop]], m.size)
+    while m.next_sample < m.samples and m.sample_times[m.next_sample] <= m.t:
+        for reading in range(m.readings):
+            m.values[m.next_sample][reading] = _dot(m.rows[reading], m.z, m.size)
+        m.next_sample += 1
+
+
 @EntryPoint
 def march(address: int) -> int:
+    """Returns 1 if it has paused, to be called again, and 0 at the end."""
     m = _view(address)
-    m.next_sample, level = 0, SUBLEVELS
-    for k in range(m.levels):
-        m.filled[k] = 0
-    fill(m.differences[0], m.readings * (POINTS + 1), 0.0)
-    for stop in range(m.stops):
-        t, end = m.stop_times[stop], m.stop_times[min(stop + 1, m.stops - 1)]
-        for k in range(m.size - m.differential):
-            m.z[m.differential + k] = m.channels[stop][k]
-        if m.events[stop] >= 0:
-            add_scaled(m.kicks[m.events[stop]], 1.0, m.z, m.differential)
-            level = SUBLEVELS
-        if m.kept[stop] >= 0:
-            copy(m.z, m.kept_z[m.kept[stop]], m.size)
-        while m.next_sample < m.samples and m.sample_times[m.next_sample] <= t:
-            for reading in range(m.readings):
-                m.values[m.next_sample][reading] = _dot(m.rows[reading], m.z, m.size)
-            m.next_sample += 1
-        while m.next_sample < m.samples and m.sample_times[m.next_sample] < end:
-            length = m.shortest * (1 << level)
-            if m.sample_times[m.next_sample] < t + length:
-                if not _read_points(m, level) and level > SUBLEVELS:
-                    level -= 1
-                    continue
-                _interpolate(m, t, length, min(t + length, end))
-            if t + length <= end:
-                _step(m, level)
-                t += length
-                level = min(level + 1, m.levels - 1)
-        _advance(m, t, end)
-    return 0
+    if m.next_stop == 0:
+        m.next_sample, m.level = 0, SUBLEVELS
+        for k in range(m.levels):
+            m.filled[k] = 0
+        fill(m.differences[0], m.readings * (POINTS + 1), 0.0)
+        _arrive(m, 0)
+        m.next_stop = 1
+    for _ in range(_PAUSE // (m.size * m.size + 100) + 1):
+        if m.next_stop == m.stops:
+            return 0
+        t, end, length = m.t, m.stop_times[m.next_stop], m.shortest * (1 << m.level)
+        if m.next_sample == m.samples or m.sample_times[m.next_sample] >= end:
+            _advance(m, t, end)
+            _arrive(m, m.next_stop)
+            m.next_stop += 1
+            continue
+        if m.sample_times[m.next_sample] < t + length:
+            if not _read_points(m, m.level) and m.level > SUBLEVELS:
+                m.level -= 1
+                continue
+            _interpolate(m, t, length, min(t + length, end))
+        if t + length <= end:
+            _step(m, m.level)
+            m.t, m.level = t + length, min(m.level + 1, m.levels - 1)
+    return 1

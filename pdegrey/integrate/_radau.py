@@ -17,6 +17,8 @@ from pdegrey.engine import (
     add_scaled,
     assemble,
     copy,
+    correct_tangents,
+    correct_values,
     couple,
     factor,
     fill,
@@ -29,6 +31,9 @@ from pdegrey.engine import (
     sweep,
     unknowns,
 )
+
+# Newton's method is given up for the solution if at its rate it would take more iterations than the first of these.
+_PATIENCE, _MOST_ITERATIONS = 9, 40
 
 
 class Tableau(Struct):
@@ -74,6 +79,7 @@ class Step(Struct):
     m: Cube
     r: Matrix
     dense: Vector
+    changes: Matrix  # [stage][unknown]
     # The Jacobian is the same at all times.
     constant: bool
     factored_dt: float
@@ -90,17 +96,25 @@ def allocate_step(state: State, method: Tableau, constant: bool) -> Step:
         m=np.zeros((columns, method.stages, state.m.shape[1])),
         r=np.zeros((method.stages, size)),
         dense=np.zeros(size),
+        changes=np.zeros((method.stages, size)),
         constant=constant,
     )
 
 
 @compiled
 def norm(step: Step, values: Vector) -> float:
-    """The root mean square over the fields' nodes, plus each global in full."""
+    """The root mean square over the fields' nodes, plus each global in full.
+
+    For finite volumes it is the integral of the modulus, the one norm in which a shock's small shift is a small error.
+    """
     w, weights = step.state.w, step.weights
     lumped = total = 0.0
     for i in range(w.globals):
         lumped += (values[i] * weights[i]) ** 2
+    if w.element.volumes:
+        for i in range(w.globals, unknowns(w)):
+            total += abs(values[i] * weights[i])
+        return math.sqrt(lumped + total * total)
     for i in range(w.globals, unknowns(w)):
         total += (values[i] * weights[i]) ** 2
     return math.sqrt(lumped + total / max(unknowns(w) - w.globals, 1))
@@ -115,7 +129,14 @@ def predict(step: Step, column: int) -> None:
     add_ale_term(s, s.y[column], 1.0, step.dense)
     for stage in range(step.method.stages):
         copy(s.y[column], step.y[column][stage], size)
-        add_scaled(step.dense, step.dt * step.method.nodes[stage + 1], step.y[column][stage], size)
+        fraction = step.method.nodes[stage + 1]
+        if s.careful and column == 0:
+            fill(step.changes[0], size, 0.0)
+            add_scaled(step.dense, step.dt * fraction, step.changes[0], size)
+            _enter(step, 0, fraction, 0, False)
+            correct_values(s.w, s.nodewise, step.y[0][stage], step.changes[0], 0.0)
+        elif not s.careful:
+            add_scaled(step.dense, step.dt * fraction, step.y[column][stage], size)
 
 
 @compiled
@@ -170,9 +191,11 @@ def evaluate_residuals(step: Step, column: int, linearize: bool) -> None:
 @compiled
 def _correct(step: Step, column: int) -> float:
     """One simplified Newton correction of all stages. Returns its size at the last stage."""
-    w, method = step.state.w, step.method
-    size, x = unknowns(w), w.solution
-    copy(step.y[column][method.stages - 1], step.dense, size)
+    s, w, method = step.state, step.state.w, step.method
+    size, x, corrected = unknowns(w), w.solution, step.changes if s.careful else step.y[column]
+    for stage in range(method.stages if s.careful else 0):
+        fill(corrected[stage], size, 0.0)
+    copy(corrected[method.stages - 1], step.dense, size)
     for pair in range(method.stages // 2):
         for i in range(size):
             x[i] = 0j
@@ -182,10 +205,17 @@ def _correct(step: Step, column: int) -> float:
                 x[i] += complex(weight.real * r[i], weight.imag * r[i])
         solve(w, pair)
         for stage in range(method.stages):
-            weight, y = method.from_modes[pair][stage], step.y[column][stage]
+            weight, y = method.from_modes[pair][stage], corrected[stage]
             for i in range(size):
                 y[i] -= weight.real * x[i].real - weight.imag * x[i].imag
-    add_scaled(step.y[column][method.stages - 1], -1.0, step.dense, size)
+    add_scaled(corrected[method.stages - 1], -1.0, step.dense, size)
+    time = step.dt / abs(method.eigenvalues[0])
+    for stage in range(method.stages if s.careful else 0):
+        _enter(step, column, method.nodes[stage + 1], stage, False)
+        if column:
+            correct_tangents(w, s.nodewise, step.y[column][stage], corrected[stage], step.r[stage], time)
+        else:
+            correct_values(w, s.nodewise, step.y[0][stage], corrected[stage], time)
     return norm(step, step.dense)
 
 
@@ -196,7 +226,7 @@ def solve_stages(step: Step, column: int, accuracy: float) -> bool:
     contraction = max(step.contraction, 0.1 if step.state.w.moving else 1e-3) if column else 0.5
     previous, first = math.inf, 0.0
     evaluate_storages(step, column, False)
-    for iteration in range(40):
+    for iteration in range(_MOST_ITERATIONS):
         evaluate_residuals(step, column, False)
         change = _correct(step, column)
         evaluate_storages(step, column, False)
@@ -213,7 +243,7 @@ def solve_stages(step: Step, column: int, accuracy: float) -> bool:
         if exact or change <= 0.03 * limit or change * contraction <= limit * (1.0 - contraction):
             return True
         # A shorter step is the cheaper cure for slow convergence, until the state is solved and it would be wasted.
-        patience = 39 if column else 9
+        patience = _MOST_ITERATIONS - 1 if column else _PATIENCE
         if iteration > 1 and change * contraction ** (patience - iteration) > limit * (1.0 - contraction):
             break
         previous = change
@@ -260,8 +290,8 @@ def estimate_error(step: Step) -> float:
     for i in range(size):
         step.dense[i] = math.sqrt(w.solution[i].real ** 2 + w.solution[i].imag ** 2)
     # The end nodes follow from the others, and jump slightly whenever the coupling is decided anew.
-    block = w.element.nodes * w.fields
-    for e in range(w.elements):
+    pieces, block = (1, size - w.globals) if w.element.volumes else (w.elements, w.element.nodes * w.fields)
+    for e in range(pieces):
         for f in range(w.fields):
             step.dense[w.globals + e * block + f] = step.dense[w.globals + (e + 1) * block - 1 - f] = 0.0
     return norm(step, step.dense)

@@ -1,7 +1,7 @@
 """The memory of one integration: where it has to stop, what it has to record, and how far it has come."""
 
 from pdegrey._native import Cube, IntVector, Matrix, Struct, Vector
-from pdegrey.engine import Adapter, State
+from pdegrey.engine import Adapter, Grading, State
 from pdegrey.integrate._radau import Step
 
 # What `advance` returns.
@@ -12,7 +12,21 @@ class Run(Struct):
     state: State
     step: Step
     adapter: Adapter
+    # Finite volumes that are halved and joined as the solution moves.
+    graded: bool
+    grading: Grading
     tolerance: float
+    # The error in a finite volume counts as if it filled at least this share of the domain.
+    least_share: float
+    # The share of a field's scale over which its roots are rounded off; see model/_program.py.
+    rounding: float
+    # A step that fails again and again at this share of the time since the last jump is forced, by backward Euler.
+    shortest: float
+    # Finite volumes take steps of at most this share of an instability's e-folding time. The error estimate does not
+    # see the foot of a front, whose errors grow with it.
+    of_growth: float
+    # How often a step may take a new Jacobian, at its last iterate, when Newton's method fails.
+    relinearizations: int
 
     # Instants that no step crosses. The first is the start and the last the end.
     stops: int
@@ -59,9 +73,15 @@ class Run(Struct):
     stale: bool
     attempts: int
     pause_at: int
+    pause_sample: int  # likewise for `next_sample`, unless it is 0
     accepted: int
     failures: int  # of Newton's method, in a row
+    rejections: int  # for any reason, in a row
+    # How many more steps may be forced. Steps that succeed earn more.
+    forces_left: float
     most_elements: int
+    # The sum over the attempts of their unknowns, with those of the sensitivities.
+    work: int
 
     saved_y: Matrix
     saved_m: Matrix

@@ -1,11 +1,16 @@
 """Scales for the unknowns, taken from the solution itself, so that units and offsets need no care."""
 
 from pdegrey._native import Vector, after, compiled
-from pdegrey.engine import Workspace, significance
+from pdegrey.engine import FIRST_FIELD, Workspace, significance
 from pdegrey.integrate._run import Run
+from pdegrey.model import STORAGE
 
 # A variable that barely changes is still not resolved to better than this share of its size.
 _OF_SIZE = 1e-4
+# The share of the domain that the narrowest peak is taken to fill, where no moving mesh has measured it.
+_THINNEST = 0.02
+# Where a capacity vanishes, an iterate can run away. It may raise a known scale by this factor only, or it would pass.
+_LEAP = 30.0
 
 
 @compiled
@@ -23,7 +28,9 @@ def update_scales(run: Run, y: Vector, record: bool) -> None:
     """A field's scale is its present range over space, or the range of its mean over time if that is larger."""
     w = run.state.w
     nodes, largest = w.element.nodes, 0.0
-    thinnest = run.adapter.reference / (w.edges[w.elements] - w.edges[0]) if run.adapter.reference else 0.02
+    thinnest = (
+        run.adapter.reference / (w.edges[w.elements] - w.edges[0]) if w.moving and run.adapter.reference else _THINNEST
+    )
     for v in range(w.globals + w.fields):
         low = high = mean = y[v]
         deviation = 0.0
@@ -43,6 +50,8 @@ def update_scales(run: Run, y: Vector, record: bool) -> None:
         if record:
             run.lowest[v], run.highest[v] = lowest, highest
         w.scales[v] = max(high - low, highest - lowest, run.floors[v], _OF_SIZE * abs(mean))
+        if run.exploring and run.state.careful and not record and run.highest[v] > run.lowest[v]:
+            w.scales[v] = min(w.scales[v], _LEAP * max(run.highest[v] - run.lowest[v], _OF_SIZE * abs(run.highest[v])))
         if not w.fields and not run.exploring:
             # A small population or concentration may grow, and its relative error with it.
             w.scales[v] = min(w.scales[v], abs(mean) + 1e-3 * w.scales[v])
@@ -60,7 +69,41 @@ def update_weights(run: Run) -> None:
         weights[g] = 1.0 / (run.tolerance * w.scales[g]) if g < w.states else 0.0
     for e in range(w.elements):
         share = min(significance(w.edges[e + 1] - w.edges[e], run.adapter.reference), 1.0) if w.moving else 1.0
+        if w.element.volumes:
+            share = max((w.edges[e + 1] - w.edges[e]) / (w.edges[w.elements] - w.edges[0]), run.least_share)
         for f in range(fields):
             weight = share / (run.tolerance * w.scales[w.globals + f])
             for k in range(nodes):
                 weights[w.globals + (e * nodes + k) * fields + f] = weight
+
+
+@compiled
+def weigh_storages(run: Run) -> None:
+    """Where a storage is steeper than over its whole range, a small error in the field is a large one in mass.
+
+    It reads the partial derivatives and the storages that the linearization has left.
+    """
+    s, w, ratios = run.state, run.state.w, run.step.dense
+    count, fields = w.elements * w.element.nodes, w.fields
+    for i in range(count * fields):
+        ratios[i] = 1.0
+    for entry in range(w.first_entry[STORAGE], w.first_entry[STORAGE + 1]):
+        f, m = w.pattern[entry][1] - FIRST_FIELD, after(s.trial_m, w.lumped_storages + w.pattern[entry][0])
+        if f < 0:
+            continue
+        slopes, low, high, least = w.partials[0][entry], m[0], m[0], abs(w.partials[0][entry][0])
+        for node in range(count):
+            low, high = min(low, m[node * w.storages]), max(high, m[node * w.storages])
+            least = min(least, abs(slopes[node]))
+        secant = max((high - low) / w.scales[w.globals + f], least)
+        for node in range(count if secant > 0.0 else 0):
+            ratios[node * fields + f] = max(ratios[node * fields + f], abs(slopes[node]) / secant)
+    for i in range(count * fields):
+        run.step.weights[w.globals + i] *= ratios[i]
+
+
+@compiled
+def round_roots(run: Run) -> None:
+    w = run.state.w
+    for f in range(w.fields):
+        w.uniform[w.first_state + w.states + w.probes + f] = run.rounding * w.scales[w.globals + f]

@@ -24,6 +24,8 @@ class Trajectory:
     sensitivities: Array  # [parameter, sample, output]
     odes: int
     profiles: Profiles | None = None
+    # The sum of the unknowns over all time steps tried. Each costs about a microsecond.
+    work: int = 0
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ from pdegrey.integrate._stepping import Stepper
 
 NOTHING: Indices = np.zeros(0, np.int64)
 
+# A difference is trusted if the outputs change by this share of what a proportional effect would give.
+_FELT = 1e-3
+
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -88,10 +91,18 @@ class Simulator:
         guesses = [parameter.value for parameter in self.system.model.parameters.values()]
         found = np.empty((len(varied), *outputs.shape))
         for row, k in enumerate(varied):
-            moved = values.copy()
             # Towards zero, which keeps a probe that stands at the right end inside the domain.
-            moved[k] -= step * values[k] if abs(values[k]) > 1e-3 * abs(guesses[k]) else -step * (abs(guesses[k]) or 1)
-            found[row] = (self.simulate(moved).outputs - outputs) / (moved[k] - values[k])
+            shift, longest = -step * values[k], step * (abs(guesses[k]) or 1)
+            while True:
+                moved = values.copy()
+                moved[k] += shift or longest
+                change = self.simulate(moved).outputs - outputs
+                # A value far below its guess may be next to zero, or be of just the right size. Its effect tells which.
+                felt = np.nan_to_num(np.abs(change) - _FELT * step * np.abs(outputs).max(axis=0)).max() > 0
+                if felt or not shift or abs(shift) > _FELT * longest:
+                    break
+                shift = min(1e4 * abs(shift), longest) if abs(shift) > 1e-16 * longest else longest
+            found[row] = change / (moved[k] - values[k])
         return found
 
     def _check(self, outputs: Array) -> None:

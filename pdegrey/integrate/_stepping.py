@@ -8,35 +8,61 @@ from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
 from pdegrey.discretize import collocation_element
-from pdegrey.engine import DAE, Profiles, adapter, allocate, allocate_state, load_mesh
+from pdegrey.engine import DAE, Profiles, adapter, allocate, allocate_state, grading, load_mesh, volume_element
+from pdegrey.integrate._diagnosis import diagnose
 from pdegrey.integrate._driver import integrate
 from pdegrey.integrate._radau import allocate_step, tableau
-from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, Run
+from pdegrey.integrate._run import FINISHED, PAUSED, Run
 from pdegrey.integrate._schedule import Samples, StopPlanner, Trajectory
 from pdegrey.model import LUMPED_STORAGE
 
-_STAGES = 4
-_MOST_ELEMENTS = 300
+# A limiter is not smooth, so that finite volumes gain nothing from a high order in time.
+_STAGES, _VOLUME_STAGES = 4, 2
+# Shares of the tolerance: the width over which a root is rounded off, and a correction too small to be made good.
+_ROUNDING, _UNIMPORTANT = 0.1, 0.01
+# See `Run.shortest`. One step of first order that is this short adds no error that could be seen.
+_SHORTEST = 1e-6
+# Cells that adapt: the second difference in a cell and the error of a time step, in squares of their nominal spacing,
+# so that all errors fall alike; and the growth of their size with distance. They balance the errors of shocks, waves
+# and fronts of adsorption, and decide only the cost.
+_BEND, _STEP_ERROR, _GRADE = 2.0, 0.4, 0.2
+# See `Run.least_share`, here in nominal spacings. With less, a step outruns the fine cells and undershoots.
+_LEAST_SHARE = 0.5
+# See `Run.of_growth`, here in cube roots of the tolerance, as the steps are of third order.
+_OF_GROWTH, _OF_GROWTH_RANGE = 1.5, (0.02, 0.3)
+_MOST_ELEMENTS, _MOST_CELLS = 300, 10_000
 # A run that needs more attempts than this, beyond a few for each stop, is given up.
 _MOST_ATTEMPTS = 20_000
+# So are elements whose steps are rejected this often, over several windows of attempts in a row, at a pace that would
+# take this many times the limit. Sound runs pass a sharp event with few rejections, or within one window.
+_WINDOW, _BAD_WINDOWS, _MOST_REJECTED, _HOPELESS = 100, 2, 0.4, 10
+# A front takes a few attempts for each of the smallest finite volumes that it crosses, and may go to and fro.
+_ATTEMPTS_A_CELL = 30
+# A state is unstable if a disturbance would grow by e to this power within the run.
+_UNSTABLE = 5.0
+# The work between two looks at the clock; see `Trajectory.work`.
+_PAUSE, _SAMPLES_A_PAUSE = 100_000, 5_000
 _NO_SAMPLES = Samples(np.zeros(0), np.zeros(0))
 
 
-def allocate_run(system: DAE, columns: int, tolerance: float, stages: int = _STAGES) -> Run:
-    """A run with its mesh loaded, and no stops, samples or snapshots yet."""
+def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = False) -> Run:
+    """A run with its mesh loaded, and no stops, samples or snapshots yet. If `graded`, finite volumes may be halved."""
     program, element = system.model.program, system.element
     moving = system.mesh_tolerance is not None
     mesh = system.mesh(system.values)
     elements = len(mesh[0]) - 1
     # A jump that a trial value moves into the domain adds an element.
     capacity = max(elements, _MOST_ELEMENTS) if system.mesh_tolerance else elements + 4 * bool(program.geometric)
+    stages = _VOLUME_STAGES if element.volumes else _STAGES
+    if graded:
+        capacity = max(capacity, min(capacity << element.splits, _MOST_CELLS))
     w = allocate(program, element, capacity, slots=stages, shifts=stages // 2).set(moving=moving)
     load_mesh(w, mesh, program.geometry(system.values).probe_positions)
     state = allocate_state(program, w, columns)
     variables = len(w.scales)
     run = Run(
         state=state,
-        step=allocate_step(state, tableau(stages), program.linear and not moving),
+        step=allocate_step(state, tableau(stages), program.linear and not moving and not element.volumes),
         tolerance=tolerance,
         first_switch=1 + len(program.parameters),
         switch_count=program.switches,
@@ -49,7 +75,17 @@ def allocate_run(system: DAE, columns: int, tolerance: float, stages: int = _STA
     )
     width = max(w.fields, w.storages)
     run.adapter = adapter(element.nodes if moving else 2, capacity, width, system.mesh_tolerance or 0.0)
-    if moving:
+    if graded:
+        run.set(graded=True, grading=grading(w, _BEND * element.spacing**2, _GRADE))
+        run.tolerance = _STEP_ERROR * element.spacing**2
+    if element.volumes:
+        run.least_share = _LEAST_SHARE * (element.spacing or 1 / elements)
+        run.of_growth = np.clip(_OF_GROWTH * run.tolerance ** (1 / 3), *_OF_GROWTH_RANGE)
+    if state.careful:
+        state.nodewise.unimportant = _UNIMPORTANT * run.tolerance
+    run.set(rounding=_ROUNDING * run.tolerance, shortest=_SHORTEST * bool(program.fields))
+    run.relinearizations = element.volumes or state.careful
+    if moving or graded:
         run.set(saved_y=np.zeros(state.y.shape), saved_m=np.zeros(state.m.shape))
     return run
 
@@ -61,6 +97,38 @@ def _stores_only_states(system: DAE) -> bool:
     return len(arguments) == program.lumped_storages and bool(np.all(arguments >= program.first_state))
 
 
+def _profiles(run: Run) -> Profiles:
+    w, y, slope = run.state.w, run.snapshot_y, run.snapshot_slope
+    if not w.element.volumes:
+        return Profiles(run.snapshot_times, y, slope, run.snapshot_edges, run.snapshot_elements)
+    # Without the two cells of no width, which hold the boundary values.
+    kept = np.r_[: w.globals, w.globals + w.fields : w.globals + w.fields * run.snapshot_elements.max()]
+    return Profiles(
+        run.snapshot_times, y[:, kept], slope[:, kept], run.snapshot_edges[:, 1:], run.snapshot_elements - 2
+    )
+
+
+class _Watch:
+    """Tells a run that is stuck from one that is only long, so that another method can be tried soon."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._last, self._bad = run, (0, 0, run.step.t), 0
+
+    def is_hopeless(self, limit: int) -> bool:
+        run, (attempts, accepted, t) = self._run, self._last
+        if run.adapter.tolerance and run.most_elements == run.state.w.capacity:
+            return True
+        if run.attempts - attempts < _WINDOW:
+            return False
+        self._last = run.attempts, run.accepted, run.step.t
+        tried, gained = run.attempts - attempts, run.step.t - t
+        rejected = 1 - (run.accepted - accepted) / tried
+        # After a jump the steps start small, but the time since then soon doubles.
+        slow = gained < t - run.last_jump and gained * _HOPELESS * limit < tried * (run.stop_times[-1] - t)
+        self._bad = self._bad + 1 if slow and rejected > _MOST_REJECTED else 0
+        return self._bad >= _BAD_WINDOWS
+
+
 class Stepper:
     """Simulates one system at one set of samples, again and again with other parameter values."""
 
@@ -69,7 +137,8 @@ class Stepper:
         self._planner = StopPlanner(system, samples.times[-1] if end is None else end)
         self._run: Run | None = None
         self._floors: Array | None = None
-        self._attempt_limit = _MOST_ATTEMPTS
+        cells = len(system.mesh(system.values)[0]) << system.element.splits if system.element.volumes else 0
+        self._attempt_limit = _MOST_ATTEMPTS + _ATTEMPTS_A_CELL * cells
 
     def simulate(self, values: Array, varied: Indices, profile_times: Array | None = None) -> Trajectory:
         if self._floors is None:
@@ -88,24 +157,23 @@ class Stepper:
         if w.moving:
             per_element = (w.element.nodes - 2) * sum(form.differential for form in program.fields)
             odes = sum(program.differential_states) + run.most_elements * (per_element + 1) - 1
-        profiles = None
-        if count:
-            profiles = Profiles(
-                run.snapshot_times, run.snapshot_y, run.snapshot_slope, run.snapshot_edges, run.snapshot_elements
+        elif run.graded:
+            odes = sum(program.differential_states) + (run.most_elements - 2) * sum(
+                f.differential for f in program.fields
             )
         outputs = run.outputs[: 1 + len(varied)]
-        return Trajectory(outputs[0], outputs[1:], odes, profiles)
+        return Trajectory(outputs[0], outputs[1:], odes, _profiles(run) if count else None, run.work)
 
     def _prepare(self, values: Array, varied: Indices) -> Run:
         system, program, columns = self.system, self.system.model.program, 1 + len(varied)
         if self._run is None or len(self._run.state.y) < columns:
-            self._run = allocate_run(system, columns, self.tolerance)
+            self._run = allocate_run(system, columns, self.tolerance, system.element.splits > 0)
             samples = self.samples
             self._run.set(samples=len(samples.times), sample_times=samples.times, sample_positions=samples.positions)
         run = self._run
         state, w = run.state, run.state.w
         mesh = system.mesh(values)
-        if len(mesh[0]) > len(w.edges):
+        if len(mesh[0]) + 2 * w.element.volumes > len(w.edges):
             raise ComputationError("These parameter values move too many jumps into the domain.")
         load_mesh(w, mesh, program.geometry(values).probe_positions)
         state.columns = columns
@@ -120,7 +188,15 @@ class Stepper:
         run.set(inputs=stops.inputs, input_slopes=stops.slopes)
         run.set(switches=events.switches, impulses=events.impulses, shifts=shifts)
         run.outputs = np.empty((columns, run.samples, len(program.outputs)))
-        run.set(next_stop=0, attempts=0, proposed_dt=1e-4 * (stops.times[-1] - stops.times[0]))
+        if run.graded:
+            run.grading.unstable = _UNSTABLE / max(stops.times[-1] - stops.times[0], 1e-300)
+        run.set(
+            next_stop=0,
+            next_sample=0,
+            pause_sample=0,
+            attempts=0,
+            proposed_dt=1e-4 * (stops.times[-1] - stops.times[0]),
+        )
         run.adapter.control.set(rate=0.0, target=self.system.mesh_tolerance or 0.0, floor=1e-12)
         return run
 
@@ -128,11 +204,16 @@ class Stepper:
         w = run.state.w
         jumps = int(run.jumps.sum())
         limit = self._attempt_limit + 4 * run.stops + (300 if w.fields else 10) * jumps
-        status = PAUSED
-        while status == PAUSED and run.attempts < limit:
+        run.pause_at = 0
+        status = integrate(run.address)
+        start = run.state.y[0, : w.globals + w.elements * w.element.nodes * w.fields].copy()
+        watch = _Watch(run) if w.fields and not w.element.volumes else None
+        while status == PAUSED and run.attempts < limit and not (watch and watch.is_hopeless(limit)):
             check_time()
             # Often enough to notice a time limit or Ctrl-C within a fraction of a second.
-            run.pause_at = min(run.attempts + max(20, 200_000 // (len(w.solution) * run.state.columns)), limit)
+            size = (w.globals + w.elements * w.element.nodes * w.fields) * run.state.columns
+            run.pause_at = min(run.attempts + min(max(_PAUSE // size, 1), _WINDOW // 4 if watch else limit), limit)
+            run.pause_sample = run.next_sample + _SAMPLES_A_PAUSE
             status = integrate(run.address)
         if self.system.mesh_tolerance and run.most_elements == w.capacity:
             raise ComputationError(
@@ -142,17 +223,7 @@ class Stepper:
             # A trial value that needs far more work than the last good one is as good as broken.
             self._attempt_limit = max(min(self._attempt_limit, 2_000), 10 * run.attempts)
             return
-        where = f"at t = {run.step.t:.6g}"
-        if status == INCONSISTENT:
-            raise ComputationError(
-                f"The algebraic equations and boundary conditions have no solution {where}. "
-                "Check that they determine their variables, and that the initial values are in the model's range."
-            )
-        cause = "needs too many steps" if status == PAUSED else "cannot take another step"
-        raise ComputationError(
-            f"The solver {cause} {where}. The solution may blow up there or leave a function's range, or the grid "
-            "may be too coarse for it. Check the signs and the parameter values."
-        )
+        raise ComputationError(diagnose(self.system, run, status, start))
 
 
 def explore_scales(system: DAE, values: Array, end: float, retry: bool = True) -> Array:
@@ -161,11 +232,14 @@ def explore_scales(system: DAE, values: Array, end: float, retry: bool = True) -
     rough = replace(system, values=values, mesh_tolerance=None)
     if program.fields:
         edges, pinned = system.mesh(values)
-        kept = (pinned != 0) | (np.arange(len(edges)) % max(len(edges) // 4, 1) == 0)
+        volumes = system.element.volumes
+        kept = (pinned != 0) | (np.arange(len(edges)) % max(len(edges) // (12 if volumes else 4), 1) == 0)
         places = np.arange(kept.sum())
         fine = np.arange(2 * places[-1] + 1) / 2
         mesh = np.interp(fine, places, edges[kept]), np.interp(fine, places, pinned[kept]) * (fine % 1 == 0)
-        rough = replace(rough, element=collocation_element(2, True), mesh=lambda _: mesh)
+        rough = replace(
+            rough, element=volume_element() if volumes else collocation_element(2, True), mesh=lambda _: mesh
+        )
     # A long record of a measured input is thinned: only its rough effect matters here.
     inputs = {}
     for name, (series, hold) in system.inputs.items():

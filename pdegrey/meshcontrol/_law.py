@@ -22,13 +22,13 @@ _STIFFNESS = 2e-6
 _POWER = 0.2
 # The share of an element by which the feedback moves an edge in a step of the usual length, and at most.
 GAIN, _MOST_GAIN = 0.1, 0.3
-# An element may shrink if it is this many times as long as its smaller neighbour. It is an empty stretch, to be used up,
-# at the second ratio and under this share of the target error.
+# An element may shrink if it is this many times as long as its smaller neighbour. It is an empty stretch, to be used
+# up, at the second ratio and under this share of the target error.
 _LONGER, _MUCH_LONGER, _EMPTY = 1.4, 2.5, 0.1
 # The mesh may shorten a time step to this share of it. It is held at rest if this many stiffenings leave it too fast.
 _LEAST_STEP, _MOST_STIFFENINGS = 0.2, 60
-# The continuous law: its springs' stiffness, what they gain in an element that is `_THIN` of the domain, and by how much
-# an edge may outrun the fastest flow.
+# The continuous law: its springs' stiffness, what they gain in an element that is `_THIN` of the domain, and by how
+# much an edge may outrun the fastest flow.
 _SOFT, _HARD, _THIN, _OVERSPEED = 1e-4, 0.1, 0.003, 1.15
 
 

@@ -11,6 +11,7 @@ from ._program import (
     LUMPED_STORAGE as LUMPED_STORAGE,
     OUTPUT as OUTPUT,
     PARTS as PARTS,
+    RIGHT as RIGHT,
     SLOPE as SLOPE,
     STORAGE as STORAGE,
     Events as Events,

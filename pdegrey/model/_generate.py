@@ -28,6 +28,7 @@ from pdegrey.model.symbolic import (
     numpy_function,
     partial,
     symbols_in,
+    with_rounded_roots,
 )
 
 
@@ -37,12 +38,14 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
     scope = equations.scope
     body, patterns = kernel_body(equations)
     affine, linear = _linearity(equations)
+    forms = tuple(field.form(scope, equations.fields) for field in equations.fields)
+    constraints = [row for row, form in zip(equations.parts[program.EQUATION], forms, strict=False) if form.constraint]
     return Program(
         parameters=tuple(scope.parameters),
         switches=len(equations.switches),
         impulses=len(equations.impulses),
         measured=tuple(scope.measured),
-        fields=tuple(field.form(scope) for field in equations.fields),
+        fields=forms,
         states=tuple(scope.states),
         differential_states=equations.differential_states,
         probes=tuple(_probe(symbol, equations) for symbol in equations.probes),
@@ -54,6 +57,7 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
         patterns=tuple(np.array(pattern, dtype=np.int64).reshape(-1, 2) for pattern in patterns),
         affine=affine,
         linear=linear,
+        nonlinear_storage=not all(is_affine(row, scope.local) for row in equations.rows(program.STORAGE) + constraints),
         geometric=frozenset(
             name for name, symbol in scope.parameters.items() if any(holds(e, {symbol}) for e in equations.placing)
         ),
@@ -66,9 +70,12 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
 
 def kernel_body(equations: Equations) -> tuple[str, list[list[tuple[int, int]]]]:
     """The kernel's source, and for each part the (row, argument) of each partial derivative."""
-    uniform = indexed("uniform", equations.uniform)
+    widths = {field.value: sympy.Symbol(f"{field.value.name}_width") for field in equations.fields}
+    uniform = indexed("uniform", [*equations.uniform, *widths.values()])
     lines, patterns = [], []
     for part, rows in enumerate(equations.parts):
+        if part < program.INITIAL:
+            rows = [with_rounded_roots(row, widths, part == program.STORAGE) for row in rows]
         local = equations.lumped_rates if part == program.LUMPED else equations.local
         arguments = {symbol: index for index, symbol in enumerate(local)}
         reads = uniform | {symbol: f"local[{_at(index)}]" for symbol, index in arguments.items()}

@@ -48,6 +48,32 @@ def floored_power(base: float, exponent: float) -> float:
 
 
 @_helper
+def rounded_power(base: float, exponent: float, width: float, odd: float) -> float:
+    if not (0.0 < exponent < 1.0 and width > 0.0):
+        return power(base, exponent)
+    return 0.0 if base < 0.0 and not odd else base * (base * base + width * width) ** (0.5 * (exponent - 1.0))
+
+
+@_helper
+def rounded_slope(base: float, exponent: float, width: float, odd: float) -> float:
+    if not (0.0 < exponent < 1.0 and width > 0.0):
+        return exponent * floored_power(base, exponent - 1.0)
+    square = base * base + width * width
+    share = (exponent * base * base + width * width) / square
+    return 0.0 if base < 0.0 and not odd else share * square ** (0.5 * (exponent - 1.0))
+
+
+@_helper
+def rounded_log(base: float, exponent: float, width: float) -> float:
+    return 0.5 * math.log(base * base + width * width) if 0.0 < exponent < 1.0 and width > 0.0 else safe_log(base)
+
+
+@_helper
+def gated(step: float, value: float) -> float:
+    return step * value if step != 0.0 else 0.0
+
+
+@_helper
 def safe_log(value: float) -> float:
     return math.log(value) if value > 0.0 else 0.0
 
@@ -58,6 +84,7 @@ _NAMES = {
     },
     **{name: getattr(math, name) for name in ("erfc", "atan", "asin", "acos")},
     **{function.__name__: function for function in (gate, fmin, fmax, power, floored_power, safe_log)},
+    **{function.__name__: function for function in (rounded_power, rounded_slope, rounded_log, gated)},
     "strict_power": math.pow,
     "inf": math.inf,
     "__name__": __name__,

@@ -19,6 +19,9 @@ pattern. The kernel never raises: it returns inf or NaN.
     local rows:  x, x_inside, fields, their slopes, storage rates, flux derivatives (one for each field)
     uniform:     t, parameters (constants too), switches, impulses, measured inputs, states, probes
 
+After the uniforms the kernel reads one more number for each field: the change of it over which a root such as `c^0.7`
+is rounded off at zero, where its slope would be infinite. With zeros there, roots are exact.
+
 `x_inside` is the centre of the point's element. A `step` of the coordinate reads it in place of x, so that each side of
 a jump sees its own coefficients.
 """
@@ -60,6 +63,14 @@ class FieldForm:
     convective_flux: bool
     # For (left, right): 0 no condition, 1 a condition without the field's own slope, 2 one with it.
     conditions: tuple[int, int]
+    # The field whose flux holds this one's slope, if its own flux holds none: w for u in `u_t = w, w_t = u_xx`.
+    flux_of: int | None = None
+    # It is of second order, and that flux holds the slope of another field.
+    cross_diffusion: bool = False
+    # It is one of a hyperbolic system, whose first derivatives stand in each other's equations, or is carried by one.
+    in_system: bool = False
+    # Its equation holds no derivative, and so ties it to the other fields at the same place.
+    constraint: bool = False
 
 
 @dataclass(frozen=True)
@@ -128,6 +139,8 @@ class Program:
     # As `affine`, and also: the coefficients of fields, states, measured inputs and impulses are constant in time, t
     # appears only inside switches, and no storage holds an input. Outputs and initial values may be anything.
     linear: bool
+    # A field's storage or a constraint is nonlinear, as an isotherm or a retention curve is.
+    nonlinear_storage: bool
     # Parameters that move an end, a jump or a probe, which the partial derivatives do not cover.
     geometric: frozenset[str]
     # The compiled kernel; its `address` is passed to the engine.

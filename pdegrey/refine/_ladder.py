@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pdegrey.discretize import MAX_ODES, OCFE, OCMFE, Discretizer, Resolution, is_fixed
+from pdegrey.discretize import MAX_ODES, OCFE, OCMFE, Central, Discretizer, FiniteVolume, Resolution, is_fixed
 from pdegrey.model import CheckedModel
 from pdegrey.refine._levels import FINEST_TOLERANCE, Level
 
@@ -17,19 +17,25 @@ _MOST_FIXED_NONLINEAR, _MOST_FIXED_LINEAR, _MOST_FIXED_MEASURED = 30, 60, 400
 _LONG_RECORD = 300
 # A moving mesh that needs a finer tolerance than this is chasing a true discontinuity.
 _FINEST_MESH_TOLERANCE = 1e-9
+# Of the time steps, on a first level that is to be refined.
+_FIRST_TOLERANCE = 1e-4
 # A lumped model has only its time steps to refine. By this factor they become about half as long.
 _LUMPED_REFINEMENT = 30
+# The last resorts begin at this many times the size at which fixed elements were left, and with a degree that
+# undershoots less than the first one does.
+_LAST_RESORT_SIZE, _LAST_RESORT_DEGREE = 2, 6
 
 
 class Ladder:
-    """With no discretizer given, fixed elements give way to moving ones as they multiply.
+    """With no discretizer given, the methods in turn: a few fixed elements, moving ones, finite volumes, many fixed
+    elements and central differences. What follows a level depends on that level alone, so a climb can start anywhere.
 
     `knots` counts the samples of the measured inputs.
     """
 
     def __init__(self, model: CheckedModel, given: Discretizer | None, knots: int = 0) -> None:
         program = model.program
-        self.given, self.notes = given, list[str]()
+        self.given = given
         self.lumped = not program.fields
         self._fields = max(len(program.fields), 1)
         self._most_fixed = _MOST_FIXED_LINEAR if program.linear else _MOST_FIXED_NONLINEAR
@@ -37,8 +43,8 @@ class Ladder:
             self._most_fixed = _MOST_FIXED_MEASURED
         # High degree pays as long as the solution is smooth, which nonlinear fronts are not.
         self._smallest = OCFE(3 if self._fields == 1 else 2, 12) if program.linear else OCFE(2, 10)
-        self._may_move = given is None and not self.lumped
-        self._last_fixed: Level | None = None
+        self._chooses = given is None and not self.lumped
+        self._last_resort = _LAST_RESORT_SIZE * max(self._most_fixed, CHEAP_ODES)
 
     @property
     def is_fixed(self) -> bool:
@@ -49,7 +55,7 @@ class Ladder:
             return Level(Resolution(OCFE(1, 2)), 1e-7)
         grid = Resolution(self._smallest) if self.given is None else Resolution.first(self.given)
         # On a given grid the time steps must not show. Otherwise they are refined with it.
-        return Level.of(grid, 1e-4 if not self.is_fixed else 1e-5 if grid.moves else 1e-6)
+        return Level.of(grid, _FIRST_TOLERANCE if not self.is_fixed else 1e-5 if grid.moves else 1e-6)
 
     def finer(self, level: Level) -> Level | None:
         """The level that `level` is checked against, or None at the limit of size."""
@@ -65,22 +71,26 @@ class Ladder:
 
     def after(self, level: Level, finer: Level, far_off: bool) -> Level:
         """Where to go on from `level`, which was not enough. `far_off`: one more refinement will not be, either."""
-        size = finer.grid.unknowns_per_field
-        if self._may_move and self._last_fixed is None and size > self._most_fixed * (0.8 if far_off else 1):
-            self._last_fixed = finer
-            return _moving(min(level.stretch, 2.0))
+        outgrown = finer.grid.unknowns_per_field > self._most_fixed * (0.8 if far_off else 1)
+        if self._chooses and self._is_few_fixed(level) and outgrown:
+            return _first_of(OCMFE(), min(level.stretch, 2.0))
         return finer
 
     def other_method(self, level: Level) -> Level | None:
-        """Another kind of mesh to try when the solver fails on `level`, if there is one."""
-        if not self._may_move:
+        """The method to try when that of `level` fails or stops gaining, if there is one."""
+        if not self._chooses:
             return None
-        if self._last_fixed is None:
-            self._last_fixed = level.scaled(4)
-            return _moving(level.stretch)
-        self._may_move = False
-        self.notes.append("The moving mesh failed on this problem, so fixed elements were used.")
-        return self._last_fixed
+        if self._is_few_fixed(level):
+            return _first_of(OCMFE(), level.stretch)
+        following = {
+            OCMFE.method: FiniteVolume(),
+            FiniteVolume.method: OCFE(-(-self._last_resort // (_LAST_RESORT_DEGREE - 1)), _LAST_RESORT_DEGREE),
+            OCFE.method: Central(self._last_resort),
+        }.get(level.grid.method)
+        return _first_of(following, min(level.stretch, 2.0)) if following else None
+
+    def _is_few_fixed(self, level: Level) -> bool:
+        return level.grid.method == OCFE.method and level.grid.unknowns_per_field < self._last_resort
 
 
 class OneMethodLadder:
@@ -103,5 +113,5 @@ class OneMethodLadder:
         return None
 
 
-def _moving(stretch: float) -> Level:
-    return Level.of(Resolution(Resolution.first(OCMFE()).discretizer), stretch=stretch)
+def _first_of(method: Discretizer, stretch: float) -> Level:
+    return Level.of(Resolution(Resolution.first(method).discretizer), _FIRST_TOLERANCE, stretch)

@@ -12,6 +12,8 @@ from pdegrey.integrate import NOTHING, Simulator, Trajectory
 
 # The fields are kept at this many even times, which costs far less than another run. States with bounds are cheap.
 _PROFILES, _STATES = 32, 128
+# Each is earlier by this share of their spacing. Inputs jump at round times, where the rates would be of the other side.
+_EARLIER = 1e-6
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Run:
         """Simulate, with sensitivities to the parameters numbered `varied`."""
         model, start, end = simulator.system.model, simulator.system.t0, simulator.samples.times[-1]
         count = _PROFILES if model.program.fields else _STATES if model.is_bounded else 0
-        times = end - (end - start) / count * np.arange(count)[::-1] if count else None
+        times = end - (end - start) / count * (np.arange(count)[::-1] + _EARLIER) if count else None
         return cls(simulator, values, simulator.simulate(values, varied, times))
 
     @cached_property

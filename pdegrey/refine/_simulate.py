@@ -127,7 +127,6 @@ def simulate(
         alarms = [*doubts, *cautions(run)]
     for alarm in alarms:
         warnings.warn(alarm, RuntimeWarning, stacklevel=2)
-    notes, resolved = [*alarms, *ladder.notes], not doubts
     if error is not None and run.objections:
         # Two grids that agree on a wrong solution say nothing of its error.
         error = math.inf
@@ -135,7 +134,7 @@ def simulate(
     outputs[order] = run.trajectory.outputs
     columns = {"t": times} | dict(zip(checked.program.outputs, outputs.T, strict=True))
     method = run.simulator.system.method
-    return Simulation(as_public(checked), method, run.trajectory.odes, error, tuple(notes), columns, run, resolved)
+    return Simulation(as_public(checked), method, run.trajectory.odes, error, tuple(alarms), columns, run, not doubts)
 
 
 def _check_request(

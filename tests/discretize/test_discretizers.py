@@ -24,6 +24,7 @@ SMOOTH = {"linear": DECAYING_MODE, "nonlinear": NONLINEAR["coupled-fields"]}
 ORDERS = {
     "upwind": (pg.Upwind, (79, 159), 1),
     "central": (pg.Central, (39, 79), 2),
+    "fv": (pg.FiniteVolume, (40, 160), 2),
     "ocfe-2": (lambda n: pg.OCFE(n, 2), (20, 40), 2),
     "ocfe-3": (lambda n: pg.OCFE(n, 3), (10, 20), 4),
     "ocmfe-3": (lambda n: pg.OCMFE(n, 3), (4, 12), 2),
@@ -61,6 +62,8 @@ BALANCES = {
 COARSE = {
     "upwind": (pg.Upwind(20), 1e-6),
     "central": (pg.Central(20), 1e-6),
+    "fv": (pg.FiniteVolume(20), 1e-6),
+    "fv-adaptive": (pg.FiniteVolume(20, adaptive=True), 1e-4),
     "ocfe": (pg.OCFE(4, 4), 1e-6),
     "ocmfe": (pg.OCMFE(4, 4), 1e-4),
     "ocmfe-remeshing": (pg.OCMFE(tolerance=1e-3), 1e-4),

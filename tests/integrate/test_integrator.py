@@ -108,5 +108,18 @@ def test_sensitivities_on_a_moving_mesh_match_those_of_a_fine_fixed_one(name):
     problem = PROBLEMS[name]
     values = problem.model._checked.values()
     expected = differences(*discretized(problem, pg.OCFE(5, 9)), values)
-    simulator = Simulator(*discretized(problem, pg.OCMFE(tolerance=1e-4)), 3e-5)
+    system, samples = discretized(problem, pg.OCMFE(tolerance=1e-4))
+    simulator = Simulator(system._dae, samples, 3e-5)
     assert_close(problem, simulator.simulate(values, np.arange(len(values))).sensitivities, expected, 2e-2)
+
+
+@pytest.mark.parametrize("name", LINEAR | NONLINEAR)
+def test_finite_volumes_and_their_sensitivities_match_collocation(name):
+    problem = PROBLEMS[name]
+    values = problem.model._checked.values()
+    expected = differences(*discretized(problem, pg.OCFE(5, 9)), values)
+    system, samples = discretized(problem, pg.FiniteVolume(60, adaptive=True))
+    simulator = Simulator(system._dae, samples, 1e-5)
+    found = simulator.simulate(values, np.arange(len(values)))
+    assert problem.error(dict(zip(problem.model._checked.program.outputs, found.outputs.T, strict=True))) < 5e-3
+    assert_close(problem, found.sensitivities, expected, 3e-2)

@@ -6,8 +6,9 @@ from pkgutil import iter_modules
 from pdegrey.discretize.methods._differences import Central, Upwind
 from pdegrey.discretize.methods._ocfe import OCFE
 from pdegrey.discretize.methods._ocmfe import OCMFE
+from pdegrey.discretize.methods._volumes import FiniteVolume
 
-__all__ = ["OCFE", "OCMFE", "Central", "Upwind"]
+__all__ = ["OCFE", "OCMFE", "Central", "FiniteVolume", "Upwind"]
 
 for _module in iter_modules(__path__):
     import_module(f"{__name__}.{_module.name}")

@@ -141,16 +141,11 @@ def solve_on_level(
             )
     except ComputationError:
         check_time()
-    return _solution(predictor, ladder, weighting, scaling, minimum, check)
+    return _solution(predictor, weighting, scaling, minimum, check)
 
 
 def _solution(
-    predictor: Predictor,
-    ladder: Ladder,
-    weighting: Weighting,
-    scaling: Scaling,
-    minimum: Minimum,
-    check: GridCheck | None,
+    predictor: Predictor, weighting: Weighting, scaling: Scaling, minimum: Minimum, check: GridCheck | None
 ) -> Solution:
     e2 = predictor.e2(minimum.anchor)
     sigmas = weighting.sigmas(minimum.predicted)
@@ -158,7 +153,7 @@ def _solution(
     # Where two grids differ already, the symptoms of that add nothing.
     against = [run.objections if check and check.resolved else run.missed for run in runs]
     reasons = tuple(dict.fromkeys(objection.reason for found in against for objection in found))
-    notes = tuple(dict.fromkeys([*reasons, *(note for run in runs for note in cautions(run)), *ladder.notes]))
+    notes = tuple(dict.fromkeys([*reasons, *(note for run in runs for note in cautions(run))]))
     return Solution(predictor, weighting, scaling, minimum, sigmas, e2, predictor.odes, check, notes, reasons)
 
 
@@ -184,7 +179,7 @@ def resolve(
     if best is None:
         return solve_on_level(fitter.predictor, ladder, weighting, scaling, fitter.estimate)
     check = best.check or check_grid(best.predictor, best.finer, weighting, scaling, best.minimum)
-    return _solution(best.predictor, ladder, weighting, scaling, best.minimum, check)
+    return _solution(best.predictor, weighting, scaling, best.minimum, check)
 
 
 @dataclass(frozen=True)
@@ -257,7 +252,7 @@ class _LevelFitter:
             check = check_grid(predictor, finer, weighting, self._scaling, minimum)
         fit, error = _LevelFit(predictor, finer, minimum, check), _relative(weighting, difference)
         if check and _is_enough(predictor, check):
-            return Attempt(Need.NOTHING, fit, predictor.runs(self.estimate))
+            return Attempt(Need.NOTHING, fit, predictor.runs(self.estimate), error)
         if lost:
             return Attempt(Need.STOP, fit)
         # Against a small misfit, a slight error in the Jacobian does not move the estimate.
@@ -267,7 +262,8 @@ class _LevelFitter:
 
     def _refined(self, error: float, fit: _LevelFit | None) -> Attempt[_LevelFit]:
         self._trusted = error < _FAR_OFF
-        return Attempt(Need.FINER if self._trusted else Need.MUCH_FINER, fit, self.predictor.runs(self.estimate))
+        need = Need.FINER if self._trusted else Need.MUCH_FINER
+        return Attempt(need, fit, self.predictor.runs(self.estimate), error)
 
 
 def _is_enough(predictor: Predictor, check: GridCheck) -> bool:

@@ -27,6 +27,11 @@ gate = sympy.Function("gate")
 # base^exponent: `strict_power` is NaN where that is not real, `power` is 0 there, and `floored_power`, which only
 # derivatives use, is also finite at and near a base of 0.
 strict_power, power, floored_power = map(sympy.Function, ["strict_power", "power", "floored_power"])
+# `rounded_power(base, exponent, width, odd)` is `power`, but for an exponent between 0 and 1 it is straight within
+# about `width` of zero. Below zero it is then 0, or if `odd` the mirror image. The other two are for its derivatives.
+rounded_power, rounded_slope, rounded_log = map(sympy.Function, ["rounded_power", "rounded_slope", "rounded_log"])
+# `gated(a, b)` is a * b, and 0 where a is, whatever b may be there.
+gated = sympy.Function("gated")
 # The logarithm of a positive number, else 0.
 safe_log = sympy.Function("safe_log")
 
@@ -56,8 +61,13 @@ _SLOPES: dict[Any, Callable[..., tuple[Expr, ...]]] = {
     strict_power: lambda a, b: (b * strict_power(a, b - 1), strict_power(a, b) * safe_log(a)),
     power: lambda a, b: (b * floored_power(a, b - 1), power(a, b) * safe_log(a)),
     floored_power: lambda a, b: (b * floored_power(a, b - 1), floored_power(a, b) * safe_log(a)),
+    rounded_power: lambda *a: (rounded_slope(*a), rounded_power(*a) * rounded_log(*a[:3]), ZERO, ZERO),
     safe_log: lambda a: (gate(a) * floored_power(a, -1),),
 }
+
+
+class Switch(sympy.Symbol):
+    """A step in time, which is 0 or 1."""
 
 
 @functools.lru_cache(maxsize=50_000)

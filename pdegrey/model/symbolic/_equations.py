@@ -12,6 +12,7 @@ from pdegrey.model.symbolic._algebra import (
     Expr,
     Impulse,
     Step,
+    Switch,
     T,
     X,
     calls,
@@ -208,7 +209,7 @@ class Equations:
             argument = steps_in_place(call.args[0])
             varying = symbols_in(argument) - scope.constants
             if varying == {T}:
-                replacements[call] = self.switches.setdefault(argument, sympy.Symbol(f"switch{len(self.switches)}"))
+                replacements[call] = self.switches.setdefault(argument, Switch(f"switch{len(self.switches)}"))
             elif varying == {X} and not in_output:
                 self.jumps[argument] = True
                 replacements[call] = gate(argument.xreplace({X: X_INSIDE}))
@@ -232,8 +233,9 @@ class Equations:
                 raise InputError(f"{place}: no equation holds '{name}', so nothing determines it. Check the names.")
         everything = [*self.rows(*range(program.PARTS)), *self.switches, *self.impulses, *self.placing]
         used = frozenset().union(*map(symbols_in, everything))
+        beside = self.schema.used_beside_equations
         for name, parameter in self.schema.parameters.items():
-            if parameter.estimated and scope.parameters[name] not in used:
+            if parameter.estimated and scope.parameters[name] not in used and name not in beside:
                 self.warnings.append(
                     f"{self.schema.place(f'[parameters] {name}')}: nothing uses '{name}', so it cannot be estimated. "
                     "Use it or remove it."

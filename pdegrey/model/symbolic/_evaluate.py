@@ -48,6 +48,7 @@ _NAMES: dict[str, Any] = {
     "fmin": np.minimum,
     "fmax": np.maximum,
     "gate": lambda value: np.heaviside(value, 1.0),
+    "gated": lambda step, value: np.where(step == 0, 0.0, step * value)[()],
     "strict_power": np.power,
     "power": _power,
     "floored_power": _floored_power,

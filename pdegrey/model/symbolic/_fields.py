@@ -31,16 +31,26 @@ class Field:
     flux: Expr
     differential: bool
     order: int = 0
+    flux_of: int | None = None
+    in_system: bool = False
     # By side: 0 left, 1 right.
     conditions: dict[int, Condition] = field(default_factory=dict)
 
-    def form(self, scope: Scope) -> FieldForm:
+    def form(self, scope: Scope, fields: list["Field"]) -> FieldForm:
         left, right = (
             1 + holds(self.conditions[side].residual, {self.slope}) if side in self.conditions else 0 for side in (0, 1)
         )
         nonlinear = holds(partial(self.flux, self.slope), scope.local)
         has_flux, convective = self.flux is not ZERO, self.flux.xreplace({self.slope: ZERO}) != 0
-        return FieldForm(self.name, self.order, self.differential, has_flux, nonlinear, convective, (left, right))
+        slopes = set(scope.slopes.values())
+        flux = self.flux if self.flux_of is None else fields[self.flux_of].flux
+        return FieldForm(
+            *(self.name, self.order, self.differential, has_flux, nonlinear, convective, (left, right)),
+            flux_of=self.flux_of,
+            cross_diffusion=self.order == 2 and holds(flux, slopes - {self.slope} if self.flux_of is None else slopes),
+            in_system=self.in_system,
+            constraint=not (self.differential or has_flux or holds(self.residual, slopes)),
+        )
 
 
 def read_fields(scope: Scope, ends: tuple[Expr, ...]) -> tuple[list[Field], dict[Expr, Expr]]:
@@ -48,6 +58,8 @@ def read_fields(scope: Scope, ends: tuple[Expr, ...]) -> tuple[list[Field], dict
     storages: dict[Expr, Expr] = {}
     fields = [_canonical(name, residual, storages, scope) for name, residual in _residuals(scope).items()]
     systems = _set_orders(fields, scope)
+    _lend_fluxes(fields, scope)
+    _mark_systems(fields)
     for member in fields:
         member.conditions = _conditions(member.name, scope, ends)
     for name, value in scope.inlined.items():
@@ -147,6 +159,51 @@ def _set_orders(fields: list[Field], scope: Scope) -> list[tuple[Field, list[Fie
         if member.order == 0 and coupled:
             member.order = max(min(order(member, other), order(other, member)) for other in coupled)
     return systems
+
+
+def _reach(links: list[set[int]]) -> list[set[int]]:
+    """For each vertex of a directed graph, those that a path leads to."""
+    reach = [set(targets) for targets in links]
+    for through, onward in enumerate(reach):
+        for targets in reach:
+            if through in targets:
+                targets |= onward
+    return reach
+
+
+def _lend_fluxes(fields: list[Field], scope: Scope) -> None:
+    """A field is of second order if it is curved in another's equation that acts back on it, as in a wave."""
+    reach = _reach(
+        [
+            {k for k, other in enumerate(fields) if holds(member.residual + member.flux, {other.value, other.slope})}
+            for member in fields
+        ]
+    )
+    for member, reached in zip(fields, reach, strict=True):
+        given = all(scope.schema.fields[member.name].conditions)
+        if holds(member.flux, scope.slopes.values()):
+            continue
+        for k, lender in enumerate(fields):
+            free = lender.order < 2 and all(other.flux_of != k for other in fields)
+            if free and holds(lender.flux, {member.slope}) and (given or k in reached):
+                member.order, member.flux_of = 2, k
+                break
+
+
+def _mark_systems(fields: list[Field]) -> None:
+    reach = _reach(
+        [
+            {
+                k
+                for k, other in enumerate(fields)
+                if other is not member and member.differential and other.differential
+                if holds(member.flux, {other.value}) or holds(member.residual, {other.slope})
+            }
+            for member in fields
+        ]
+    )
+    for member, reached in zip(fields, reach, strict=True):
+        member.in_system = any(k in reach[k] for k in reached)
 
 
 def _conditions(name: str, scope: Scope, ends: tuple[Expr, ...]) -> dict[int, Condition]:
