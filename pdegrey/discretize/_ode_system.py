@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._types import Array
-from pdegrey.engine import DAE, OBSERVE, SETTLE, STEER, TRANSPORT, adapter
+from pdegrey.engine import CONSISTENT, DAE, MESH_VELOCITIES, OBSERVE, adapter
 from pdegrey.model import Model, as_public
 
 
@@ -110,7 +110,7 @@ class ODESystem:
         if self._dae.mesh_tolerance is None:
             return rates[rows]
         snapshot.w.moving = True
-        snapshot.run(TRANSPORT | STEER, now)
+        snapshot.run(MESH_VELOCITIES, now)
         snapshot.w.moving = False
         return np.append(rates[rows], snapshot.w.velocities[self._free_edges])
 
@@ -175,5 +175,5 @@ class ODESystem:
         if len(self._free_edges) and not (np.diff(snapshot.w.edges) > 0).all():
             raise ComputationError("The mesh's edges in y are not in order.")
         uniform = self._dae.uniform(t)
-        snapshot.run(SETTLE, uniform)
+        snapshot.run(CONSISTENT, uniform)
         return uniform

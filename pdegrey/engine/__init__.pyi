@@ -1,5 +1,5 @@
 from ._consistent import make_consistent as make_consistent
-from ._dae import DAE as DAE, SETTLE as SETTLE, STEER as STEER, Profiles as Profiles
+from ._dae import DAE as DAE, Profiles as Profiles
 from ._inspection import (
     CONSISTENT as CONSISTENT,
     MATRICES as MATRICES,
@@ -7,7 +7,6 @@ from ._inspection import (
     OBSERVE as OBSERVE,
     OUTPUTS_OF_ROWS as OUTPUTS_OF_ROWS,
     START as START,
-    TRANSPORT as TRANSPORT,
     Inspection as Inspection,
     inspect as inspect,
 )

@@ -8,12 +8,10 @@ import numpy as np
 
 from pdegrey._types import Array, Indices
 from pdegrey.data import Series
-from pdegrey.engine._inspection import CONSISTENT, MESH_VELOCITIES, START, TRANSPORT
+from pdegrey.engine._inspection import CONSISTENT, START, TRANSPORT
 from pdegrey.engine._snapshot import Mesh, Snapshot, load_mesh, uniforms_at
 from pdegrey.engine._stencils import Element
 from pdegrey.model import CheckedModel
-
-SETTLE, STEER = CONSISTENT, MESH_VELOCITIES
 
 
 @dataclass(frozen=True, eq=False, repr=False)

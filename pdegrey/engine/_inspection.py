@@ -84,6 +84,15 @@ def _export_residuals(job: Inspection) -> None:
             job.reading_values[case][k] = read_probe(w, job.reading_probes[k], job.reading_positions[k])
 
 
+@compiled
+def _downstream_speed(job: Inspection) -> float:
+    """The fastest flow in the half that it runs towards. Edges that went faster would leave ahead of the front."""
+    measure_transport(job.state.w, 0.5, 1.0, job.transport)
+    rightward = job.transport[0]
+    measure_transport(job.state.w, 0.0, 0.5, job.transport)
+    return max(rightward, job.transport[1])
+
+
 @EntryPoint
 def inspect(address: int) -> int:
     job = _view(address)
@@ -93,7 +102,7 @@ def inspect(address: int) -> int:
     if job.tasks & CONSISTENT and not make_consistent(s, job.t, 0.0, 0, job.tasks & START != 0):
         return 1
     if job.tasks & TRANSPORT:
-        measure_transport(w, job.transport)
+        measure_transport(w, 0.0, 1.0, job.transport)
     if job.tasks & MATRICES:
         _export_matrices(job)
         _export_residuals(job)
@@ -104,9 +113,7 @@ def inspect(address: int) -> int:
         control = job.adapter.control
         control.floor = 1e-5 + 1e-2 * measure_errors(w, s.y[0], job.adapter.reference, control.errors)
         measure_motion(s, control)
-        continuous_velocities(
-            control, w.elements, w.edges, w.pinned, max(job.transport[0], job.transport[1]), w.velocities
-        )
+        continuous_velocities(control, w.elements, w.edges, w.pinned, _downstream_speed(job), w.velocities)
         add_ale_term(s, s.y[0], 1.0, s.slope[0])
     for case in range(job.cases if job.tasks & OUTPUTS_OF_ROWS else 0):
         w.mode = VALUES

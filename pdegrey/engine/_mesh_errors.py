@@ -95,15 +95,18 @@ def measure_motion(s: State, c: Controller) -> None:
 
 
 @compiled
-def measure_transport(w: Workspace, found: Vector) -> None:
-    """From the current slot: the largest speeds to the right and the left, the largest and least diffusivity."""
+def measure_transport(w: Workspace, first: float, last: float, found: Vector) -> None:
+    """From the current slot: the largest speeds to the right and the left, the largest and least diffusivity.
+
+    It looks at the nodes between the shares `first` and `last` of their number.
+    """
     found[0] = found[1] = found[2] = 0.0
     found[3] = math.inf
     for f in range(w.fields):
         if not (w.forms[f][ORDER] and w.forms[f][DIFFERENTIAL]):
             continue
         diffusion, nodes = 0.0, w.element.nodes
-        for node in range(w.elements * nodes):
+        for node in range(int(first * w.elements * nodes), int(last * w.elements * nodes)):
             if w.element.quadrature[node % nodes] / w.inverse_sizes[node // nodes] == 0.0:
                 continue
             transport(w, f, node, 2 * node if w.element.volumes else node, 0.0)

@@ -40,6 +40,7 @@ class Element(Struct):
     # Finite volumes, and how often a cell may be halved where the solution bends.
     volumes: bool
     splits: int
+    local_splits: int  # how many of those are only for special places and times
     # The even spacing, as a share of the domain, whose accuracy those cells are to have.
     spacing: float
     node_at: Vector
@@ -60,8 +61,8 @@ class Element(Struct):
     gauss_weights: Vector
 
 
-def volume_element(splits: int = 0, spacing: float = 0.0) -> Element:
-    element = Element(nodes=1, points=2, volumes=True, splits=splits, spacing=spacing)
+def volume_element(splits: int = 0, local_splits: int = 0, spacing: float = 0.0) -> Element:
+    element = Element(nodes=1, points=2, volumes=True, splits=splits, local_splits=local_splits, spacing=spacing)
     return element.set(node_at=[0.5], quadrature=[1.0], window=3, reach=2)
 
 

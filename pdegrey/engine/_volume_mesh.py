@@ -10,6 +10,7 @@ from pdegrey.engine._residual import place
 from pdegrey.engine._state import State
 from pdegrey.engine._volumes import width
 from pdegrey.engine._workspace import Workspace
+from pdegrey.model import INTEGRAL
 
 _KEEP, _LEFT_HALF, _RIGHT_HALF, _JOIN = 0, -1, 1, 2
 # Two halves are joined if the whole is under this share of the size wanted, so that it is not halved again at once.
@@ -25,6 +26,11 @@ class Grading(Struct):
     grade: float
     # Where disturbances grow faster than this, the state is unstable.
     unstable: float
+    # The smallest cell, as a share of one that was never halved. Smaller ones are allowed in two cases, where they cost
+    # few time steps: down to the distance from a probe times `focus`, and by the factor `youth` after a jump.
+    finest: float
+    focus: float
+    youth: float
     wanted: Vector
     # For each new cell: the old one that it comes from, and how.
     origins: IntVector
@@ -32,10 +38,9 @@ class Grading(Struct):
     scratch: Vector
 
 
-def grading(w: Workspace, tolerance: float, grade: float) -> Grading:
+def grading(w: Workspace) -> Grading:
     origins, actions = np.zeros((2, w.capacity), np.int64)
-    wanted, scratch = np.zeros(w.capacity), np.zeros(w.capacity + 1)
-    return Grading(tolerance=tolerance, grade=grade, wanted=wanted, origins=origins, actions=actions, scratch=scratch)
+    return Grading(wanted=np.zeros(w.capacity), origins=origins, actions=actions, scratch=np.zeros(w.capacity + 1))
 
 
 @compiled
@@ -52,6 +57,19 @@ def _note_bends(w: Workspace, g: Grading, values: Vector, scale: float, curvatur
 
 
 @compiled
+def _smallest(w: Workspace, g: Grading, e: int) -> float:
+    whole, lineage = width(w, e), w.volumes.lineage[e]
+    while lineage > 1:
+        whole, lineage = 2.0 * whole, lineage >> 1
+    smallest = whole * g.finest * g.youth
+    for probe in range(w.probes):
+        if w.probe_forms[probe][0] != INTEGRAL and not w.probe_forms[probe][2]:
+            distance = max(w.edges[e] - w.probe_at[probe], w.probe_at[probe] - w.edges[e + 1])
+            smallest = min(smallest, g.focus * distance)
+    return max(smallest, whole / (1 << w.element.splits))
+
+
+@compiled
 def measure_bends(s: State, g: Grading) -> None:
     """Set the size that is wanted at each cell."""
     w, wanted = s.w, g.wanted
@@ -60,10 +78,7 @@ def measure_bends(s: State, g: Grading) -> None:
     for f in range(w.fields):
         _note_bends(w, g, after(s.y[0], w.globals + f), w.scales[w.globals + f], wanted)
     for e in range(1, w.elements - 1):
-        smallest, lineage = width(w, e) / (1 << w.element.splits), w.volumes.lineage[e]
-        while lineage > 1:
-            smallest, lineage = 2.0 * smallest, lineage >> 1
-        wanted[e] = max(math.sqrt(g.tolerance / wanted[e]), smallest)
+        wanted[e] = max(math.sqrt(g.tolerance / wanted[e]), _smallest(w, g, e))
     for e in range(2, w.elements - 1):
         wanted[e] = min(wanted[e], wanted[e - 1] + g.grade / w.volumes.inverse_distances[e])
     for e in range(w.elements - 3, 0, -1):

@@ -199,7 +199,7 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         speeds=np.zeros(fields + 3),
         scales=np.ones(globals_ + fields),
         stride=stride,
-        uniform=np.zeros(program.uniforms + fields),
+        uniform=np.zeros(program.uniforms + 2 * fields),
         at_nodes=np.zeros((local_rows, stride)),
         at_points=np.zeros((local_rows, stride)),
         lumped=np.zeros((program.lumped_storages + 2, stride)),

@@ -132,6 +132,7 @@ def _commit(run: Run) -> None:
             redistribute(s, adapter)
     update_scales(run, s.y[0], True)
     if run.graded:
+        run.grading.youth = min(run.grading.youth * run.ageing, 1.0)
         measure_bends(s, run.grading)
         regrade(s, run.grading, True)
     run.most_elements = max(run.most_elements, w.elements)

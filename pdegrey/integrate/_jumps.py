@@ -116,7 +116,7 @@ def _cross(run: Run, stop: int) -> bool:
 def _set_reference(run: Run) -> None:
     """The diffusion length over one passage through the domain: the width that a sharp feature will have by then."""
     w, found = run.state.w, run.transport
-    measure_transport(w, found)
+    measure_transport(w, 0.0, 1.0, found)
     length = w.edges[w.elements] - w.edges[0]
     passage = min(run.stop_times[run.stops - 1] - run.stop_times[0], length / max(found[0], found[1], 1e-300))
     width = math.sqrt(found[3] * passage) if found[3] < math.inf else length
@@ -138,6 +138,8 @@ def cross(run: Run, stop: int) -> bool:
     """Cross a jump. A mesh that adapts first gathers its elements wherever the jump turns out to make a front."""
     s, w, adapter = run.state, run.state.w, run.adapter
     adapts = w.moving or run.graded
+    if run.graded:
+        run.grading.youth = run.first_youth
     for attempt in range(60):
         for column in range(s.columns if adapts else 0):
             copy(s.y[column], run.saved_y[column], unknowns(w))

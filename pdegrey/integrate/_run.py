@@ -15,6 +15,9 @@ class Run(Struct):
     # Finite volumes that are halved and joined as the solution moves.
     graded: bool
     grading: Grading
+    # `Grading.youth` at a jump, and the factor by which it grows in each step.
+    first_youth: float
+    ageing: float
     tolerance: float
     # The error in a finite volume counts as if it filled at least this share of the domain.
     least_share: float

@@ -1,6 +1,6 @@
 """Simulation by time stepping, for any system."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,8 @@ _SHORTEST = 1e-6
 # so that all errors fall alike; and the growth of their size with distance. They balance the errors of shocks, waves
 # and fronts of adsorption, and decide only the cost.
 _BEND, _STEP_ERROR, _GRADE = 2.0, 0.4, 0.2
+# See `Grading.finest`. A front is sharpened over some five cells of each size, and after a jump for 20 steps on each.
+_FOCUS, _FIRST_YOUTH, _AGEING = 0.125, 0.125, 2 ** (1 / 20)
 # See `Run.least_share`, here in nominal spacings. With less, a step outruns the fine cells and undershoots.
 _LEAST_SHARE = 0.5
 # See `Run.of_growth`, here in cube roots of the tolerance, as the steps are of third order.
@@ -76,7 +78,9 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
     width = max(w.fields, w.storages)
     run.adapter = adapter(element.nodes if moving else 2, capacity, width, system.mesh_tolerance or 0.0)
     if graded:
-        run.set(graded=True, grading=grading(w, _BEND * element.spacing**2, _GRADE))
+        cells = grading(w).set(tolerance=_BEND * element.spacing**2, grade=_GRADE, focus=_FOCUS)
+        cells.finest = 2.0 ** (element.local_splits - element.splits)
+        run.set(graded=True, grading=cells, first_youth=_FIRST_YOUTH, ageing=_AGEING)
         run.tolerance = _STEP_ERROR * element.spacing**2
     if element.volumes:
         run.least_share = _LEAST_SHARE * (element.spacing or 1 / elements)
@@ -136,16 +140,17 @@ class Stepper:
         self.system, self.samples, self.tolerance = system, samples, tolerance
         self._planner = StopPlanner(system, samples.times[-1] if end is None else end)
         self._run: Run | None = None
-        self._floors: Array | None = None
-        cells = len(system.mesh(system.values)[0]) << system.element.splits if system.element.volumes else 0
-        self._attempt_limit = _MOST_ATTEMPTS + _ATTEMPTS_A_CELL * cells
+        self._scales: _Scales | None = None
+        cells = len(system.mesh(system.values)[0]) << (system.element.splits - system.element.local_splits)
+        self._attempt_limit = _MOST_ATTEMPTS + _ATTEMPTS_A_CELL * cells * system.element.volumes
 
     def simulate(self, values: Array, varied: Indices, profile_times: Array | None = None) -> Trajectory:
-        if self._floors is None:
-            self._floors = explore_scales(self.system, values, self._planner.end)
+        if self._scales is None:
+            self._scales = _explore(self.system, values, self._planner.end)
         run = self._prepare(values, varied)
         w, program = run.state.w, self.system.model.program
-        run.floors[:] = self._floors
+        run.floors[:] = self._scales.floors
+        w.uniform[len(w.uniform) - w.fields :] = run.rounding * self._scales.capacities
         count = 0 if profile_times is None else len(profile_times)
         run.snapshots = count
         if count:
@@ -226,8 +231,21 @@ class Stepper:
         raise ComputationError(diagnose(self.system, run, status, start))
 
 
-def explore_scales(system: DAE, values: Array, end: float, retry: bool = True) -> Array:
-    """How far the mean of each variable will range, from a rough run on a coarse, upwinded mesh."""
+@dataclass(frozen=True)
+class _Scales:
+    # How far the mean of each variable will range.
+    floors: Array
+    # The mean capacity of each field whose capacity may vanish, and 0 for the others.
+    capacities: Array
+
+
+def explore_scales(system: DAE, values: Array, end: float) -> Array:
+    """How far the mean of each variable will range."""
+    return _explore(system, values, end).floors
+
+
+def _explore(system: DAE, values: Array, end: float, retry: bool = True) -> _Scales:
+    """A rough run on a coarse, upwinded mesh."""
     program = system.model.program
     rough = replace(system, values=values, mesh_tolerance=None)
     if program.fields:
@@ -250,14 +268,14 @@ def explore_scales(system: DAE, values: Array, end: float, retry: bool = True) -
     stepper._attempt_limit = 1_000
     run = stepper._prepare(values, np.zeros(0, np.int64)).set(exploring=True, pause_at=0)
     integrate(run.address)
-    initial = np.abs(run.state.y[0, : len(program.states)])
+    initial, at_start = np.abs(run.state.y[0, : len(program.states)]), _at_nodes(run)
     try:
         stepper._integrate(run)
     except ComputationError:
         # The real run will say what is wrong. The scales come from before it, not from a value that has run away.
         check_time()
         if retry and run.step.t > system.t0:
-            return explore_scales(system, values, system.t0 + 0.9 * (run.step.t - system.t0), retry=False)
+            return _explore(system, values, system.t0 + 0.9 * (run.step.t - system.t0), retry=False)
     with np.errstate(invalid="ignore"):
         ranges = np.nan_to_num(run.highest - run.lowest, nan=0.0, posinf=0.0, neginf=0.0)
     sizes = np.nan_to_num(np.maximum(np.abs(run.highest), np.abs(run.lowest)), posinf=0.0)
@@ -266,4 +284,17 @@ def explore_scales(system: DAE, values: Array, end: float, retry: bool = True) -
     floors = np.where(sizes > 0, np.maximum(ranges, 1e-14 * largest), 1e-6 * largest)
     # A state that grows from a small start carries its early relative error along.
     floors[: len(initial)] = np.minimum(floors[: len(initial)], np.where(initial > 0, 1e3 * initial, np.inf))
-    return floors
+    capacities, (u, m) = np.zeros(len(program.fields)), map(np.vstack, zip(at_start, _at_nodes(run), strict=True))
+    for f, storage in program.saturating:
+        low, high = u[:, f].argmin(), u[:, f].argmax()
+        if u[high, f] > u[low, f]:
+            capacities[f] = (m[high, storage] - m[low, storage]) / (u[high, f] - u[low, f])
+    return _Scales(floors, np.nan_to_num(capacities, posinf=0.0, neginf=0.0))
+
+
+def _at_nodes(run: Run) -> tuple[Array, Array]:
+    """The fields [node, field] and their storages [node, storage]."""
+    w, state = run.state.w, run.state
+    nodes = w.elements * w.element.nodes * bool(w.fields)
+    u, m = state.y[0, w.globals :][: nodes * w.fields], state.m[0, w.lumped_storages :][: nodes * w.storages]
+    return u.reshape(nodes, w.fields).copy(), m.reshape(nodes, w.storages).copy()

@@ -27,6 +27,7 @@ from pdegrey.model.symbolic import (
     is_affine,
     numpy_function,
     partial,
+    saturating_storages,
     symbols_in,
     with_rounded_roots,
 )
@@ -58,6 +59,7 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
         affine=affine,
         linear=linear,
         nonlinear_storage=not all(is_affine(row, scope.local) for row in equations.rows(program.STORAGE) + constraints),
+        saturating=tuple(_saturating(equations).items()),
         geometric=frozenset(
             name for name, symbol in scope.parameters.items() if any(holds(e, {symbol}) for e in equations.placing)
         ),
@@ -71,11 +73,14 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
 def kernel_body(equations: Equations) -> tuple[str, list[list[tuple[int, int]]]]:
     """The kernel's source, and for each part the (row, argument) of each partial derivative."""
     widths = {field.value: sympy.Symbol(f"{field.value.name}_width") for field in equations.fields}
-    uniform = indexed("uniform", [*equations.uniform, *widths.values()])
+    capacities = [sympy.Symbol(f"{field.name}_capacity") for field in widths]
+    uniform = indexed("uniform", [*equations.uniform, *widths.values(), *capacities])
     lines, patterns = [], []
     for part, rows in enumerate(equations.parts):
         if part < program.INITIAL:
             rows = [with_rounded_roots(row, widths, part == program.STORAGE) for row in rows]
+        for f, index in _saturating(equations).items() if part == program.STORAGE else ():
+            rows[index] += capacities[f] * equations.fields[f].value
         local = equations.lumped_rates if part == program.LUMPED else equations.local
         arguments = {symbol: index for index, symbol in enumerate(local)}
         reads = uniform | {symbol: f"local[{_at(index)}]" for symbol, index in arguments.items()}
@@ -95,6 +100,10 @@ def kernel_body(equations: Equations) -> tuple[str, list[list[tuple[int, int]]]]
             if results:
                 lines += _branch(which, Block(results, reads, frozenset(local), f"v{which}_"))
     return "".join(f"    {line}\n" for line in lines), patterns
+
+
+def _saturating(equations: Equations) -> dict[int, int]:
+    return saturating_storages(equations.parts[program.STORAGE], [field.value for field in equations.fields])
 
 
 def _at(row: int) -> str:

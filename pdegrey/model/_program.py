@@ -20,7 +20,8 @@ pattern. The kernel never raises: it returns inf or NaN.
     uniform:     t, parameters (constants too), switches, impulses, measured inputs, states, probes
 
 After the uniforms the kernel reads one more number for each field: the change of it over which a root such as `c^0.7`
-is rounded off at zero, where its slope would be infinite. With zeros there, roots are exact.
+is rounded off at zero, where its slope would be infinite. With zeros there, roots are exact. Then it reads
+another for each field: a capacity that is added to a storage that can saturate.
 
 `x_inside` is the centre of the point's element. A `step` of the coordinate reads it in place of x, so that each side of
 a jump sees its own coefficients.
@@ -141,6 +142,8 @@ class Program:
     linear: bool
     # A field's storage or a constraint is nonlinear, as an isotherm or a retention curve is.
     nonlinear_storage: bool
+    # Each field whose capacity may vanish, with the number of its storage.
+    saturating: tuple[tuple[int, int], ...]
     # Parameters that move an end, a jump or a probe, which the partial derivatives do not cover.
     geometric: frozenset[str]
     # The compiled kernel; its `address` is passed to the engine.

@@ -23,6 +23,9 @@ MOST_ATTEMPTS = 80
 _MOST_VETOES = 4
 # A coarse grid can make a steep front look like a shock, so one is believed only if this many levels in turn show it.
 _LEVELS_WITH_SHOCK = 3
+# For each amount of `Trajectory.work`, roughly one and ten seconds, the factor by which two refinements must have cut
+# the error for a method to be kept. Cheaper levels go on whatever they gain, as errors are erratic at first.
+_GAINS_NEEDED = ((1e6, 2.0), (1e7, 4.0))
 
 
 class Levels(Protocol):
@@ -33,6 +36,9 @@ class Levels(Protocol):
     def after(self, level: Level, finer: Level, far_off: bool) -> Level: ...
 
     def other_method(self, level: Level) -> Level | None: ...
+
+    @property
+    def chooses(self) -> bool: ...
 
 
 class Need(Enum):
@@ -54,8 +60,12 @@ class Attempt(Generic[Result]):
     result: Result | None = None
     # The simulations behind it, whose evidence is heard before the level is taken to be enough.
     runs: Sequence[Run] = ()
-    # If no level is enough, the result with the least of this is returned.
+    # The level's error, or 0 if it is not measured. If no level is enough, the result with the least is returned.
     error: float = 0.0
+
+    @property
+    def work(self) -> int:
+        return sum(run.trajectory.work for run in self.runs)
 
 
 @dataclass(frozen=True)
@@ -100,6 +110,9 @@ class _Climb(Generic[Result]):
         self._best: Attempt[Result] | None = None
         self._failure: ComputationError | None = None
         self._enough, self._vetoes, self._shocks = False, 0, 0
+        # The errors of the present method so far, and the best attempt of the methods before it.
+        self._errors: list[float] = []
+        self._rival: Attempt[Result] | None = None
 
     def after(self, level: Level, finer: Level | None, outcome: Attempt[Result]) -> Level | None:
         self._shocks = self._shocks + 1 if any(run.shocks for run in outcome.runs) else 0
@@ -113,15 +126,21 @@ class _Climb(Generic[Result]):
         if self._enough or hopeless or outcome.need is Need.STOP:
             return None
         if outcome.need is Need.AGAIN:
+            self._errors = []
             return level
         self._vetoes += bool(vetoes)
         if finer is None or self._vetoes > _MOST_VETOES or outcome.need is Need.OTHER_METHOD:
+            return self._other_method(level)
+        if self._ladder.chooses and not agreed and self._stagnates(outcome):
             return self._other_method(level)
         if (stretch := max((veto.stretch for veto in vetoes), default=1.0)) > 1:
             return replace(level, stretch=stretch * level.stretch)
         if outcome.need is Need.POLISH:
             return finer
-        return self._ladder.after(level, finer, outcome.need is Need.MUCH_FINER or bool(vetoes))
+        following = self._ladder.after(level, finer, outcome.need is Need.MUCH_FINER or bool(vetoes))
+        if following.grid.method != level.grid.method:
+            self._errors = []
+        return following
 
     def after_failure(self, level: Level, failure: ComputationError) -> Level | None:
         self._failure = self._failure or failure
@@ -132,6 +151,16 @@ class _Climb(Generic[Result]):
             raise self._failure from None
         return Refined(self._best.result if self._best else None, self._enough)
 
+    def _stagnates(self, outcome: Attempt[Result]) -> bool:
+        """Whether the method has grown costly, and has stopped gaining or is still behind an earlier one."""
+        self._errors.append(outcome.error)
+        gain = max((gain for work, gain in _GAINS_NEEDED if outcome.work > work), default=0.0)
+        if not gain or outcome.need is Need.POLISH:
+            return False
+        if self._rival is not None and outcome.work > self._rival.work and outcome.error > self._rival.error > 0:
+            return True
+        return len(self._errors) > 2 and gain * min(self._errors[-2:]) > max(self._errors[-4:-2])
+
     def _other_method(self, level: Level) -> Level | None:
-        self._vetoes = 0
+        self._vetoes, self._errors, self._rival = 0, [], self._best
         return self._ladder.other_method(level)

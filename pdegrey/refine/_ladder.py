@@ -12,8 +12,9 @@ REFINEMENT = 1.5
 CHEAP_ODES = 60
 
 # Beyond these unknowns a field, moving elements are cheaper than fixed ones. They were measured on pulses and steps in
-# columns, and decide only the cost. Moving gains less where a long measured input keeps the time steps short anyway.
-_MOST_FIXED_NONLINEAR, _MOST_FIXED_LINEAR, _MOST_FIXED_MEASURED = 30, 60, 400
+# columns, and decide only the cost. Moving gains less where a long measured input keeps the time steps short anyway,
+# and where waves run both ways.
+_MOST_FIXED_NONLINEAR, _MOST_FIXED_LINEAR, _MOST_FIXED_UNAIDED = 30, 60, 400
 _LONG_RECORD = 300
 # A moving mesh that needs a finer tolerance than this is chasing a true discontinuity.
 _FINEST_MESH_TOLERANCE = 1e-9
@@ -21,6 +22,8 @@ _FINEST_MESH_TOLERANCE = 1e-9
 _FIRST_TOLERANCE = 1e-4
 # A lumped model has only its time steps to refine. By this factor they become about half as long.
 _LUMPED_REFINEMENT = 30
+# Where moving elements fail at their first tolerance, often from one undershoot too many, they are tried at this one.
+_SECOND_TRY = 2e-4
 # The last resorts begin at this many times the size at which fixed elements were left, and with a degree that
 # undershoots less than the first one does.
 _LAST_RESORT_SIZE, _LAST_RESORT_DEGREE = 2, 6
@@ -39,11 +42,11 @@ class Ladder:
         self.lumped = not program.fields
         self._fields = max(len(program.fields), 1)
         self._most_fixed = _MOST_FIXED_LINEAR if program.linear else _MOST_FIXED_NONLINEAR
-        if knots > _LONG_RECORD:
-            self._most_fixed = _MOST_FIXED_MEASURED
+        if knots > _LONG_RECORD or model.analysis.terms.linear_waves:
+            self._most_fixed = _MOST_FIXED_UNAIDED
         # High degree pays as long as the solution is smooth, which nonlinear fronts are not.
         self._smallest = OCFE(3 if self._fields == 1 else 2, 12) if program.linear else OCFE(2, 10)
-        self._chooses = given is None and not self.lumped
+        self.chooses = given is None and not self.lumped
         self._last_resort = _LAST_RESORT_SIZE * max(self._most_fixed, CHEAP_ODES)
 
     @property
@@ -72,16 +75,18 @@ class Ladder:
     def after(self, level: Level, finer: Level, far_off: bool) -> Level:
         """Where to go on from `level`, which was not enough. `far_off`: one more refinement will not be, either."""
         outgrown = finer.grid.unknowns_per_field > self._most_fixed * (0.8 if far_off else 1)
-        if self._chooses and self._is_few_fixed(level) and outgrown:
+        if self.chooses and self._is_few_fixed(level) and outgrown:
             return _first_of(OCMFE(), min(level.stretch, 2.0))
         return finer
 
     def other_method(self, level: Level) -> Level | None:
         """The method to try when that of `level` fails or stops gaining, if there is one."""
-        if not self._chooses:
+        if not self.chooses:
             return None
         if self._is_few_fixed(level):
             return _first_of(OCMFE(), level.stretch)
+        if level.grid == _first_of(OCMFE(), 1.0).grid:
+            return _first_of(OCMFE(tolerance=_SECOND_TRY), level.stretch)
         following = {
             OCMFE.method: FiniteVolume(),
             FiniteVolume.method: OCFE(-(-self._last_resort // (_LAST_RESORT_DEGREE - 1)), _LAST_RESORT_DEGREE),
@@ -95,6 +100,8 @@ class Ladder:
 
 class OneMethodLadder:
     """Levels of one method, each `factor` times the last, up to `most` unknowns a field. A failure ends the climb."""
+
+    chooses = False
 
     def __init__(self, start: Level, factor: float, most: float) -> None:
         self._start, self._factor, self._most = start, factor, most

@@ -12,7 +12,7 @@ from pdegrey.integrate import NOTHING, Simulator, Trajectory
 
 # The fields are kept at this many even times, which costs far less than another run. States with bounds are cheap.
 _PROFILES, _STATES = 32, 128
-# Each is earlier by this share of their spacing. Inputs jump at round times, where the rates would be of the other side.
+# Each is earlier by this share of their spacing. Inputs jump at round times, where a rate has two values.
 _EARLIER = 1e-6
 
 

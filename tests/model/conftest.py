@@ -37,7 +37,7 @@ def call():
 
     def run(program, which, local, uniform, rows):
         local, uniform = np.ascontiguousarray(local, dtype=float), np.ascontiguousarray(uniform, dtype=float)
-        uniform = np.append(uniform, np.zeros(len(program.fields)))[: program.uniforms + len(program.fields)]
+        uniform = np.append(uniform, np.zeros(2 * len(program.fields)))
         count = local.shape[1]
         out = np.full((rows + 1, count), np.nan)
         pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (local, uniform, out)]

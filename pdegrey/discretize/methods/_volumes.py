@@ -16,6 +16,8 @@ _FIRST_CELLS = 24
 # How often a cell may be halved. A front takes a few time steps for each of the smallest cells that it crosses, which
 # pays only at a shock, where the error is of first order.
 _SPLITS, _SPLITS_AT_SHOCKS = 3, 5
+# And how much more often at a probe, and just after a jump.
+_LOCAL_SPLITS = 4
 
 
 @dataclass(frozen=True)
@@ -65,4 +67,5 @@ class FiniteVolume(Discretizer):
     def _layout(self, model: CheckedModel, values: Array, cut: Cut | None) -> tuple[Element, MeshPlan]:
         cells, first_order = self._unknowns_per_field(), any(f.order == 1 for f in model.program.fields)
         splits = 0 if not self.adaptive else _SPLITS_AT_SHOCKS if first_order else _SPLITS
-        return volume_element(splits, 1 / cells), MeshPlan(model, values, cells, cut)
+        local = _LOCAL_SPLITS if splits else 0
+        return volume_element(splits + local, local, 1 / cells), MeshPlan(model, values, cells, cut)

@@ -42,6 +42,12 @@ class Terms:
             and field.differential
             and any(holds(partial(row, s), transported) for s in (*equations.rates, *(f.slope for f in fields)))
         ]
+        # Waves run both ways, at speeds that do not depend on the solution.
+        self.linear_waves = (
+            any(field.differential and (field.in_system or field.flux_of is not None) for field in fields)
+            and all(is_affine(field.flux, equations.scope.local) for field in fields)
+            and not self.quasilinear
+        )
 
     def __call__(self, x: Any, x_inside: Any, u: Any, u_x: Any, u_t: Any, uniform: Any) -> list[Any]:
         """The terms of each field in `sampled`. The arguments are those of `Program.strong_form`."""

@@ -17,6 +17,6 @@ from ._algebra import (
 )
 from ._equations import DYNAMIC_PARTS as DYNAMIC_PARTS, STORAGE_PARTS as STORAGE_PARTS, Equations as Equations
 from ._evaluate import indexed as indexed, numpy_function as numpy_function
-from ._safeguards import with_rounded_roots as with_rounded_roots
+from ._safeguards import saturating_storages as saturating_storages, with_rounded_roots as with_rounded_roots
 from ._scope import Scope as Scope
 from ._source import Block as Block

@@ -1,7 +1,7 @@
 """Rewritings that keep generated code finite where the expression on paper is."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import sympy
 
@@ -48,6 +48,16 @@ def with_rounded_roots(row: Expr, widths: Mapping[Expr, Expr], stored: bool) -> 
         width = sympy.Add(*(fabs(factor) * widths[field] for field, factor in factors.items()))
         replacements[call] = rounded_power(base, exponent, width, int(odd))
     return row.xreplace(replacements) if replacements else row
+
+
+def saturating_storages(storages: Sequence[Expr], fields: Sequence[Expr]) -> dict[int, int]:
+    """By field, its first storage that may be constant over a range of it, as water content is in saturated soil."""
+    found: dict[int, int] = {}
+    for index, storage in enumerate(storages):
+        held = [f for f, field in enumerate(fields) if field in symbols_in(storage)]
+        if len(held) == 1 and any(fields[held[0]] in symbols_in(c) for c in calls(storage, power, fmin, fmax, gate)):
+            found.setdefault(held[0], index)
+    return found
 
 
 @functools.lru_cache(maxsize=50_000)
