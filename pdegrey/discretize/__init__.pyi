@@ -12,7 +12,7 @@ from ._discretizer import (
     load_inputs as load_inputs,
     lumped_system as lumped_system,
 )
-from ._domain import Setting as Setting, check_positions as check_positions
+from ._domain import MeshPlan as MeshPlan, Setting as Setting, check_positions as check_positions
 from ._estimate import ErrorEstimate as ErrorEstimate, estimate_error as estimate_error
 from ._evidence import (
     Objection as Objection,

@@ -167,7 +167,7 @@ def cross(run: Run, stop: int) -> bool:
                 _exchange_saved(run)
             break
         # Initial values are evaluated anew on each mesh, and a narrow peak could be lost on a merged one.
-        if adapter.tolerance and attempt < 40 and (stop > 0 or run.given_start):
+        if adapter.tolerance and attempt < 40 and (stop > 0 or run.given_start or not run.seeded):
             coarsen(s, adapter)
         copy(run.saved_uniform, s.directions[0], w.first_state)
     return True

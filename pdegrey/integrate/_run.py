@@ -45,6 +45,8 @@ class Run(Struct):
     input_slopes: Matrix
     # Start from what `state.y` holds, instead of the model's initial values.
     given_start: bool
+    # The first mesh has small elements at narrow features.
+    seeded: bool
     # No algebraic equation, and so nothing to solve when an input jumps.
     explicit: bool
 

@@ -22,6 +22,7 @@ NOTHING: Indices = np.zeros(0, np.int64)
 
 # A difference is trusted if the outputs change by this share of what a proportional effect would give.
 _FELT = 1e-3
+_OF_SPACING = 0.3
 
 _thread_pools = cache(ThreadpoolController)
 
@@ -85,7 +86,8 @@ class Simulator:
     def differentiate(self, values: Array, varied: Indices, outputs: Array) -> Array:
         """Sensitivities by differences. The exponential is smooth to rounding, and they cost half of its derivative."""
         if not isinstance(self._path, _exponential.Exponential):
-            step = min(math.sqrt(self.tolerance), 2e-3)
+            # Cells that adapt make the outputs rough in the parameters, to about the square of their spacing.
+            step = max(min(math.sqrt(self.tolerance), 2e-3), _OF_SPACING * self.system.element.spacing)
         else:
             step = min(max(math.sqrt(2e-16 * self._path.stiffness), 1e-7), 1e-4)
         guesses = [parameter.value for parameter in self.system.model.parameters.values()]

@@ -7,7 +7,7 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
-from pdegrey.discretize import collocation_element
+from pdegrey.discretize import MeshPlan, collocation_element
 from pdegrey.engine import DAE, Profiles, adapter, allocate, allocate_state, grading, load_mesh, volume_element
 from pdegrey.integrate._diagnosis import diagnose
 from pdegrey.integrate._driver import integrate
@@ -69,6 +69,7 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
         first_switch=1 + len(program.parameters),
         switch_count=program.switches,
         explicit=not program.fields and all(program.differential_states) and _stores_only_states(system),
+        seeded=isinstance(system.mesh, MeshPlan) and system.mesh.seeds is not None,
         floors=np.zeros(variables),
         lowest=np.zeros(variables),
         highest=np.zeros(variables),

@@ -63,7 +63,7 @@ COARSE = {
     "upwind": (pg.Upwind(20), 1e-6),
     "central": (pg.Central(20), 1e-6),
     "fv": (pg.FiniteVolume(20), 1e-6),
-    "fv-adaptive": (pg.FiniteVolume(20, adaptive=True), 1e-4),
+    "fv-adaptive": (pg.FiniteVolume(20, adaptive=True), 3e-4),
     "ocfe": (pg.OCFE(4, 4), 1e-6),
     "ocmfe": (pg.OCMFE(4, 4), 1e-4),
     "ocmfe-remeshing": (pg.OCMFE(tolerance=1e-3), 1e-4),

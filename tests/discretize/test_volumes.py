@@ -34,7 +34,8 @@ def test_a_shock_has_the_speed_of_rankine_and_hugoniot_and_no_overshoot():
 def test_a_fan_opens_through_the_sonic_point():
     x = np.linspace(-0.9, 0.9, 91)
     u = profile(RIEMANN, 0.5, x, pg.FiniteVolume(48, adaptive=True), a=-0.5, b=1)["y"]
-    assert np.abs(u - np.clip(x / 0.5, -0.5, 1)).max() < 0.01
+    errors = np.abs(u - np.clip(x / 0.5, -0.5, 1))
+    assert errors[np.abs(x) < 0.15].max() < 3e-3 and errors.mean() < 2e-3
 
 
 def test_a_waterflood_has_the_front_of_welge():

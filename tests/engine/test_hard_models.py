@@ -67,7 +67,7 @@ def test_a_flow_that_stops_only_delays_the_outlet(method):
     assert relative_error(stopped["y"], run(keys("1"), t, pg.OCFE(6, 10))["y"]) < 2e-3
 
 
-@BOTH
+@pytest.mark.parametrize("method", [None, CELLS], ids=["auto", "fv"])
 def test_soil_saturates_under_a_pond_and_keeps_its_water(method):
     definitions = {"Se": "(1 + (-2 * h)^2.5)^(-0.6)", "K": "Se^3"}
     h = variable("dt(0.3 * Se) = dx(K * (h_x - 1))", -2, left="h = 0.2", right="h_x = 1")

@@ -117,9 +117,11 @@ def test_sensitivities_on_a_moving_mesh_match_those_of_a_fine_fixed_one(name):
 def test_finite_volumes_and_their_sensitivities_match_collocation(name):
     problem = PROBLEMS[name]
     values = problem.model._checked.values()
-    expected = differences(*discretized(problem, pg.OCFE(5, 9)), values)
+    elements, samples = discretized(problem, pg.OCFE(5, 9))
+    outputs = Simulator(elements._dae, samples, 1e-8).simulate(values).outputs
+    expected = differences(elements, samples, values)
     system, samples = discretized(problem, pg.FiniteVolume(60, adaptive=True))
     simulator = Simulator(system._dae, samples, 1e-5)
     found = simulator.simulate(values, np.arange(len(values)))
-    assert problem.error(dict(zip(problem.model._checked.program.outputs, found.outputs.T, strict=True))) < 5e-3
+    assert relative_error(found.outputs, outputs) < 5e-3
     assert_close(problem, found.sensitivities, expected, 3e-2)

@@ -10,7 +10,7 @@ from pdegrey.model._generate import _linearity, _StrongForm, kernel_body
 
 def forms(model):
     equations = model._checked.analysis.equations
-    return {field.name: field.form(equations.scope) for field in equations.fields}
+    return {field.name: field.form(equations.scope, equations.fields) for field in equations.fields}
 
 
 def orders(model):

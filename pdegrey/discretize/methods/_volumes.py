@@ -68,4 +68,4 @@ class FiniteVolume(Discretizer):
         cells, first_order = self._unknowns_per_field(), any(f.order == 1 for f in model.program.fields)
         splits = 0 if not self.adaptive else _SPLITS_AT_SHOCKS if first_order else _SPLITS
         local = _LOCAL_SPLITS if splits else 0
-        return volume_element(splits + local, local, 1 / cells), MeshPlan(model, values, cells, cut)
+        return volume_element(splits + local, local, bool(splits) / cells), MeshPlan(model, values, cells, cut)
