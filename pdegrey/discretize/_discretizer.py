@@ -41,6 +41,8 @@ class Traits:
     implied: bool = False
     # Its cells may differ in size: small at narrow features, and growing towards the cut of an endless domain.
     graded: bool = False
+    # It makes no new extremum, and so is the one to use at a discontinuity.
+    monotone: bool = False
     # The most ODEs to which it is refined unasked, and the most a field in the order study. Beyond these it is the
     # wrong method for the problem.
     most_odes: int = MAX_ODES

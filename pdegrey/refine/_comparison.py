@@ -10,7 +10,7 @@ from pdegrey._progress import report
 from pdegrey._types import Array
 from pdegrey.integrate import Samples, Simulator, Trajectory
 from pdegrey.refine._driver import Attempt, Need
-from pdegrey.refine._ladder import CHEAP_ODES
+from pdegrey.refine._ladder import CHEAP_ODES, REFINEMENT
 from pdegrey.refine._levels import Level
 from pdegrey.refine._run import Run
 
@@ -46,7 +46,7 @@ class Comparison:
         fine, self._last = self._simulate_on(finer), finer
         self._changes.append(self._change(coarse.trajectory, fine.trajectory))
         # Richardson: the finer solution has only a share of the difference left as its own error.
-        share = max(level.grid.error_ratio(finer.grid), _LEAST_SHARE, self._observed_share())
+        share = max(level.grid.error_ratio(finer.grid), _LEAST_SHARE, self._observed_share(level))
         self._error = self._changes[-1] * share / (1 - share)
         result = (fine, self._error) if self._error < _USELESS or fine.shocks else None
         return Attempt(self._need(finer, fine), result, [fine], self._error)
@@ -59,9 +59,10 @@ class Comparison:
             return Need.POLISH
         return Need.NOTHING
 
-    def _observed_share(self) -> float:
+    def _observed_share(self, level: Level) -> float:
         if len(self._changes) < 2 or not self._changes[-2] > 0:
-            return 0.0
+            # A monotone method is mostly chosen for kinks and shocks, where it is of first order.
+            return 1 / REFINEMENT if level.grid.traits.monotone else 0.0
         return min(self._changes[-1] / self._changes[-2], _MOST_SHARE)
 
     def _change(self, coarse: Trajectory, fine: Trajectory) -> float:

@@ -23,9 +23,9 @@ MOST_ATTEMPTS = 80
 _MOST_VETOES = 4
 # A coarse grid can make a steep front look like a shock, so one is believed only if this many levels in turn show it.
 _LEVELS_WITH_SHOCK = 3
-# For each amount of `Trajectory.work`, roughly one and ten seconds, the factor by which two refinements must have cut
+# For each amount of `Trajectory.work`, roughly two and ten seconds, the factor by which two refinements must have cut
 # the error for a method to be kept. Cheaper levels go on whatever they gain, as errors are erratic at first.
-_GAINS_NEEDED = ((1e6, 2.0), (1e7, 4.0))
+_GAINS_NEEDED = ((2.5e6, 2.0), (1e7, 4.0))
 
 
 class Levels(Protocol):
@@ -120,7 +120,8 @@ class _Climb(Generic[Result]):
         vetoes = [objection for run in outcome.runs for objection in run.objections] if agreed else []
         self._enough = agreed and not vetoes
         hopeless = self._shocks >= (1 if agreed else _LEVELS_WITH_SHOCK)
-        is_best = self._best is None or outcome.error <= self._best.error or self._enough or hopeless
+        # Within a method the finer level is the better, whatever its estimate says.
+        is_best = self._rival is None or outcome.error <= self._rival.error or self._enough or hopeless
         if outcome.result is not None and is_best:
             self._best = outcome
         if self._enough or hopeless or outcome.need is Need.STOP:
@@ -132,14 +133,15 @@ class _Climb(Generic[Result]):
         if finer is None or self._vetoes > _MOST_VETOES or outcome.need is Need.OTHER_METHOD:
             return self._other_method(level)
         if self._ladder.chooses and not agreed and self._stagnates(outcome):
-            return self._other_method(level)
+            # What holds up the method for discontinuities is one of those, and no other method does better at it.
+            return None if level.grid.traits.monotone and self._best is outcome else self._other_method(level)
         if (stretch := max((veto.stretch for veto in vetoes), default=1.0)) > 1:
             return replace(level, stretch=stretch * level.stretch)
         if outcome.need is Need.POLISH:
             return finer
         following = self._ladder.after(level, finer, outcome.need is Need.MUCH_FINER or bool(vetoes))
         if following.grid.method != level.grid.method:
-            self._errors = []
+            self._errors, self._rival = [], self._best
         return following
 
     def after_failure(self, level: Level, failure: ComputationError) -> Level | None:

@@ -32,7 +32,9 @@ class FiniteVolume(Discretizer):
     nodes: int | None = None
     adaptive: bool | None = None
     method: ClassVar[str] = "fv"
-    _traits: ClassVar[Traits] = Traits(("nodes",), order=2, graded=True, most_odes=5_000, most_studied=2_000)
+    _traits: ClassVar[Traits] = Traits(
+        ("nodes",), order=2, graded=True, monotone=True, most_odes=5_000, most_studied=2_000
+    )
 
     def __post_init__(self) -> None:
         check_size("FiniteVolume", "nodes", self.nodes, _LEAST_CELLS)

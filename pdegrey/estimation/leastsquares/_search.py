@@ -33,6 +33,8 @@ _MOST_PLACES = 8
 # A record's end values are the medians of this share of it. Apart by the second share of its range,
 # they are a step.
 _EDGE, _STEP = 0.02, 0.25
+# A record oscillates if it swings this often from side to side, to this share of its largest departure from the mean.
+_LEAST_SWINGS, _SWING = 6, 0.5
 # Against `View`'s prior penalty, this leaves an error of 0.03 % in the peak's time for each factor of e moved.
 _TIMING_WEIGHT = 3.0
 
@@ -132,10 +134,19 @@ class _Blurred(View):
         return np.concatenate([np.full(len(part), 1 / (part.std() or 1.0)) for part in parts]) / len(features) ** 0.5
 
 
+def _oscillates(series: Series) -> bool:
+    """Whether a record swings to and fro up to its end. It has no peak to find, and padding it would be false."""
+    values = _blur(_curves(series)[0][2][:, None], 1)[:, 0]
+    values = values - values.mean()
+    far = np.flatnonzero(np.abs(values) > _SWING * np.abs(values).max())
+    swings = far[1:][np.diff(np.sign(values[far])) != 0]
+    return len(swings) >= _LEAST_SWINGS and len(values) - swings[-1] <= 2 * np.diff(swings).max()
+
+
 def search(problem: Problem, level: Level, estimate: Array) -> Array:
     """A better place to start than `estimate`, or `estimate` itself."""
     report("searching for the data's peak")
-    if any(setting.duration <= 0 for setting in problem.settings):
+    if any(setting.duration <= 0 for setting in problem.settings) or all(_oscillates(b.series) for b in problem.blocks):
         return estimate
     scaling = Scaling(problem.unknowns)
 
