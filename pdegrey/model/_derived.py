@@ -30,8 +30,6 @@ class Derived:
                 )
             formulas.append(steps_in_place(formula))
         symbols = list(scope.parameters.values())
-        # [quantity, parameter]: whether the one holds the other.
-        self.uses = np.array([[s in symbols_in(formula) for s in symbols] for formula in formulas], bool)
         rows = [row for formula in formulas for row in (formula, *(partial(formula, s) for s in symbols))]
         self._evaluate = numpy_function(rows, "values", indexed("values", symbols))
 

@@ -22,6 +22,13 @@ class BatchRow:
 
     @property
     def parameters(self) -> dict[str, Estimate]:
+        return self._estimates("parameters")
+
+    @property
+    def derived(self) -> dict[str, Estimate]:
+        return self._estimates("derived")
+
+    def _estimates(self, key: str) -> dict[str, Estimate]:
         return {
             name: Estimate(
                 p["value"],
@@ -32,7 +39,7 @@ class BatchRow:
                 p["on_bound"],
                 p["interval_method"],
             )
-            for name, p in (self.fit["parameters"] if self.fit else {}).items()
+            for name, p in (self.fit or {}).get(key, {}).items()
         }
 
     @property
@@ -90,7 +97,7 @@ class BatchResult(Sequence[BatchRow]):
         Returns:
             The columns of the CSV by name, as `pandas.DataFrame` takes them.
         """
-        estimates = [row.parameters for row in self.rows]
+        estimates = [row.parameters | row.derived for row in self.rows]
         names = list(dict.fromkeys(name for own in estimates for name in own))
         table: dict[str, list[Any]] = {}
 

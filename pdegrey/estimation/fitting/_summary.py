@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pdegrey.estimation.leastsquares import BIAS_LIMIT, Ending, Solution, misses_data, reported_bias
+from pdegrey.estimation.fitting._estimates import derived_estimates, linear_interval
+from pdegrey.estimation.leastsquares import Ending, Solution, misses_data, reported_bias
 from pdegrey.estimation.results import Curve, Estimate, FitResult, Grid, finite, output_fits
 from pdegrey.estimation.uncertainty import (
     Uncertainty,
     count_sentence,
-    kept_positive,
     listed,
     open_directions,
     uncertainty,
@@ -45,6 +45,9 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
         unknown.label: _estimate(solution, j, float(errors[j]), float(half_widths[j]), finite(biases[j]))
         for j, unknown in enumerate(problem.unknowns)
     }
+    derived, undefined = derived_estimates(
+        solution, spread, biases, has_errors=noise_is_known, has_intervals=has_converged(solution) and not misses
+    )
     curves = tuple(
         Curve(
             problem.experiments[block.experiment].source,
@@ -85,11 +88,12 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
         converged=has_converged(solution),
         discretization=Grid(predictor.method, solution.odes, solution.e2, solution.resolved, description),
         curves=curves,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *undefined),
         _solution=solution,
         outputs=output_fits(solution, spread.noise),
         misses_data=misses,
         timed_out=timed_out,
+        derived=derived,
     )
 
 
@@ -98,11 +102,7 @@ def _estimate(solution: Solution, j: int, error: float, half_width: float, bias:
     bias = bias if np.isfinite(error) else None
     interval = None
     if bias is not None and np.isfinite(half_width) and has_converged(solution):
-        # Where the grid's bias counts, it reaches to the PDE's own value. The bias is good to a factor of two.
-        shift = -2 * bias if abs(bias) > BIAS_LIMIT * error else 0.0
-        low, high = value + min(shift, 0.0) - half_width, value + max(shift, 0.0) + half_width
-        if unknown.lower >= 0 and value > 0:
-            low, high = kept_positive(value, low, high)
+        low, high = linear_interval(value, error, half_width, bias, unknown.lower >= 0)
         interval = max(low, unknown.lower), min(high, unknown.upper)
     return Estimate(value, finite(error), interval, bias, unknown.unit, value in (unknown.lower, unknown.upper))
 

@@ -1,3 +1,4 @@
+from ._derived import Quantity as Quantity, derived_quantities as derived_quantities
 from ._problem import (
     Block as Block,
     Problem as Problem,

@@ -49,6 +49,20 @@ class Estimate:
     error_budget: ErrorBudget | None = None
     structure_interval: tuple[float, float] | None = None
 
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the estimate as plain data."""
+        return {
+            "value": self.value,
+            "stderr": self.stderr,
+            "interval": list(self.interval) if self.interval else None,
+            "interval_method": self.interval_method,
+            "discretization_bias": self.discretization_bias,
+            "unit": self.unit,
+            "on_bound": self.on_bound,
+            "error_budget": self.error_budget and asdict(self.error_budget),
+            "structure_interval": list(self.structure_interval) if self.structure_interval else None,
+        }
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -114,6 +128,7 @@ class FitResult:
         outputs: For each output, its RMSE, its noise model and its largest misfit.
         misses_data: Whether the curve plainly misses the data, so that the values mean little.
         timed_out: Whether the time limit ran out, so that the values are only the best so far.
+        derived: The model's `[derived]` quantities, like `parameters`.
     """
 
     model: Model
@@ -132,6 +147,7 @@ class FitResult:
     outputs: dict[str, OutputFit] = field(default_factory=dict)
     misses_data: bool = False
     timed_out: bool = False
+    derived: dict[str, Estimate] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data.
@@ -139,23 +155,10 @@ class FitResult:
         Returns:
             What `--json` prints.
         """
-        parameters = {
-            name: {
-                "value": p.value,
-                "stderr": p.stderr,
-                "interval": list(p.interval) if p.interval else None,
-                "interval_method": p.interval_method,
-                "discretization_bias": p.discretization_bias,
-                "unit": p.unit,
-                "on_bound": p.on_bound,
-                "error_budget": p.error_budget and asdict(p.error_budget),
-                "structure_interval": list(p.structure_interval) if p.structure_interval else None,
-            }
-            for name, p in self.parameters.items()
-        }
         return {
             "format": FORMAT,
-            "parameters": parameters,
+            "parameters": {name: p.to_dict() for name, p in self.parameters.items()},
+            "derived": {name: p.to_dict() for name, p in self.derived.items()},
             "correlation": [[finite(value) for value in row] for row in self.correlation],
             "cost": finite(self.cost),
             "rss": finite(self.rss),

@@ -2,7 +2,7 @@ from ._batch import batch_summary as batch_summary, minima_table as minima_table
 from ._fit import (
     budget_rows as budget_rows,
     caveats as caveats,
-    estimate_cells as estimate_cells,
+    estimate_rows as estimate_rows,
     fit_summary as fit_summary,
     headline as headline,
     output_rows as output_rows,

@@ -152,7 +152,17 @@ def _magnitude(value: float, digits: int) -> int:
 
 
 def _table(result: FitResult) -> str:
-    return table_of([{"parameter": name} | estimate_cells(p, result) for name, p in result.parameters.items()])
+    return table_of(estimate_rows(result))
+
+
+def estimate_rows(result: FitResult) -> list[dict[str, str | None]]:
+    """The parameters, and then what is derived from them."""
+    rows = [{"parameter": name} | estimate_cells(p, result) for name, p in result.parameters.items()]
+    for name, p in result.derived.items():
+        cells = estimate_cells(p, result)
+        note = "a parameter of it is on its bound" if p.on_bound else cells["note"]
+        rows.append({"parameter": name} | cells | {"note": f"derived, {note}" if note else "derived"})
+    return rows
 
 
 def estimate_cells(p: Estimate, result: FitResult) -> dict[str, str | None]:
