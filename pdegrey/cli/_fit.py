@@ -23,6 +23,7 @@ def fit(
     elements: shared.Elements = None,
     degree: shared.Degree = None,
     settings: shared.Settings = None,
+    from_result: shared.From = None,
     noise: fitting.Noise = NOISE.default,
     loss: fitting.Loss = LOSS.default,
     intervals: fitting.Intervals = INTERVALS.default,
@@ -42,6 +43,7 @@ def fit(
 
     loaded, values = Model.load(model), shared.parse_settings(settings)
     inputs = [model, *(data or []), *(entry.data for entry in as_checked(loaded).experiments)]
+    inputs += filter(None, [from_result])
     targets = [target for target in (out, bands, report) if target is not None]
     for target in targets:
         check_target(target, inputs)
@@ -59,6 +61,7 @@ def fit(
             data,
             discretization=discretizer,
             values=values,
+            from_result=from_result,
             noise=noise,
             loss=loss,
             intervals=intervals,

@@ -18,6 +18,7 @@ Nodes = Annotated[int | None, Option(metavar="N", help="Nodes of upwind, central
 Elements = Annotated[int | None, Option(metavar="E", help="Elements of ocfe or ocmfe. Default: refined as needed.")]
 Degree = Annotated[int | None, Option(metavar="P", help="The elements' degree. Default: chosen.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")]
+From = Annotated[Path | None, Option("--from", metavar="RESULT.json", help="Build on this earlier result.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Out = Annotated[Path | None, Option(metavar="FILE", help="Write the result here, instead of to standard output.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write a self-contained HTML report.")]

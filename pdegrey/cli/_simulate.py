@@ -41,6 +41,7 @@ def simulate(
     elements: shared.Elements = None,
     degree: shared.Degree = None,
     settings: shared.Settings = None,
+    from_result: shared.From = None,
     as_json: shared.AsJson = False,
     out: shared.Out = None,
     report: shared.Report = None,
@@ -52,7 +53,8 @@ def simulate(
     loaded, values, clock = Model.load(model), shared.parse_settings(settings), _parse_times(times)
     if not 0 <= noise < math.inf:
         raise InputError(f"--noise {noise}: give a standard deviation of zero or more.")
-    check_targets({"--out": out, "--report": report}, [model, inputs])
+    read = [model, inputs, from_result]
+    check_targets({"--out": out, "--report": report}, read)
 
     import numpy as np
 
@@ -64,7 +66,7 @@ def simulate(
     discretizer = choose_discretizer(method, nodes, elements, degree)
     # Millions of rows take longer to write out than to compute, so the limit covers that too.
     with _progress.time_limit(time_limit), warnings.catch_warnings(action="ignore"):  # they are printed below
-        result = run(loaded, t, values=values, discretization=discretizer, inputs=inputs, positions=places)
+        result = run(loaded, t, values=values, from_result=from_result, discretization=discretizer, inputs=inputs, positions=places)
         columns, generator = dict(result), np.random.default_rng(seed)
         for output in as_checked(loaded).layout.outputs:
             columns[output.name] = columns[output.name] + noise * generator.standard_normal(len(t))
@@ -76,6 +78,6 @@ def simulate(
             text = strict_json(keys, _progress.check_time)
         else:
             text = csv_text(columns, _progress.check_time)
-    deliver(text, out, [model, inputs])
+    deliver(text, out, read)
     warn(result.warnings)
-    report_to(report, result, [model, inputs])
+    report_to(report, result, read)

@@ -72,6 +72,7 @@ def validate(
     elements: shared.Elements = None,
     degree: shared.Degree = None,
     settings: shared.Settings = None,
+    from_result: shared.From = None,
     as_json: shared.AsJson = False,
     out: shared.Out = None,
     report: shared.Report = None,
@@ -81,7 +82,8 @@ def validate(
     from pdegrey.model import Model
 
     loaded, *rivals = (Model.load(path) for path in [model, *(against or [])])
-    values, inputs = shared.parse_settings(settings), _checked_inputs([loaded, *rivals], data, out, report)
+    read = [*(data or []), *filter(None, [from_result])]
+    values, inputs = shared.parse_settings(settings), _checked_inputs([loaded, *rivals], read, out, report)
 
     from pdegrey.discretize import choose_discretizer
     from pdegrey.estimation.validation import validate as run
@@ -94,6 +96,7 @@ def validate(
         suggest=suggest,
         discretization=choose_discretizer(method, nodes, elements, degree),
         values=values,
+        from_result=from_result,
         time_limit=time_limit,
     )
     _deliver(result, as_json, out, report, inputs)

@@ -11,9 +11,11 @@ from ._levels import Level as Level
 from ._run import Run as Run
 from ._simulate import (
     Simulation as Simulation,
+    extended as extended,
     history_of as history_of,
     is_resolved as is_resolved,
     positions_of as positions_of,
+    sensitivities_of as sensitivities_of,
     simulate as simulate,
     values_of as values_of,
 )

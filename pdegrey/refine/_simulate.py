@@ -3,8 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pdegrey._errors import InputError
 from pdegrey._progress import time_limit as limited_to
-from pdegrey._types import Array
+from pdegrey._types import Array, Indices
 from pdegrey._views import view
 from pdegrey.discretize import Discretizer, Setting, as_discretizer, check_positions, load_inputs
 from pdegrey.integrate import Samples, one_thread
@@ -71,6 +71,16 @@ def values_of(simulation: Simulation) -> Array:
     return simulation._run.values
 
 
+def sensitivities_of(simulation: Simulation, varied: Indices) -> Array:
+    """[parameter, sample, output], by one more run on the same grid."""
+    run, order = simulation._run, np.argsort(simulation["t"], kind="stable")
+    return run.simulator.simulate(run.values, varied).sensitivities[:, np.argsort(order)]
+
+
+def extended(simulation: Simulation, columns: Mapping[str, Array], notes: Sequence[str]) -> Simulation:
+    return replace(simulation, _columns={**simulation, **columns}, warnings=(*simulation.warnings, *notes))
+
+
 def is_resolved(simulation: Simulation) -> bool:
     return simulation._resolved
 
@@ -80,6 +90,7 @@ def simulate(
     t: ArrayLike,
     *,
     values: Mapping[str, float] | None = None,
+    from_result: Any = None,
     discretization: Discretizer | str | None = None,
     inputs: Any = None,
     positions: ArrayLike | None = None,
@@ -92,6 +103,8 @@ def simulate(
         model: A `Model`, or the path of its file.
         t: The times of the samples, in any order.
         values: Parameter values by name, in place of guesses and constants.
+        from_result: The result of a fit, or the path of one. Its values are used where `values` has none, and each
+            output gets the columns `NAME_low` and `NAME_high`, its 95 % band.
         discretization: A discretizer or a method's name. Sizes that it leaves open are refined. None chooses all.
         inputs: The measured inputs, as a path or a mapping of arrays.
         positions: Where outputs such as `C(x)` are read: one place, or one for each time.
@@ -104,6 +117,16 @@ def simulate(
     checked = as_checked(model)
     times, places = _check_request(checked, t, positions, tolerance)
     parameters, order = checked.values(values), np.argsort(times, kind="stable")
+    if from_result is not None:
+        rest: dict[str, Any] = {"discretization": discretization, "inputs": inputs, "positions": positions}
+        with limited_to(time_limit), one_thread():
+            banded: Simulation = view("estimation.prediction.simulate_from")(
+                checked,
+                values,
+                from_result,
+                lambda own: simulate(as_public(checked), t, values=own, tolerance=tolerance, **rest),
+            )
+        return banded
     samples = Samples(times[order], places[order])
     check_positions(checked, parameters, places, "positions")
     setting = Setting(samples.times[-1] - checked.layout.start, places.max(), load_inputs(checked, inputs))

@@ -8,7 +8,7 @@ from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import BIAS_LIMIT, Solution
 from pdegrey.estimation.problem import derived_quantities
 from pdegrey.estimation.results import Estimate, finite
-from pdegrey.estimation.uncertainty import Uncertainty, kept_positive
+from pdegrey.estimation.uncertainty import Uncertainty, kept_positive, prior_share
 
 # The null space is known to about the Jacobian's accuracy. A gradient with a larger share in it is not determined.
 _IN_NULL_SPACE = 1e-3
@@ -50,7 +50,10 @@ def derived_estimates(
             half_width = float(factors[used].max(initial=0.0)) * math.sqrt(variance)
             positive = half_width > value / 2 and _stays_positive(solution, quantity.label, used)
             interval = linear_interval(value, error, half_width, bias, positive)
-        found[quantity.label] = Estimate(value, error, interval, bias, quantity.unit, bool(on_bound[used].any()))
+        share = prior_share(solution, spread, gradient) if error else None
+        found[quantity.label] = Estimate(
+            value, error, interval, bias, quantity.unit, bool(on_bound[used].any()), prior_share=share
+        )
     return found, warnings
 
 

@@ -16,7 +16,7 @@ from pdegrey.estimation.fitting._summary import summarize, uncertainty_of
 from pdegrey.estimation.leastsquares import FitOptions, Solution, Unfinished, solve
 from pdegrey.estimation.noise import OUTLIER
 from pdegrey.estimation.problem import Problem, load_experiments
-from pdegrey.estimation.results import FitResult
+from pdegrey.estimation.results import FitResult, ResultSource, knowledge_of
 from pdegrey.estimation.uncertainty import (
     with_bands,
     with_bootstrap_intervals,
@@ -34,6 +34,7 @@ def fit(
     *,
     discretization: Discretizer | str | None = None,
     values: Mapping[str, float] | None = None,
+    from_result: ResultSource | None = None,
     noise: str = NOISE.default,
     loss: str = LOSS.default,
     intervals: str = INTERVALS.default,
@@ -53,6 +54,8 @@ def fit(
         discretization: A discretizer or a method's name. Sizes that it leaves open are refined until the grid no
             longer moves the estimate.
         values: Parameters to fix, by name.
+        from_result: An earlier result, or the path of one. Parameters of the same name take its values and covariance
+            as their prior.
         noise: "constant", "proportional" for noise that grows with the signal, or "correlated" to fit by the
             likelihood of the noise model that the residuals show.
         loss: "squares", or "robust" to give outliers little weight.
@@ -69,7 +72,7 @@ def fit(
     """
     checked = as_checked(model)
     options = FitOptions(as_discretizer(discretization), values, noise, loss, intervals, starts, resamples, seed)
-    problem = Problem(checked, load_experiments(checked, data), values)
+    problem = Problem(checked, load_experiments(checked, data), values, knowledge_of(from_result, checked))
     with limited_to(time_limit), one_thread(), Workers(executor, jobs, time_limit) as workers:
         try:
             return fit_problem(problem, options, workers)
@@ -86,7 +89,11 @@ def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitR
         solution = with_correlated_noise(solution, options.discretization)
     spread = uncertainty_of(solution)
     result = with_bands(summarize(solution, spread), solution, spread)
-    result = replace(result, options=options.to_dict(), warnings=(*result.warnings, *_weight_warnings(solution)))
+    result = replace(
+        result,
+        options=options.to_dict() | problem.carried_from,
+        warnings=(*result.warnings, *_weight_warnings(solution)),
+    )
     if options.intervals == "profile":
         result = with_profile_intervals(result, solution, spread, options, workers)
     elif options.intervals == "bootstrap":

@@ -21,6 +21,7 @@ from pdegrey.estimation.leastsquares import (
     salvaging,
     solve,
     spread_starts,
+    with_prior_rows,
 )
 from pdegrey.estimation.problem import Problem
 from pdegrey.estimation.results import FitResult, finite
@@ -150,14 +151,16 @@ def _fit_from(task: tuple[Problem, FitOptions, Array | None]) -> _End | str:
             raise
         return str(error)
     minimum = solution.minimum
-    spread = covariance(minimum.jacobian / weighting.floored(solution.sigmas)[:, None])
+    prior = problem.prior_beside(solution.sigmas)
+    spread = covariance(with_prior_rows(minimum.jacobian / weighting.floored(solution.sigmas)[:, None], prior))
     noise = weighting.noise(minimum.predicted)
     return _End(
         minimum,
         solution.predictor.level,
         np.where(spread.determined, np.sqrt(np.diag(spread.matrix)), np.inf),
         # With the floor, fits of exact data are not ranked by their solvers' errors.
-        weighting.deviance(minimum.predicted, weighting.floored(noise)),
+        weighting.deviance(minimum.predicted, weighting.floored(noise))
+        + (prior.penalty(minimum.estimate) if prior else 0.0),
         weighting.cost(minimum.predicted),
         float(np.sum((problem.observed - minimum.predicted) ** 2)),
         minimum.ending is Ending.CONVERGED and bool(minimum.jacobian.any()),

@@ -7,9 +7,14 @@ from pdegrey.estimation.leastsquares import Ending, Solution, misses_data, repor
 from pdegrey.estimation.results import Curve, Estimate, FitResult, Grid, finite, output_fits
 from pdegrey.estimation.uncertainty import (
     Uncertainty,
+    conflict_sentence,
     count_sentence,
+    earlier_warnings,
     listed,
     open_directions,
+    posterior_of,
+    prior_conflict,
+    prior_share,
     uncertainty,
 )
 from pdegrey.model import as_public
@@ -20,7 +25,8 @@ _NOTABLE = 1.2
 
 def uncertainty_of(solution: Solution) -> Uncertainty:
     minimum, whitening = solution.minimum, solution.weighting.whitening
-    return uncertainty(solution.problem, minimum.jacobian, minimum.predicted, solution.sigmas, whitening)
+    prior = solution.problem.prior_beside(solution.sigmas)
+    return uncertainty(solution.problem, minimum.jacobian, minimum.predicted, solution.sigmas, whitening, prior)
 
 
 def has_converged(solution: Solution) -> bool:
@@ -32,7 +38,7 @@ def has_converged(solution: Solution) -> bool:
 def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResult:
     problem, minimum, predictor = solution.problem, solution.minimum, solution.predictor
     spread = spread or uncertainty_of(solution)
-    noise_is_known = len(problem.observed) > len(problem.unknowns) or solution.weighting.all_known
+    noise_is_known = len(problem.observed) > problem.taken_by_unknowns or solution.weighting.all_known
     errors = np.where(spread.classical.determined & noise_is_known, np.sqrt(np.diag(spread.classical.matrix)), np.nan)
     whitened, timed_out = solution.weighting.whitening is not None, minimum.ending is Ending.TIMED_OUT
     biases = solution.check.bias if whitened and solution.check else reported_bias(solution)
@@ -42,7 +48,7 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
     biases = biases * (np.nan if solution.objections else 1.0)
     half_widths = spread.half_widths * (np.nan if misses else 1.0)
     parameters = {
-        unknown.label: _estimate(solution, j, float(errors[j]), float(half_widths[j]), finite(biases[j]))
+        unknown.label: _estimate(solution, spread, j, float(errors[j]), float(half_widths[j]), finite(biases[j]))
         for j, unknown in enumerate(problem.unknowns)
     }
     derived, undefined = derived_estimates(
@@ -88,23 +94,29 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
         converged=has_converged(solution),
         discretization=Grid(predictor.method, solution.odes, solution.e2, solution.resolved, description),
         curves=curves,
-        warnings=(*warnings, *undefined),
+        warnings=(*warnings, *undefined, *earlier_warnings(problem)),
         _solution=solution,
         outputs=output_fits(solution, spread.noise),
         misses_data=misses,
         timed_out=timed_out,
         derived=derived,
+        posterior=posterior_of(solution, spread),
     )
 
 
-def _estimate(solution: Solution, j: int, error: float, half_width: float, bias: float | None) -> Estimate:
+def _estimate(
+    solution: Solution, spread: Uncertainty, j: int, error: float, half_width: float, bias: float | None
+) -> Estimate:
     unknown, value = solution.problem.unknowns[j], float(solution.minimum.estimate[j])
     bias = bias if np.isfinite(error) else None
     interval = None
     if bias is not None and np.isfinite(half_width) and has_converged(solution):
         low, high = linear_interval(value, error, half_width, bias, unknown.lower >= 0)
         interval = max(low, unknown.lower), min(high, unknown.upper)
-    return Estimate(value, finite(error), interval, bias, unknown.unit, value in (unknown.lower, unknown.upper))
+    share = prior_share(solution, spread, np.eye(len(spread.matrix))[j]) if np.isfinite(error) else None
+    return Estimate(
+        value, finite(error), interval, bias, unknown.unit, value in (unknown.lower, unknown.upper), prior_share=share
+    )
 
 
 def _fit_warnings(solution: Solution, parameters: dict[str, Estimate]) -> list[str]:
@@ -130,6 +142,8 @@ def _uncertainty_warnings(solution: Solution, spread: Uncertainty, noise_is_know
     if solution.resolved and (directions := open_directions(solution, spread.classical)):
         sentences = [count_sentence(len(spread.matrix), directions), *(direction.sentence for direction in directions)]
         found.append(f"{' '.join(sentences)} Fix what is not identifiable with --set, or measure more.")
+    if solution.resolved and has_converged(solution) and (conflict := prior_conflict(solution, spread)):
+        found.append(conflict_sentence(conflict[1]))
     if not noise_is_known:
         found.append("There are no more samples than parameters, so the noise is unknown. Give sigma, or more data.")
     # On an unresolved grid, and for exact data, the residuals are the solver's and say nothing of the noise.

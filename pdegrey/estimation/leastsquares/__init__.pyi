@@ -5,6 +5,7 @@ from ._level_fit import fit_on_level as fit_on_level
 from ._levenberg_marquardt import Ending as Ending, Minimum as Minimum, minimise as minimise
 from ._misfit import misses_data as misses_data
 from ._options import FitOptions as FitOptions
+from ._penalized import minimise_with_prior as minimise_with_prior, with_prior_rows as with_prior_rows
 from ._predictor import Predictor as Predictor
 from ._resolve import (
     BIAS_LIMIT as BIAS_LIMIT,

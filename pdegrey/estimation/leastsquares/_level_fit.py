@@ -7,7 +7,8 @@ import numpy as np
 
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares._best_so_far import remember
-from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum, minimise
+from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum
+from pdegrey.estimation.leastsquares._penalized import minimise_with_prior
 from pdegrey.estimation.leastsquares._predictor import Predictor
 from pdegrey.estimation.leastsquares._scaling import Scaling
 from pdegrey.estimation.noise import Weighting
@@ -39,7 +40,8 @@ def fit_on_level(
     for _ in range(_MOST_REWEIGHTINGS):
         spread = float(np.sqrt(np.mean((weighting.spread / sigmas) ** 2)))
         floor = float(np.sqrt(np.mean((weighting.floored(0 * sigmas) / sigmas) ** 2)))
-        minimum = minimise(
+        minimum = minimise_with_prior(
+            weighting.problem.prior_beside(sigmas),
             predictor,
             observed,
             1 / sigmas,
@@ -58,6 +60,7 @@ def fit_on_level(
         if not weighting.depends_on_fit or minimum.ending is not Ending.CONVERGED:
             break
         estimate, previous, sigmas = minimum.anchor, sigmas, weighting.sigmas(minimum.predicted)
-        if np.ptp(np.log(sigmas / previous)) < _SAME_WEIGHTS:
+        # A prior's weight stays as it is.
+        if np.ptp(np.append(np.log(sigmas / previous), [0.0] * bool(weighting.problem.prior))) < _SAME_WEIGHTS:
             break
     return minimum

@@ -12,6 +12,7 @@ from pdegrey.estimation.leastsquares._gauss_newton import linearize
 from pdegrey.estimation.leastsquares._level_fit import fit_on_level
 from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum
 from pdegrey.estimation.leastsquares._misfit import fits_badly
+from pdegrey.estimation.leastsquares._penalized import with_prior_rows
 from pdegrey.estimation.leastsquares._predictor import Predictor
 from pdegrey.estimation.leastsquares._scaling import Scaling
 from pdegrey.estimation.noise import Weighting
@@ -99,10 +100,12 @@ def check_grid(
     sigmas = weighting.sigmas(minimum.predicted)
     free = linearize(minimum.jacobian, residual, 1 / sigmas, scaling, estimate).free
     jacobian = minimum.jacobian[:, free] / sigmas[:, None]
-    inverse, pull = covariance(jacobian).matrix, (error / sigmas) @ jacobian
+    prior = weighting.problem.prior_beside(sigmas)
+    inverse = covariance(with_prior_rows(minimum.jacobian / sigmas[:, None], prior)[:, free]).matrix
+    pull = (error / sigmas) @ jacobian
     if coarse.level.grid.moves and minimum.ending is Ending.CONVERGED:
         # What the mesh's unevenness has kept the fit from doing is the mesh's error too.
-        pull += (residual / sigmas) @ jacobian
+        pull += (residual / sigmas) @ jacobian + (prior.residual(estimate) @ prior.rows[:, free] if prior else 0.0)
     if (
         np.linalg.norm(residual / sigmas) > 2 * np.linalg.norm(error / sigmas)
         and (sigmas > weighting.floored(0 * sigmas)).any()

@@ -51,7 +51,12 @@ class Weighting:
     @property
     def depends_on_fit(self) -> bool:
         """Whether the weights' proportions change with the estimate, so that the fit has to be repeated."""
-        return self.robust or ((len(self.groups) > 1 or self.proportional) and not self.all_known)
+        return self.robust or ((self._competes or self.proportional) and not self.all_known)
+
+    @property
+    def _competes(self) -> bool:
+        """Whether an output's weight is set against another's, or against a prior."""
+        return len(self.groups) > 1 or self.problem.prior is not None
 
     def sigmas(self, predicted: Array | None = None) -> Array:
         """One over each sample's weight: its noise, which a robust loss widens for a sample that is far off."""
@@ -66,7 +71,7 @@ class Weighting:
         """Each sample's standard deviation. Unknown ones come from the misfit, or before any fit from the spread."""
         sigmas = self._given.copy()
         total = len(sigmas)
-        freedom = max(total - len(self.problem.unknowns), 1) / total
+        freedom = max(total - self.problem.taken_by_unknowns, 1) / total
         for group, known in zip(self.groups, self.known, strict=True):
             if predicted is None:
                 sigmas[group] = sigmas[group] if known else self.spread[group]
@@ -82,9 +87,10 @@ class Weighting:
     def _estimated(self, residual: Array, predicted: Array, floor: float) -> Array | float:
         if not self.proportional and not self.robust:
             # An output that is fitted exactly must not take all the weight from the others.
-            return max(float(np.sqrt(np.mean(residual**2))), (1.0 if len(self.groups) > 1 else 1e-10) * floor)
+            sd = max(float(np.sqrt(np.mean(residual**2))), (1.0 if self._competes else 1e-10) * floor)
+            return self.problem.prior.pooled(sd) if self.problem.prior else sd
         # Nor must some samples, where the solver's own error is all the misfit. Without a grid that is far smaller.
-        least = floor if self.problem.model.program.fields or len(self.groups) > 1 else 0.01 * floor
+        least = floor if self.problem.model.program.fields or self._competes else 0.01 * floor
         if not self.proportional:
             return max(robust_scale(residual), least)
         sigmas = proportional_sigmas(residual, predicted, least)

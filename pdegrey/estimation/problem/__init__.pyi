@@ -1,4 +1,5 @@
 from ._derived import Quantity as Quantity, derived_quantities as derived_quantities
+from ._prior import Knowledge as Knowledge, NoiseLevel as NoiseLevel, Prior as Prior
 from ._problem import (
     Block as Block,
     Problem as Problem,

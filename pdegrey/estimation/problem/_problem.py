@@ -1,6 +1,7 @@
 """A fitting problem: a model, its experiments, and the parameters that are free. It knows nothing of grids."""
 
 import copy
+import hashlib
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -13,6 +14,7 @@ from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
 from pdegrey.data import Experiment, Series, load_experiment
 from pdegrey.discretize import Setting, check_positions, held_inputs
+from pdegrey.estimation.problem._prior import Knowledge, Prior, prior_of
 from pdegrey.integrate import Samples
 from pdegrey.model import CheckedModel
 
@@ -64,11 +66,19 @@ def with_constants(model: CheckedModel, data: Any) -> list[tuple[Any, Mapping[st
 
 class Problem:
     def __init__(
-        self, model: CheckedModel, experiments: Sequence[Experiment], fixed: Mapping[str, float] | None = None
+        self,
+        model: CheckedModel,
+        experiments: Sequence[Experiment],
+        fixed: Mapping[str, float] | None = None,
+        earlier: Knowledge | None = None,
     ) -> None:
-        """`fixed` sets parameters by name, or one experiment's by its label, and takes them out of the fit."""
+        """`fixed` sets parameters by name, or one experiment's by its label, and takes them out of the fit.
+
+        Parameters that `earlier` has too start at its values, and have its covariance as their prior.
+        """
         self.model, self.experiments, self.fixed = model, list(experiments), dict(fixed or {})
         self.unknowns: list[Unknown] = []
+        self.earlier = earlier
         self._choose_unknowns()
         self.blocks: list[Block] = []
         self.samples: list[Samples] = []
@@ -76,12 +86,13 @@ class Problem:
         for k, experiment in enumerate(self.experiments):
             self._add_experiment(k, experiment)
         self.observed = np.concatenate([block.series.values for block in self.blocks])
-        if len(self.observed) < len(self.unknowns):
+        self.guess = np.array([unknown.guess for unknown in self.unknowns])
+        self.prior = self._prior()
+        if len(self.observed) < self.without_prior:
             raise InputError(
-                f"{self.experiments[0].source}: {len(self.observed)} samples cannot determine {len(self.unknowns)} "
+                f"{self.experiments[0].source}: {len(self.observed)} samples cannot determine {self.without_prior} "
                 "parameters. Give more data, or fix some with --set."
             )
-        self.guess = np.array([unknown.guess for unknown in self.unknowns])
         # For each experiment: which unknowns it has, and which of the model's parameters they are.
         self.columns = [
             np.array([j for j, unknown in enumerate(self.unknowns) if k in unknown.experiments], np.int64)
@@ -92,6 +103,29 @@ class Problem:
     @property
     def knots(self) -> int:
         return max(sum(len(series.times) for series in e.inputs.values()) for e in self.experiments)
+
+    @property
+    def without_prior(self) -> int:
+        """The number of unknowns that the samples alone have to determine."""
+        return len(self.unknowns) - (len(self.prior.rows) if self.prior else 0)
+
+    @property
+    def taken_by_unknowns(self) -> int:
+        """The degrees of freedom that the samples lose. In a pooled level, earlier ones have paid for some."""
+        return len(self.unknowns) - (self.prior.carried if self.prior and self.prior.noise else 0)
+
+    @property
+    def checksums(self) -> tuple[str, ...]:
+        """Of each output of each experiment, by which a later fit knows samples that were used already."""
+        return tuple(hashlib.sha256(b.series.values.astype("<f8").tobytes()).hexdigest()[:16] for b in self.blocks)
+
+    @property
+    def carried_from(self) -> dict[str, str]:
+        """For the options of a result."""
+        return {"from_result": self.earlier.source} if self.earlier else {}
+
+    def prior_beside(self, sigmas: Array) -> Prior | None:
+        return self.prior and self.prior.beside(sigmas)
 
     def with_observed(self, observed: Array) -> "Problem":
         """The same problem with other measured values."""
@@ -122,9 +156,26 @@ class Problem:
         for index, p in enumerate(self.model.parameters.values()):
             free = tuple(k for k in range(count) if p.name not in settings[k]) if p.estimated else ()
             each = p.per_experiment and count > 1
+            known = self.earlier.values.get(p.name) if self.earlier else None
+            guess = p.value if known is None else min(max(known, p.lower), p.upper)
             for group in [(k,) for k in free] if each else [free] if free else []:
                 label = f"{p.name}[{group[0] + 1}]" if each else p.name
-                self.unknowns.append(Unknown(label, index, group, p.value, p.lower, p.upper, p.unit))
+                self.unknowns.append(Unknown(label, index, group, guess, p.lower, p.upper, p.unit))
+
+    def _prior(self) -> Prior | None:
+        """An earlier result takes the place of `prior_sd`, which it has usually taken in already."""
+        earlier, parameters = self.earlier, list(self.model.parameters.values())
+        mean, stated, carried = self.guess.copy(), {}, {}
+        for j, p in enumerate(parameters[unknown.index] for unknown in self.unknowns):
+            if earlier is not None and p.name in earlier.determined and not p.per_experiment:
+                mean[j], carried[j] = earlier.values[p.name], p.name
+            elif p.prior_sd is not None:
+                mean[j], stated[j] = p.value, p.prior_sd
+        prior, noise = prior_of(mean, stated, carried, earlier), earlier and earlier.noise
+        if prior and carried and noise and all(b.name == noise.output and b.series.sigmas is None for b in self.blocks):
+            freedom = len(self.observed) - len(self.unknowns) + len(carried)
+            return replace(prior, noise=noise, freedom=max(freedom, 1))
+        return prior
 
     def _add_experiment(self, k: int, experiment: Experiment) -> None:
         measured = list(experiment.outputs.values())

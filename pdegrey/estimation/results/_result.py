@@ -12,6 +12,7 @@ from pdegrey._views import view
 from pdegrey.estimation.leastsquares import Solution
 from pdegrey.estimation.results._detail import Detail, record_detail
 from pdegrey.estimation.results._outputs import OutputFit
+from pdegrey.estimation.results._posterior import Posterior
 from pdegrey.model import Model
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ class Estimate:
     # From `validate`. The interval covers those of this model and of every compared one that fits better.
     error_budget: ErrorBudget | None = None
     structure_interval: tuple[float, float] | None = None
+    # The share of the estimate's variance that is the prior's, from 0 to 1. None in a fit without a prior.
+    prior_share: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Returns the estimate as plain data."""
@@ -61,6 +64,7 @@ class Estimate:
             "on_bound": self.on_bound,
             "error_budget": self.error_budget and asdict(self.error_budget),
             "structure_interval": list(self.structure_interval) if self.structure_interval else None,
+            "prior_share": self.prior_share,
         }
 
 
@@ -129,6 +133,7 @@ class FitResult:
         misses_data: Whether the curve plainly misses the data, so that the values mean little.
         timed_out: Whether the time limit ran out, so that the values are only the best so far.
         derived: The model's `[derived]` quantities, like `parameters`.
+        posterior: What `from_result` needs beyond the estimates.
     """
 
     model: Model
@@ -148,6 +153,7 @@ class FitResult:
     misses_data: bool = False
     timed_out: bool = False
     derived: dict[str, Estimate] = field(default_factory=dict)
+    posterior: Posterior | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data.
@@ -160,6 +166,7 @@ class FitResult:
             "parameters": {name: p.to_dict() for name, p in self.parameters.items()},
             "derived": {name: p.to_dict() for name, p in self.derived.items()},
             "correlation": [[finite(value) for value in row] for row in self.correlation],
+            "posterior": self.posterior and asdict(self.posterior),
             "cost": finite(self.cost),
             "rss": finite(self.rss),
             "converged": self.converged,

@@ -7,5 +7,12 @@ from ._identifiability import (
     listed as listed,
     open_directions as open_directions,
 )
+from ._priors import (
+    conflict_sentence as conflict_sentence,
+    earlier_warnings as earlier_warnings,
+    posterior_of as posterior_of,
+    prior_conflict as prior_conflict,
+    prior_share as prior_share,
+)
 from ._profile import with_profile_intervals as with_profile_intervals
 from ._sandwich import Uncertainty as Uncertainty, kept_positive as kept_positive, uncertainty as uncertainty

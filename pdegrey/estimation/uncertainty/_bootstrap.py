@@ -70,7 +70,12 @@ def _refit(task: tuple[Fitted, range]) -> list[Array]:
         # Outliers hardly move a robust fit, but would hide the correlation of the rest.
         outliers = (np.abs(own.observed - curve) > OUTLIER * noise) & weighting.robust
         return uncertainty(
-            own.with_observed(np.where(outliers, curve, own.observed)), jacobian, curve, noise, whitening
+            own.with_observed(np.where(outliers, curve, own.observed)),
+            jacobian,
+            curve,
+            noise,
+            whitening,
+            own.prior_beside(noise),
         )
 
     spread, found = spread_of(problem, predicted, fitted.whitening), []
@@ -79,6 +84,7 @@ def _refit(task: tuple[Fitted, range]) -> list[Array]:
         for model in spread.noise:
             drawn[model.track.rows] = model.resample(generator)
         predictor.problem = problem.with_observed(predicted + noise * drawn)
+        predictor.problem.prior = problem.prior and problem.prior.resampled(estimate, generator)
         own, whitening = options.weighting(predictor.problem), None
         try:
             minimum = fit_on_level(predictor, own, fitted.scaling, estimate)

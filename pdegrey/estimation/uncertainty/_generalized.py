@@ -19,7 +19,8 @@ from pdegrey.estimation.leastsquares import (
     Scaling,
     Solution,
     covariance,
-    minimise,
+    minimise_with_prior,
+    with_prior_rows,
 )
 from pdegrey.estimation.noise import Weighting, Whitening
 from pdegrey.estimation.uncertainty._sandwich import noise_models
@@ -55,7 +56,8 @@ def generalized_fit(
         spread, floor = (
             float(np.sqrt(np.mean((x / sigmas) ** 2))) for x in (weighting.spread, weighting.floored(0 * sigmas))
         )
-        found = minimise(
+        found = minimise_with_prior(
+            problem.prior_beside(sigmas),
             Whitened(predictor, whitening),
             whitening.whiten(problem.observed),
             np.ones(len(sigmas)),
@@ -98,7 +100,7 @@ def _on_level(solution: Solution, level: Level, finer_level: Level | None) -> So
         ratio = 0.0 if predictor.method == "lumped" else level.grid.error_ratio(finer_level.grid)
         error = (predictor.predict(minimum.anchor) - finer.predict(minimum.anchor)) / (1 - ratio)
         jacobian = whitening.whiten(minimum.jacobian)
-        inverse = covariance(jacobian).matrix
+        inverse = covariance(with_prior_rows(jacobian, problem.prior_beside(sigmas))).matrix
         bias = -inverse @ (whitening.whiten(error) @ jacobian)
         errors = np.sqrt(np.diag(inverse) * np.mean((weighting.floored(sigmas) / sigmas) ** 2))
         in_errors = float(np.max(np.abs(bias) / np.where(errors > 0, errors, np.inf)))

@@ -16,7 +16,7 @@ from scipy.special import stdtrit
 from pdegrey._errors import ComputationError, PdegreyError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
-from pdegrey.estimation.leastsquares import Ending, FitOptions, Predictor, Solution, minimise
+from pdegrey.estimation.leastsquares import Ending, FitOptions, Predictor, Solution, minimise_with_prior
 from pdegrey.estimation.results import FitResult
 from pdegrey.estimation.uncertainty._generalized import Whitened
 from pdegrey.estimation.uncertainty._refits import Fitted, obstacle, warned, with_interval
@@ -182,11 +182,16 @@ def _pinned_fit(side: _Side, predictor: Predictor, start: Array) -> tuple[Array,
     function: Predictor | Whitened = predictor
     if whitening := side.fitted.whitening:
         function, observed, weights = Whitened(predictor, whitening), whitening.whiten(observed), np.ones(len(weights))
+    prior = side.fitted.problem.prior_beside(side.fitted.sigmas)
+
+    def cost(estimate: Array, predicted: Array) -> float:
+        return float(np.sum(((observed - predicted) * weights) ** 2)) + (prior.penalty(estimate) if prior else 0.0)
+
     if len(start) == 1:
-        return start, float(np.sum(((observed - function.predict(start)) * weights) ** 2))
+        return start, cost(start, function.predict(start))
     scaling = copy.deepcopy(side.fitted.scaling)
     scaling.lower[side.index] = scaling.upper[side.index] = start[side.index]
-    minimum = minimise(function, observed, weights, scaling, start, precision=0.05)
+    minimum = minimise_with_prior(prior, function, observed, weights, scaling, start, precision=0.05)
     if minimum.ending is not Ending.CONVERGED:
         raise ComputationError("A point of the profile did not converge.")
-    return minimum.estimate, float(np.sum(((observed - minimum.predicted) * weights) ** 2))
+    return minimum.estimate, cost(minimum.estimate, minimum.predicted)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import chdtrc, stdtrit
 
 from pdegrey._types import Array
-from pdegrey.estimation.leastsquares import Covariance, covariance
+from pdegrey.estimation.leastsquares import Covariance, covariance, with_prior_rows
 from pdegrey.estimation.noise import NoiseModel, Whitening, tracks
-from pdegrey.estimation.problem import Problem
+from pdegrey.estimation.problem import Prior, Problem
 
 # A lower end stops at about a thousandth of the value.
 _LEAST_LOG = -6.0
@@ -37,19 +37,25 @@ class Uncertainty:
 
 
 def uncertainty(
-    problem: Problem, jacobian: Array, predicted: Array, sigmas: Array, whitening: Whitening | None = None
+    problem: Problem,
+    jacobian: Array,
+    predicted: Array,
+    sigmas: Array,
+    whitening: Whitening | None = None,
+    prior: Prior | None = None,
 ) -> Uncertainty:
     """The sandwich covariance, averaged over the noise models that are likely for each output.
 
     `whitening` is what the fit itself was weighted by, if not by `sigmas` alone.
     """
     weighted, noise = jacobian / sigmas[:, None], noise_models(problem, jacobian, predicted, sigmas)
-    classical = covariance(weighted)
+    classical = covariance(with_prior_rows(weighted, prior))
     bases = influences = weighted @ classical.root
     if whitening is not None:
-        classical = covariance(whitening.whiten(jacobian))
+        classical = covariance(with_prior_rows(whitening.whiten(jacobian), prior))
         influences = whitening.solve(jacobian @ classical.root) * sigmas[:, None]
-    root, matrix = classical.root, np.zeros_like(classical.matrix)
+    root = classical.root
+    matrix = inherited(classical, prior) if prior else np.zeros_like(classical.matrix)
     # Satterthwaite's rule joins the outputs' degrees of freedom: this is the sum of variance² / freedom.
     satterthwaite, plain = np.zeros(len(root)), np.maximum(np.diag(classical.matrix), 1e-300)
     correlated, exceeding, actual, if_white = [], {}, 0.0, 0.0
@@ -81,6 +87,12 @@ def uncertainty(
     errors = np.sqrt(np.maximum(np.diag(matrix), np.diag(found.least)))
     found.half_widths[:] = stdtrit(freedoms.clip(1.0, 1e12), 0.975) * errors
     return found
+
+
+def inherited(classical: Covariance, prior: Prior) -> Array:
+    """The part of the covariance that is the prior's own error."""
+    gains = classical.matrix @ prior.rows.T
+    return gains @ prior.scatter @ gains.T
 
 
 def noise_models(problem: Problem, jacobian: Array, predicted: Array, sigmas: Array) -> tuple[NoiseModel, ...]:

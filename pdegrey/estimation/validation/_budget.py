@@ -91,6 +91,8 @@ def severity(fit: FitResult, examination: Examination, found: dict[str, ErrorBud
         scatter = (noise.sd or 0.0) * max(1 - noise.correlation, 0.0) ** 0.5
         if test.rejects and output.range and abs(output.largest_misfit.size) - scatter > GROSS * output.range:
             return "gross"
+    if examination.tests[0].basis == "prior" and not fit.misses_data:
+        return "material"
     moved = most_moved(fit, found)
     return "gross" if fit.misses_data else "material" if moved and moved[1] > MATERIAL else "slight"
 

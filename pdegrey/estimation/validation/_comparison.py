@@ -64,7 +64,8 @@ def scores(subject: Solution, solutions: Sequence[Solution]) -> list[Score]:
     share = independent / count * max(1 - len(best.problem.unknowns) / count, 0.5)
     found = []
     for solution, deviance in zip(solutions, share * (deviances - deviances.min()), strict=True):
-        free = len(solution.problem.unknowns)
+        free, prior = len(solution.problem.unknowns), solution.problem.prior_beside(solution.sigmas)
+        deviance += prior.penalty(solution.minimum.estimate) if prior else 0.0
         found.append(
             Score(float(deviance), free, float(deviance) + 2 * free, float(deviance + math.log(independent) * free))
         )

@@ -10,7 +10,7 @@ from pdegrey._types import Array
 from pdegrey.estimation.fitting import uncertainty_of
 from pdegrey.estimation.leastsquares import Solution, covariance
 from pdegrey.estimation.noise import LEAST_SPARE, NoiseFound, NoiseModel
-from pdegrey.estimation.uncertainty import Uncertainty
+from pdegrey.estimation.uncertainty import Uncertainty, prior_conflict
 from pdegrey.estimation.validation._result import LackOfFit
 from pdegrey.estimation.validation._structure import BEYOND_DOUBT, StructureTest
 
@@ -44,7 +44,7 @@ def examine(solution: Solution, spread: Uncertainty, tolerance: float) -> Examin
     weighted = jacobian / solution.sigmas[:, None]
     bases, floor = weighted @ covariance(weighted).root, solution.weighting.floored(0 * solution.sigmas)
     tests, noises, shaped, noise, count = [], {}, [], 0.0, len(spread.noise)
-    between = _between_outputs(spread.noise, bases)
+    between, conflict = _between_outputs(spread.noise, bases), prior_conflict(solution, spread)
     for model in spread.noise:
         track, misfit = model.track, model.residual * model.sigmas
         scale, squares = solution.weighting.variance(minimum.predicted, track.rows), float(np.mean(misfit**2))
@@ -67,9 +67,15 @@ def examine(solution: Solution, spread: Uncertainty, tolerance: float) -> Examin
             test = replace(test, p_value=p_value, significant=p_value < LEVEL, basis="size")
         if between < _LEVEL_BETWEEN and not test.significant:
             test = replace(test, p_value=between, significant=True, basis="outputs")
+        if conflict and not test.significant:
+            test = replace(test, p_value=conflict[0], significant=True, basis="prior")
         expected = float(np.mean(model.sigmas**2)) if track.sigma_given else min(white, squares)
         excess = max(squares - expected, 0.0) / scale
-        tests.append(replace(test, excess=excess, rejects=bool(test.significant and excess > tolerance)))
+        tests.append(
+            replace(
+                test, excess=excess, rejects=bool(test.significant and (excess > tolerance or test.basis == "prior"))
+            )
+        )
         noise += len(misfit) * (expected if test.significant or track.sigma_given else squares) / scale
     tests.sort(key=lambda test: (test.rejects, test.significant, test.basis != "outputs", test.excess), reverse=True)
     return Examination(tests, noise / len(minimum.predicted), noises, shaped)

@@ -33,7 +33,8 @@ class LackOfFit:
     # Whether a drift of the sensor, slower than the test is calibrated for, could look the same.
     may_be_correlated_noise: bool
     significant: bool = False
-    # What the p-value rests on: the residuals' "shape", their "size" against sigma, "outputs" that disagree, or "none".
+    # What the p-value rests on: the residuals' "shape", their "size" against sigma, "outputs" that disagree,
+    # a "prior" that the data contradict, or "none".
     basis: str = "shape"
     # The natural logarithm of the odds that the data give a misfit over noise alone.
     log_bayes_factor: float | None = None

@@ -34,6 +34,7 @@ def extended(subject: Solution, term: Term) -> tuple[Problem, Array]:
         CheckedModel(changed(subject.problem.model.to_dict(), term.changes)),
         subject.problem.experiments,
         subject.problem.fixed,
+        subject.problem.earlier,
     )
     pairs = zip(subject.problem.unknowns, subject.minimum.estimate, strict=True)
     known = {unknown.label: value for unknown, value in pairs if unknown.lower < value < unknown.upper}

@@ -49,6 +49,8 @@ def finding(judgement: Judgement, fit: FitResult, severity: str | None, moved: t
         return ["The data cannot test the model. There are no more samples than parameters, so any model would fit."]
     if severity is None:
         return ["The model fits the data, but the data do not determine every parameter."]
+    if judgement.test.basis == "prior" and severity != "gross":
+        return ["The data and the prior cannot both be right under this model."]
     if severity == "gross":
         return ["The curve misses the data. Do not rely on these values."]
     if severity == "material":
@@ -157,6 +159,8 @@ def _misfit_sentences(judgement: Judgement, fit: FitResult) -> list[str]:
         return [
             f"A misfit of {name} shows, but it is only {size} of the curve's spread. The tolerance allows {allowed}."
         ]
+    if test.basis == "prior":
+        return ["With free parameters the curve would fit. To see their values, fit without --from and prior_sd."]
     found = [_where_sentence(name, fit, len(solution.problem.experiments) > 1)]
     chance = (
         "less than once in 1000 records" if test.p_value < 1e-3 else f"in at most {_per_cent(test.p_value)} of records"

@@ -160,5 +160,7 @@ def _described(subject: Solution, term: Term, judgement: Judgement | None) -> Su
 
 
 def _with_guess(entry: dict[str, Any], value: float) -> dict[str, Any]:
+    if "prior_sd" in entry:  # its guess is what is known of it
+        return entry
     rounded = float(f"{value:.4g}")
     return entry | {"guess": rounded} if entry.get("min", -np.inf) < rounded < entry.get("max", np.inf) else entry

@@ -15,8 +15,8 @@ from pdegrey.discretize import Discretizer, as_discretizer
 from pdegrey.estimation.fitting import correlation_warnings, summarize
 from pdegrey.estimation.leastsquares import FitOptions, solve
 from pdegrey.estimation.noise import Weighting
-from pdegrey.estimation.problem import Problem, load_experiments, with_constants
-from pdegrey.estimation.results import FitResult, finite
+from pdegrey.estimation.problem import Knowledge, Problem, load_experiments, with_constants
+from pdegrey.estimation.results import FitResult, ResultSource, finite, knowledge_of
 from pdegrey.estimation.uncertainty import with_bands
 from pdegrey.estimation.validation._assessment import concluded
 from pdegrey.estimation.validation._budget import Alternative
@@ -46,6 +46,7 @@ def validate(
     suggest: bool = False,
     discretization: Discretizer | str | None = None,
     values: Mapping[str, float] | None = None,
+    from_result: ResultSource | None = None,
     time_limit: float | None = None,
 ) -> ValidationResult:
     """Fit the model, and give the verdict "unresolved", "rejected", "unidentifiable" or "accepted".
@@ -58,6 +59,7 @@ def validate(
         suggest: Whether to screen a list of missing physics, and fit the terms that promise.
         discretization: As for `fit`.
         values: Parameters to fix, by name, in each model that has them.
+        from_result: As for `fit`, in each model.
         time_limit: In seconds.
 
     Returns:
@@ -66,7 +68,9 @@ def validate(
     checked, tolerance = as_checked(model), TOLERANCE.check(tolerance)
     options = FitOptions(as_discretizer(discretization), values)
     others: list[Any] = [] if against is None else list(against) if isinstance(against, list | tuple) else [against]
-    problem, *rival_problems = _problems([checked, *map(as_checked, others)], data, values or {})
+    problem, *rival_problems = _problems(
+        [checked, *map(as_checked, others)], data, values or {}, knowledge_of(from_result, checked)
+    )
     with limited_to(time_limit), one_thread():
         started = time.perf_counter()
         judgement = resolved = judge(solve(problem, options.discretization, Weighting(problem)), tolerance)
@@ -83,7 +87,11 @@ def validate(
     warnings = tuple(
         warning for warning in fit.warnings if warning not in correlation_warnings(judgement.solution, judgement.spread)
     )
-    fields = concluded(judgement, replace(fit, options=options.to_dict() | settings, warnings=warnings), alternatives)
+    fields = concluded(
+        judgement,
+        replace(fit, options=options.to_dict() | settings | problem.carried_from, warnings=warnings),
+        alternatives,
+    )
     suggestions, found = [term for term, _ in tried], list(fields.pop("evidence"))
     if resolved is not judgement:
         found.append(f"The comparisons use a grid that was refined as needed. On it the verdict is {resolved.verdict}.")
@@ -118,7 +126,9 @@ def _alternative(fit: FitResult, description: str, judgement: Judgement) -> Alte
     return Alternative(description, np.array(shifts), intervals)
 
 
-def _problems(models: list[CheckedModel], data: Any, values: Mapping[str, float]) -> list[Problem]:
+def _problems(
+    models: list[CheckedModel], data: Any, values: Mapping[str, float], earlier: Knowledge | None
+) -> list[Problem]:
     """Everything that can be refused is refused before the first fit. A value is set in each model that has it."""
 
     def has(model: CheckedModel, label: str) -> bool:
@@ -133,7 +143,9 @@ def _problems(models: list[CheckedModel], data: Any, values: Mapping[str, float]
         for k, (_, constants) in enumerate(sources):
             shared = {name: value for name, value in (constants or {}).items() if has(model, name)}
             experiments[k] = replace(experiments[k], constants=shared | experiments[k].constants)
-        problems.append(Problem(model, experiments, {k: v for k, v in values.items() if has(model, k) or k in stray}))
+        problems.append(
+            Problem(model, experiments, {k: v for k, v in values.items() if has(model, k) or k in stray}, earlier)
+        )
         matching_rows(problems[0], problems[-1])
     return problems
 

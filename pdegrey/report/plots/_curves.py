@@ -141,6 +141,10 @@ def output_panels(result: Simulation) -> list[Panel]:
                 (draw_line(axes, lines.along[rows], values[rows], COLOURS[k]), _line_name(lines, k, coordinate))
                 for k, rows in enumerate(lines.rows)
             ]
+            if f"{output.name}_low" in result and f"{output.name}_high" in result:
+                low, high = (result[f"{output.name}_{side}"][order] for side in ("low", "high"))
+                for rows, colour in zip(lines.rows, COLOURS, strict=False):
+                    draw_band(axes, lines.along[rows], low[rows], high[rows], colour, 0.3)
             if not keys:
                 some = slice(None, None, -(-len(t) // MOST_POINTS))
                 _scatter(axes, t[some], values[some], places[some], coordinate)

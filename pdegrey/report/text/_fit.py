@@ -178,6 +178,7 @@ def estimate_cells(p: Estimate, result: FitResult) -> dict[str, str | None]:
         "std. error": figure(stderr) if grid.resolved or stderr is None else f"({figure(stderr)})",
         "95 % interval": interval,
         "grid bias": figure(bias if biased else None) if gridded else "",
+        "from the prior": "" if p.prior_share is None else f"{100 * p.prior_share:.0f} %",
         "note": note,
     }
 

@@ -1,0 +1,5 @@
+"""What a fitted model says of a run that it has not seen."""
+
+from lazy_loader import attach_stub as _attach_stub
+
+__getattr__, __dir__, __all__ = _attach_stub(__name__, __file__)

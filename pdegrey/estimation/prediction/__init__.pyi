@@ -1,0 +1,1 @@
+from ._band import simulate_from as simulate_from
