@@ -1,4 +1,5 @@
 from ._cautions import cautions as cautions
+from ._comparison import Comparison as Comparison
 from ._driver import Attempt as Attempt, Need as Need, refine as refine
 from ._history import History as History, record_history as record_history, resampled as resampled
 from ._ladder import (

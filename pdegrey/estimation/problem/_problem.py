@@ -71,10 +71,13 @@ class Problem:
         experiments: Sequence[Experiment],
         fixed: Mapping[str, float] | None = None,
         earlier: Knowledge | None = None,
+        *,
+        to_fit: bool = True,
     ) -> None:
         """`fixed` sets parameters by name, or one experiment's by its label, and takes them out of the fit.
 
         Parameters that `earlier` has too start at its values, and have its covariance as their prior.
+        A problem that is not `to_fit`, but only to predict, may have fewer samples than unknowns.
         """
         self.model, self.experiments, self.fixed = model, list(experiments), dict(fixed or {})
         self.unknowns: list[Unknown] = []
@@ -88,7 +91,7 @@ class Problem:
         self.observed = np.concatenate([block.series.values for block in self.blocks])
         self.guess = np.array([unknown.guess for unknown in self.unknowns])
         self.prior = self._prior()
-        if len(self.observed) < self.without_prior:
+        if to_fit and len(self.observed) < self.without_prior:
             raise InputError(
                 f"{self.experiments[0].source}: {len(self.observed)} samples cannot determine {self.without_prior} "
                 "parameters. Give more data, or fix some with --set."
@@ -138,6 +141,18 @@ class Problem:
         ]
         return other
 
+    def part(
+        self,
+        experiments: Sequence[int],
+        earlier: Knowledge | None,
+        fixed: Mapping[str, float] | None = None,
+        *,
+        to_fit: bool = True,
+    ) -> "Problem":
+        """Some of the experiments, each with all that is set in it, as a problem of their own."""
+        chosen = [replace(self.experiments[k], constants=self._constants[k]) for k in experiments]
+        return Problem(self.model, chosen, fixed, earlier, to_fit=to_fit)
+
     def values(self, estimate: Array, experiment: int) -> Array:
         """All the model's parameters in one experiment."""
         values = self._bases[experiment].copy()
@@ -152,6 +167,7 @@ class Problem:
                 settings[int(number) - 1][base] = value
             else:
                 settings = [own | {name: value} for own in settings]
+        self._constants = settings
         self._bases = [self.model.values(own) for own in settings]
         for index, p in enumerate(self.model.parameters.values()):
             free = tuple(k for k in range(count) if p.name not in settings[k]) if p.estimated else ()

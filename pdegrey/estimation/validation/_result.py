@@ -1,11 +1,11 @@
 """The verdict on a model, and its evidence. A figure that could not be had is None."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 from pdegrey._views import view
-from pdegrey.estimation.results import Assessment, FitResult
+from pdegrey.estimation.results import Assessment, Curve, FitResult
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +106,32 @@ class Suggestion:
     model: str
 
 
+@dataclass(frozen=True)
+class CrossPrediction:
+    """One output of one experiment, predicted from a fit of the other experiments."""
+
+    experiment: int  # from 1
+    source: str
+    output: str
+    # Of the prediction: in the output's unit, and over the data's range. Then that of the fit to all experiments.
+    rmse: float | None = None
+    relative_rmse: float | None = None
+    rmse_when_fitted: float | None = None
+    # The share of the samples inside the 95 % band of a new measurement.
+    inside: float | None = None
+    # The values that the others gave, and the parameters that they could not give, which were fitted to this one.
+    parameters: dict[str, float] = field(default_factory=dict)
+    fitted_here: tuple[str, ...] = ()
+    note: str = ""
+    # It is not saved.
+    curve: Curve | None = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the figures as plain data."""
+        plain = {key: value for key, value in vars(self).items() if key != "curve"}
+        return plain | {"parameters": dict(self.parameters), "fitted_here": list(self.fitted_here)}
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ValidationResult(FitResult):
     """A fit with its verdict: "unresolved", "rejected", "unidentifiable" or "accepted"."""
@@ -123,6 +149,7 @@ class ValidationResult(FitResult):
     # Of a rejected fit: "gross", "material" or "slight".
     severity: str | None = None
     hidden_terms: tuple[HiddenTerm, ...] = ()
+    cross: tuple[CrossPrediction, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data.
@@ -142,6 +169,7 @@ class ValidationResult(FitResult):
             "identifiability": asdict(self.identifiability),
             "rivals": [asdict(rival) for rival in self.rivals],
             "suggestions": [asdict(suggestion) for suggestion in self.suggestions],
+            "cross": [prediction.to_dict() for prediction in self.cross],
         }
 
     @property

@@ -21,6 +21,7 @@ from pdegrey.estimation.uncertainty import with_bands
 from pdegrey.estimation.validation._assessment import concluded
 from pdegrey.estimation.validation._budget import Alternative
 from pdegrey.estimation.validation._comparison import is_nested, likelihood_ratio, matching_rows, scores
+from pdegrey.estimation.validation._cross import check_crossable, cross_sentences, cross_validate
 from pdegrey.estimation.validation._lack_of_fit import LEVEL
 from pdegrey.estimation.validation._result import Rival, Suggestion, ValidationResult
 from pdegrey.estimation.validation._sentences import advice
@@ -44,6 +45,7 @@ def validate(
     tolerance: float = TOLERANCE.default,
     against: ModelSource | Sequence[ModelSource] | None = None,
     suggest: bool = False,
+    cross: bool = False,
     discretization: Discretizer | str | None = None,
     values: Mapping[str, float] | None = None,
     from_result: ResultSource | None = None,
@@ -57,6 +59,7 @@ def validate(
         tolerance: The misfit beyond noise that does not matter, as a share of the output's variance.
         against: One or more rival models to rank. They are fitted on resolved grids, whatever `discretization` is.
         suggest: Whether to screen a list of missing physics, and fit the terms that promise.
+        cross: Whether to predict each experiment from a fit of the others. The verdict does not depend on it.
         discretization: As for `fit`.
         values: Parameters to fix, by name, in each model that has them.
         from_result: As for `fit`, in each model.
@@ -71,6 +74,8 @@ def validate(
     problem, *rival_problems = _problems(
         [checked, *map(as_checked, others)], data, values or {}, knowledge_of(from_result, checked)
     )
+    if cross:
+        check_crossable(problem)
     with limited_to(time_limit), one_thread():
         started = time.perf_counter()
         judgement = resolved = judge(solve(problem, options.discretization, Weighting(problem)), tolerance)
@@ -82,7 +87,9 @@ def validate(
         tried = try_terms(resolved.solution, tolerance, seconds) if suggest else []
         better += [(term.description, own) for term, own in tried if own and term.helps]
         alternatives = _alternatives(fit, resolved, better) if others or suggest else None
+        predictions = cross_validate(judgement.solution, options.discretization) if cross else []
     settings = {"tolerance": tolerance, "against": [p.model.source for p in rival_problems], "suggest": bool(suggest)}
+    settings |= {"cross": True} if cross else {}
     # The evidence says what these would, and more.
     warnings = tuple(
         warning for warning in fit.warnings if warning not in correlation_warnings(judgement.solution, judgement.spread)
@@ -99,12 +106,18 @@ def validate(
     return ValidationResult(
         **fields,
         tolerance=tolerance,
-        evidence=(*found, *_ranking_sentences(rivals), *(_suggestion_sentences(suggestions) if suggest else [])),
+        evidence=(
+            *found,
+            *cross_sentences(predictions),
+            *_ranking_sentences(rivals),
+            *(_suggestion_sentences(suggestions) if suggest else []),
+        ),
         advice=tuple(advice(judgement, fields["severity"], grid_given=grid_given, suggested=suggest)),
         errors=judgement.errors,
         lack_of_fit=judgement.test,
         identifiability=judgement.identifiability,
         rivals=tuple(rivals),
+        cross=tuple(predictions),
         suggestions=tuple(suggestions),
     )
 

@@ -11,13 +11,13 @@ from pdegrey.estimation.validation import ValidationResult
 from pdegrey.report.html._equations import equations
 from pdegrey.report.html._page import Banner, Block, Code, Page, Table, Text, number, pictures
 from pdegrey.report.html._provenance import repeating, sample_checksums
-from pdegrey.report.plots import FIT_PARTS, budget_panels
-from pdegrey.report.text import budget_rows, caveats, estimate_rows, headline, output_rows
+from pdegrey.report.plots import FIT_PARTS, budget_panels, cross_panels
+from pdegrey.report.text import budget_rows, caveats, cross_rows, estimate_rows, headline, output_rows
 
 # By severity if there is one, and else by verdict. Only a gross misfit is an alarm.
 _TONES = {"accepted": "good", "rejected": "bad", "unidentifiable": "doubtful", "unresolved": "doubtful"}
 _TONES |= {"slight": "plain", "material": "doubtful", "gross": "bad"}
-_WORDS = ("parameter", "unit", "note", "output", "residuals look", "with")
+_WORDS = ("parameter", "unit", "note", "output", "residuals look", "with", "experiment", "fitted to it")
 _MOST_CORRELATED = 10
 
 
@@ -28,6 +28,7 @@ def summary_page(result: FitResult) -> Page:
     sections = {
         "": _parameters(result) + _budget(result, found, drawn=False) + _minima(result),
         "Order study": _steps(result),
+        "Each experiment, predicted from the others": _cross(result, drawn=False),
         "Other models": _other_models(result),
     }
     return Page(_kind(result), result.model.name, banner, result.warnings, sections)
@@ -40,6 +41,7 @@ def full_page(result: FitResult, inputs: Sequence[object], found: Assessment | N
         "Parameters": _parameters(result) + _correlations(result) + _budget(result, found, drawn=True),
         "Minima": _minima(result),
         "Fit and residuals": _outputs(result) + pictures(FIT_PARTS["fit"](result)) + _errors(result),
+        "Each experiment, predicted from the others": _cross(result, drawn=True),
         "Other models": _other_models(result),
         "Order study": _steps(result, pictures(FIT_PARTS["order"](result))) or _grid_check(result),
         "Solution and mesh": pictures(FIT_PARTS["solution"](result)),
@@ -98,6 +100,12 @@ def _budget(result: FitResult, found: Assessment | None, *, drawn: bool) -> list
 
 def _outputs(result: FitResult) -> list[Block]:
     return [_table(output_rows(result))] if result.outputs else []
+
+
+def _cross(result: FitResult, *, drawn: bool) -> list[Block]:
+    if not isinstance(result, ValidationResult) or not result.cross:
+        return []
+    return [_table(cross_rows(result)), *(pictures(cross_panels(result)) if drawn else [])]
 
 
 def _minima(result: FitResult) -> list[Block]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdegrey._types import Array
 from pdegrey.estimation.results import Curve, FitResult, Lines, Trace, detail_of, split_into_lines
+from pdegrey.estimation.validation import ValidationResult
 from pdegrey.model import as_checked
 from pdegrey.refine import Simulation, positions_of
 from pdegrey.report.plots._figures import (
@@ -58,6 +59,22 @@ def fit_panels(result: FitResult) -> list[Panel]:
             caption if first + columns >= len(entries) else "",
         )
         for first in range(0, len(entries), columns)
+    ]
+
+
+def cross_panels(result: ValidationResult) -> list[Panel]:
+    coordinate = as_checked(result.model).coordinate or "position"
+    entries = [(p.curve, None, f"{p.experiment}: {os.path.basename(p.source)}") for p in result.cross if p.curve][
+        :MOST_CURVES
+    ]
+    caption = "Each experiment, and the curve that a fit of the others gives for it."
+    return [
+        Panel(
+            3.6,
+            partial(_draw_row, entries[first : first + 2], 2, coordinate, first == 0),
+            caption * (first + 2 >= len(entries)),
+        )
+        for first in range(0, len(entries), 2)
     ]
 
 

@@ -17,4 +17,4 @@ from ._reconcile import (
 )
 from ._steady import steady_summary as steady_summary
 from ._tables import csv_row as csv_row, csv_text as csv_text, printable as printable, text_table as text_table
-from ._validation import validation_summary as validation_summary
+from ._validation import cross_rows as cross_rows, validation_summary as validation_summary

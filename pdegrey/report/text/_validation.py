@@ -1,7 +1,9 @@
 """A verdict for the terminal, with its evidence, the fit, and the comparisons that were asked for."""
 
+import os
+
 from pdegrey.estimation.validation import Rival, Suggestion, ValidationResult
-from pdegrey.report.text._fit import details, figure, headline, paragraphs
+from pdegrey.report.text._fit import details, figure, headline, paragraphs, table_of
 from pdegrey.report.text._tables import printable, text_table
 
 _KEY = "A lower BIC is better, and 6 is a clear lead. p is the chance that noise alone gains as much."
@@ -12,6 +14,8 @@ def validation_summary(result: ValidationResult) -> str:
     title += f". The misfit is {result.severity}." * (result.severity in ("gross", "material"))
     parts = [f"{printable(result.model.name)}\n{title}", paragraphs(result.evidence, "- "), *details(result)]
     parts[-1] += "\n" + _errors(result)
+    if result.cross:
+        parts.append("Each experiment, predicted from the others:\n" + table_of(cross_rows(result)))
     if result.rivals:
         parts.append(_rivals(result.rivals))
     if result.suggestions:
@@ -21,6 +25,22 @@ def validation_summary(result: ValidationResult) -> str:
         lead = f"For {best.description}, paste these lines into their tables. They replace lines of the same name."
         parts += [printable(lead), printable(best.lines.rstrip(), multiline=True)]
     return "\n\n".join(parts)
+
+
+def cross_rows(result: ValidationResult) -> list[dict[str, str | None]]:
+    return [
+        {
+            "experiment": f"{p.experiment}: {os.path.basename(p.source)}",
+            "output": p.output,
+            "RMSE": figure(p.rmse),
+            "% of range": figure(p.relative_rmse and 100 * p.relative_rmse),
+            "RMSE when fitted": figure(p.rmse_when_fitted),
+            "% inside the band": None if p.inside is None else f"{100 * p.inside:.0f}",
+            "fitted to it": ", ".join(p.fitted_here),
+            "note": p.note,
+        }
+        for p in result.cross
+    ]
 
 
 def _errors(result: ValidationResult) -> str:
