@@ -66,7 +66,15 @@ def simulate(
     discretizer = choose_discretizer(method, nodes, elements, degree)
     # Millions of rows take longer to write out than to compute, so the limit covers that too.
     with _progress.time_limit(time_limit), warnings.catch_warnings(action="ignore"):  # they are printed below
-        result = run(loaded, t, values=values, from_result=from_result, discretization=discretizer, inputs=inputs, positions=places)
+        result = run(
+            loaded,
+            t,
+            values=values,
+            from_result=from_result,
+            discretization=discretizer,
+            inputs=inputs,
+            positions=places,
+        )
         columns, generator = dict(result), np.random.default_rng(seed)
         for output in as_checked(loaded).layout.outputs:
             columns[output.name] = columns[output.name] + noise * generator.standard_normal(len(t))
