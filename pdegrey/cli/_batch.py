@@ -51,7 +51,7 @@ def batch(
     from pdegrey.model import Model, as_checked
 
     loaded, values = Model.load(model), shared.parse_settings(settings)
-    inputs = [model, *(data or []), *(entry.data for entry in as_checked(loaded).experiments)]
+    inputs = [model, *(data or []), *as_checked(loaded).files]
     if out is not None:
         check_target(out, inputs)
 

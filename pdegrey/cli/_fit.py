@@ -42,7 +42,7 @@ def fit(
     from pdegrey.model import Model, as_checked
 
     loaded, values = Model.load(model), shared.parse_settings(settings)
-    inputs = [model, *(data or []), *(entry.data for entry in as_checked(loaded).experiments)]
+    inputs = [model, *(data or []), *as_checked(loaded).files]
     inputs += filter(None, [from_result])
     targets = [target for target in (out, bands, report) if target is not None]
     for target in targets:

@@ -53,7 +53,7 @@ def simulate(
     loaded, values, clock = Model.load(model), shared.parse_settings(settings), _parse_times(times)
     if not 0 <= noise < math.inf:
         raise InputError(f"--noise {noise}: give a standard deviation of zero or more.")
-    read = [model, inputs, from_result]
+    read = [model, inputs, from_result, *as_checked(loaded).files]
     check_targets({"--out": out, "--report": report}, read)
 
     import numpy as np

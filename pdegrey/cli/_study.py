@@ -123,7 +123,7 @@ def _checked_inputs(
 
     checked = [as_checked(model) for model in models]
     inputs = [*(data or []), *(Path(model.source) for model in checked)]
-    inputs += [entry.data for model in checked for entry in model.experiments]
+    inputs += [path for model in checked for path in model.files]
     for target in filter(None, (out, report)):
         check_target(target, inputs)
     if out and report and os.path.realpath(out) == os.path.realpath(report):

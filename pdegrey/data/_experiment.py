@@ -50,9 +50,9 @@ def as_one_table(source: Any, layout: DataLayout) -> tuple[Table, DataLayout]:
         if (own := experiment.outputs.get(output.name)) is not None:
             sigma = add(own, own.sigmas) if isinstance(output.sigma, str) else output.sigma
             position = None if own.positions is None else add(own, own.positions)
-            outputs.append(
-                replace(output, column=add(own, own.values), sigma=sigma, position=position, origin=Origin())
-            )
+            average = output.average if own.widths is None else add(own, own.widths)
+            columns = {"column": add(own, own.values), "sigma": sigma, "position": position, "average": average}
+            outputs.append(replace(output, **columns, origin=Origin()))
     measured = experiment.inputs
     inputs = [replace(e, column=add(measured[e.name], measured[e.name].values), origin=Origin()) for e in layout.inputs]
     grid = grid_of(named, table.source, table.format)

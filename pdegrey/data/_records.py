@@ -52,13 +52,14 @@ class Origin:
 
 @dataclass(frozen=True)
 class OutputColumn:
-    """Where an output is measured. `sigma` is a number or the name of a column."""
+    """Where an output is measured. `sigma` and `average` are each a number or the name of a column."""
 
     name: str
     column: ColumnKey | None = None
     sigma: float | str | None = None
     position: ColumnKey | None = None
     origin: Origin = Origin()
+    average: float | str | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,8 @@ class Series:
     values: Array
     positions: Array | None = None
     sigmas: Array | None = None
+    # The time that each sample is a mean over, where a column gives it.
+    widths: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,18 @@ from pdegrey.data._time_column import time_column
 
 @dataclass
 class Selection:
-    """Columns, counted from 0, under the model's names. `sigmas` and `positions` go by the name of their output."""
+    """Columns, counted from 0, under the model's names. The last three go by the name of their output."""
 
     outputs: dict[str, int] = field(default_factory=dict)
     inputs: dict[str, int] = field(default_factory=dict)
     sigmas: dict[str, int] = field(default_factory=dict)
     positions: dict[str, int] = field(default_factory=dict)
+    widths: dict[str, int] = field(default_factory=dict)
 
     @property
     def taken(self) -> set[int]:
-        return {*self.outputs.values(), *self.inputs.values(), *self.sigmas.values(), *self.positions.values()}
+        kinds = self.outputs, self.inputs, self.sigmas, self.positions, self.widths
+        return {index for kind in kinds for index in kind.values()}
 
 
 def select_columns(header: Header, layout: DataLayout, table: Table | None = None) -> Selection:
@@ -45,6 +47,8 @@ def select_columns(header: Header, layout: DataLayout, table: Table | None = Non
             continue
         if isinstance(output.sigma, str):
             selection.sigmas[output.name] = header.index(output.sigma, reserved)
+        if isinstance(output.average, str):
+            selection.widths[output.name] = header.index(output.average, reserved)
         if output.position is not None:
             selection.positions[output.name] = header.index(output.position, reserved)
     return selection
@@ -55,6 +59,7 @@ def _reserved(header: Header, layout: DataLayout) -> set[int]:
     keys = [output.name if output.column is None else output.column for output in layout.outputs]
     keys += [entry.column for entry in layout.inputs]
     keys += [output.position for output in layout.outputs if output.position is not None]
+    keys += [output.average for output in layout.outputs if isinstance(output.average, str)]
     keys += [entry.origin.time for entry in layout.entries if entry.origin.time is not None]
     reserved = {index for index, title in enumerate(header.titles) if title in keys}
     if header.axes:

@@ -52,9 +52,9 @@ class SeriesReader:
             sigmas = self._sigmas(self.columns.sigmas[name], rows)
         elif output.sigma is not None:
             sigmas = np.full(len(rows), float(output.sigma))
-        return Series(
-            times[rows], table.numbers_at(index)[rows], None if positions is None else positions[rows], sigmas
-        )
+        widths = self._widths(self.columns.widths[name], rows) if name in self.columns.widths else None
+        places = None if positions is None else positions[rows]
+        return Series(times[rows], table.numbers_at(index)[rows], places, sigmas, widths)
 
     def input(self, entry: InputColumn) -> Series:
         table, name, index = self.table, entry.name, self._column(entry)
@@ -184,6 +184,17 @@ class SeriesReader:
                 f"Sorted the rows by time, which goes back at {self.table.place(rows[backwards[0] + 1])}."
             )
         return rows[np.argsort(times[rows], kind="stable")]
+
+    def _widths(self, index: int, rows: Indices) -> Array:
+        table = self.table
+        widths = table.numbers_at(index)[rows]
+        for at in np.flatnonzero(~(widths >= 0) | np.isinf(widths))[:1]:
+            found = "missing" if np.isnan(widths[at]) else f"{widths[at]:g}"
+            raise InputError(
+                f"{table.source}, {table.place(rows[at])}, {table.header.label(index)}: the time of the average is "
+                f"{found}. Give one for every sample, or 0 for a reading at an instant."
+            )
+        return widths
 
     def _sigmas(self, index: int, rows: Indices) -> Array:
         table = self.table

@@ -42,9 +42,9 @@ from ._state import (
     allocate_state as allocate_state,
     observe as observe,
     select as select,
-    set_initial as set_initial,
     sweep as sweep,
 )
+from ._steady import start as start, why_not_steady as why_not_steady
 from ._stencils import (
     CENTRED as CENTRED,
     FROM_LEFT as FROM_LEFT,

@@ -36,6 +36,14 @@ def _solve_correction(s: State, hold: bool, forcing: float) -> None:
 
 
 @compiled
+def _release(s: State) -> None:
+    """While a steady start is sought, the rows of its variables are not held."""
+    for i in range(unknowns(s.w) if s.holding else 0):
+        if s.steady[variable(s.w, i)]:
+            s.w.differential[i] = 0
+
+
+@compiled
 def _measure(s: State, stagnant: bool) -> None:
     """The size of each variable, against which its corrections are measured."""
     w, y, largest = s.w, s.y[0], 0.0
@@ -68,7 +76,7 @@ def _is_finite(s: State, hold: bool) -> bool:
 def _iterate(s: State, t: float, shift: float, least_iterations: int, most_iterations: int, damped: bool) -> bool:
     """Newton's method. If `damped`, a step is halved until the next correction by the same matrix is a smaller one,
     which is Deuflhard's natural monotonicity test and needs no scale for the equations."""
-    w, y, hold = s.w, s.y[0], shift == 0.0
+    w, y, hold = s.w, s.y[0], shift == 0.0 or s.holding
     steps, halvings, change = 0, 0, 0.0
     for _ in range(most_iterations):
         select(s, 0, t, 0, True)
@@ -79,6 +87,7 @@ def _iterate(s: State, t: float, shift: float, least_iterations: int, most_itera
             worse = not _relative_correction(s) < change
         if not worse and w.fields and steps < (1 if s.affine else _JOINED):
             couple(w)
+            _release(s)
             sweep(s, y, s.m[0], shift)
         if worse or not _is_finite(s, hold):
             if steps == 0:
@@ -109,7 +118,7 @@ def _take_step(s: State, y: Vector, shift: float) -> None:
     w, size = s.w, unknowns(s.w)
     for i in range(size):
         s.change[i] = -w.solution[i].real
-    if s.careful and shift:
+    if s.careful and shift and not s.holding:
         copy(y, s.r, size)
         correct_values(w, s.nodewise, y, s.change, 1.0 / shift)
         for i in range(size):
@@ -126,10 +135,11 @@ def make_consistent(s: State, t: float, shift: float, least_iterations: int, sea
     short one only lets impulses act, and keeps the storages continuous where an input in them jumps. With `search`, a
     solution far from the present values will do.
     """
-    w, y, hold, size = s.w, s.y[0], shift == 0.0, unknowns(s.w)
+    w, y, hold, size = s.w, s.y[0], shift == 0.0 or s.holding, unknowns(s.w)
     moving, w.moving = w.moving, False
     place(w, 0.0)
     copy(y, s.start, size)
+    _release(s)
     converged = False
     for attempt in range(1 if s.affine else 2 + len(_OFFSETS) if search else 2):
         for i in range(size if attempt > 1 else 0):

@@ -7,7 +7,8 @@ from pdegrey.engine._mesh_errors import add_ale_term, measure_errors, measure_mo
 from pdegrey.engine._pointwise import VALUES, copy, evaluate, fill, unknowns
 from pdegrey.engine._remesh import Adapter
 from pdegrey.engine._residual import read_probe
-from pdegrey.engine._state import State, observe, select, set_initial, sweep
+from pdegrey.engine._state import State, observe, select, sweep
+from pdegrey.engine._steady import start
 from pdegrey.meshcontrol import continuous_velocities
 from pdegrey.model import OUTPUT
 
@@ -97,8 +98,9 @@ def _downstream_speed(job: Inspection) -> float:
 def inspect(address: int) -> int:
     job = _view(address)
     s, w = job.state, job.state.w
-    if job.tasks & START:
-        set_initial(s, job.t)
+    # The speeds and diffusivities only help to plan a grid, on which there may yet be a steady state.
+    if job.tasks & START and not start(s, job.t) and not job.tasks & TRANSPORT:
+        return 1
     if job.tasks & CONSISTENT and not make_consistent(s, job.t, 0.0, 0, job.tasks & START != 0):
         return 1
     if job.tasks & TRANSPORT:

@@ -7,8 +7,9 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._types import Array
 from pdegrey.data import Series
-from pdegrey.engine._inspection import MATRICES, Inspection, inspect
+from pdegrey.engine._inspection import MATRICES, START, Inspection, inspect
 from pdegrey.engine._state import allocate_state
+from pdegrey.engine._steady import why_not_steady
 from pdegrey.engine._stencils import Element
 from pdegrey.engine._workspace import Workspace, allocate
 from pdegrey.model import Program
@@ -69,6 +70,8 @@ class Snapshot:
         self.state.directions[0] = uniform[: self.program.first_state]
         self.job.set(t=uniform[0], tasks=tasks)
         if inspect(self.job.address):
+            if tasks & START and self.state.no_steady_state:
+                raise ComputationError(why_not_steady(self.program, self.state))
             raise ComputationError(
                 f"The algebraic equations and boundary conditions have no solution at t = {uniform[0]:g}. "
                 "Check that they determine their variables, and that the initial values are in the model's range."

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdegrey._native import Matrix, Struct, Vector, after, compiled
+from pdegrey._native import IntVector, Matrix, Struct, Vector, after, compiled
 from pdegrey.engine._nodewise import Nodewise, allocate_nodewise
 from pdegrey.engine._pointwise import LINEARIZE, TANGENT, VALUES, copy, evaluate, fill, stored, unknowns
 from pdegrey.engine._residual import gather, gather_slopes, place, read_probe, residual, scatter, storages
@@ -40,6 +40,18 @@ class State(Struct):
     r: Vector
     change: Vector
     sizes: Vector
+    # For a steady start: whether each global and field has one, whether any does, and whether others are to be held.
+    steady: IntVector
+    starts_steady: bool
+    partly_steady: bool
+    # While it is sought: the others are held, `y` before the step, the last step's change, and each variable's size.
+    holding: bool
+    earlier: Matrix
+    last_change: Vector
+    largest: Vector
+    # Whether none was found, and the variable that changed most at last.
+    no_steady_state: bool
+    unsteady: int
 
 
 def allocate_state(program: Program, w: Workspace, columns: int) -> State:
@@ -65,6 +77,14 @@ def allocate_state(program: Program, w: Workspace, columns: int) -> State:
         change=np.zeros(size),
         sizes=np.zeros(len(w.scales)),
     )
+    if program.steady:
+        names = [*program.states, *[""] * program.coupled_probes, *(form.name for form in program.fields)]
+        differential = sum(program.differential_states) + sum(form.differential for form in program.fields)
+        steady = [name in program.steady for name in names]
+        state.set(
+            steady=steady, starts_steady=True, partly_steady=sum(steady) < differential, unsteady=steady.index(True)
+        )
+        state.set(earlier=np.zeros((columns, size)), last_change=np.zeros(size), largest=np.zeros(len(names)))
     return state.set(nodewise=allocate_nodewise(w)) if program.nonlinear_storage else state
 
 

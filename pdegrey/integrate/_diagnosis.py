@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.engine import DAE
+from pdegrey.engine import DAE, why_not_steady
 from pdegrey.integrate._run import INCONSISTENT, PAUSED, Run
 
 # A value that changes by its own size in this share of the time so far is at a singularity.
@@ -14,6 +14,8 @@ _GROWN, _HUGE = 5.0, 1e100
 
 def diagnose(system: DAE, run: Run, status: int, start: Array) -> str:
     """`start` holds the unknowns after the first instant."""
+    if run.state.no_steady_state:
+        return why_not_steady(system.model.program, run.state)
     with np.errstate(all="ignore"):
         wreck = _Wreck(system, run)
         return wreck.inconsistency() if status == INCONSISTENT else wreck.standstill(status == PAUSED, start)

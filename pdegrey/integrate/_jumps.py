@@ -17,7 +17,7 @@ from pdegrey.engine import (
     refine,
     regrade,
     select,
-    set_initial,
+    start,
     storages,
     stored,
     sweep,
@@ -86,8 +86,8 @@ def _cross(run: Run, stop: int) -> bool:
         _add_residual_at_rest(run, t, -1.0)
     load_inputs(run, stop)
     if stop == 0:
-        if not run.given_start:
-            set_initial(s, t)
+        if not (run.given_start or start(s, t)):
+            return False
         if run.explicit or not make_consistent(s, t, 0.0, 0, True):
             for column in range(s.columns):
                 select(s, column, t, 0, True)

@@ -16,6 +16,8 @@ class Samples:
 
     times: Array
     positions: Array
+    # The time that each is a mean over, for outputs whose `average` is a column. None reads them at an instant.
+    widths: Array | None = None
 
 
 @dataclass(frozen=True)

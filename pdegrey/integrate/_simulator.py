@@ -14,6 +14,7 @@ from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
 from pdegrey.engine import DAE
 from pdegrey.integrate import _exponential
+from pdegrey.integrate._averages import Averages
 from pdegrey.integrate._formula import Formula
 from pdegrey.integrate._schedule import Samples, Trajectory
 from pdegrey.integrate._stepping import Stepper
@@ -40,13 +41,27 @@ class Simulator:
     def __init__(self, system: DAE, samples: Samples, tolerance: float) -> None:
         self.system, self.samples, self.tolerance = system, samples, tolerance
         self._tangents_work = True
-        self._path: Formula | _exponential.Exponential | Stepper
+        self._averages = Averages(system, samples, tolerance)
+        self._path = self._path_for(samples)
+
+    def _path_for(self, instants: Samples) -> Formula | _exponential.Exponential | Stepper:
+        system = self.system
         if not system.model.program.fields and not system.model.program.states:
-            self._path = Formula(system, samples)
-        elif _exponential.suits(system, samples):
-            self._path = _exponential.Exponential(system, samples)
-        else:
-            self._path = Stepper(system, samples, tolerance)
+            return Formula(system, instants)
+        if _exponential.suits(system, self.samples):
+            return _exponential.Exponential(system, instants)
+        return Stepper(system, instants, self.tolerance)
+
+    def _follow(self, values: Array, varied: Indices, profile_times: Array | None) -> Trajectory:
+        while True:
+            if self._averages and (instants := self._averages.instants(values)):
+                self._path = self._path_for(instants)
+            if isinstance(self._path, _exponential.Exponential):
+                found = self._path.simulate(values, profile_times)
+            else:
+                found = self._path.simulate(values, varied, profile_times)
+            if sampled := self._averages.of(found) if self._averages else found:
+                return sampled
 
     @property
     def differences(self) -> bool:
@@ -58,23 +73,25 @@ class Simulator:
         program = self.system.model.program
         if not isinstance(self._path, _exponential.Exponential):
             analytic = np.array([program.parameters[k] not in program.geometric for k in varied], bool)
-            if (program.switches or program.impulses) and len(varied) and self.system.mesh_tolerance is not None:
-                # The derivative by the time of a jump is far sharper than the solution, which the mesh is made for.
+            # The derivative by the time of a jump is far sharper than the solution, which a moving mesh is made for.
+            # At a jump of an output it is an impulse, which belongs in an average.
+            too_sharp = self.system.mesh_tolerance is not None or self._averages
+            if (program.switches or program.impulses) and len(varied) and too_sharp:
                 events = program.events(values, self.system.t0, self.samples.times[-1])
                 analytic &= ~events.shifts[:, varied].any(axis=0)
             analytic &= self._tangents_work
             try:
-                trajectory = self._path.simulate(values, varied[analytic], profile_times)
+                trajectory = self._follow(values, varied[analytic], profile_times)
             except ComputationError:
                 if not analytic.any():
                     raise
                 # Where a slope is infinite, as Freundlich's is at zero, the solution exists but its tangent does not.
                 check_time()
-                trajectory = self._path.simulate(values, NOTHING, profile_times)
+                trajectory = self._follow(values, NOTHING, profile_times)
                 self._tangents_work = analytic[:] = False
         else:
             analytic = np.zeros(len(varied), bool)
-            trajectory = self._path.simulate(values, profile_times)
+            trajectory = self._follow(values, NOTHING, profile_times)
         self._check(trajectory.outputs)
         if analytic.all():
             return trajectory

@@ -17,5 +17,5 @@ from ._program import (
     Events as Events,
     Program as Program,
 )
-from .features import NARROW as NARROW, Demand as Demand, Signal as Signal
+from .features import NARROW as NARROW, Argument as Argument, Demand as Demand, Signal as Signal
 from .language import parse_toml as parse_toml, write_toml as write_toml

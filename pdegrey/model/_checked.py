@@ -15,7 +15,7 @@ from pdegrey.model._derived import Derived
 from pdegrey.model._formulas import Formulas
 from pdegrey.model._generate import generate
 from pdegrey.model._program import Program
-from pdegrey.model.features import EventFinder, GeometryFinder, NarrowFeatures, Terms
+from pdegrey.model.features import Arguments, EventFinder, GeometryFinder, NarrowFeatures, Terms
 from pdegrey.model.language import Schema, latex_lines, located, number, plain, write_toml
 from pdegrey.model.rewrite import rewritten
 from pdegrey.model.symbolic import Equations
@@ -36,14 +36,17 @@ class CheckedModel:
         with located(source):
             self._keys: dict[str, Any] = plain(keys)
         self.source, self.path = source, path
-        self.core = rewritten(self._keys, source)
+        folder = Path() if path is None else path.parent
+        self.core = rewritten(self._keys, source, folder=folder)
+        if self.core.files:
+            # Saved results and workers on other machines have the keys, and not the files.
+            self._keys["functions"] = self.core.written["functions"]
         with self.core.own_words():
             self.schema = schema = Schema(self.core.keys, source)
             self.analysis = _analyse(_Structure(schema))
             self.derived = Derived(schema) if schema.derived else None
         self.name: str = self._keys.get("name") or ("model" if path is None else path.stem)
         self.parameters, self.layout, self.coordinate = schema.parameters, schema.layout, schema.coordinate
-        folder = Path() if path is None else path.parent
         self.experiments = tuple(ExperimentEntry(folder / data, constants) for data, constants in schema.experiments)
         self.bounds = {name: variable.bounds for name, variable in (schema.fields | schema.states).items()}
         self.is_bounded = bool(np.isfinite(list(self.bounds.values())).any())
@@ -60,6 +63,12 @@ class CheckedModel:
             raise InputError(f"{self.source} is a flowsheet, with nothing to simulate or fit. Use `pdegrey reconcile`.")
         return self.analysis.program
 
+    @property
+    def files(self) -> list[Path]:
+        """Its own, and those that it names. No result may be written over them."""
+        own = [] if self.path is None else [self.path]
+        return [*own, *self.core.files, *(entry.data for entry in self.experiments)]
+
     def values(self, overrides: Mapping[str, float] | None = None) -> Array:
         """Every parameter's value, in order: its guess or constant, unless `overrides` names it."""
         values = {name: parameter.value for name, parameter in self.parameters.items()}
@@ -73,7 +82,7 @@ class CheckedModel:
         return np.array(list(values.values()), dtype=np.float64)
 
     def latex(self) -> list[tuple[str, str]]:
-        return latex_lines(self.schema)
+        return latex_lines(self.core.written)
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._keys)
@@ -103,7 +112,7 @@ class _Structure:
         estimated = [parameter.estimated for parameter in schema.parameters.values()]
         positions = [output.position is None for output in schema.layout.outputs]
         texts = (schema.ends, schema.definitions, schema.fields, schema.states, schema.outputs, schema.constraints)
-        self.key = repr((schema.source, schema.declared, estimated, positions, texts))
+        self.key = repr((schema.source, schema.declared, estimated, positions, texts, schema.functions))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Structure) and self.key == other.key
@@ -132,6 +141,10 @@ class _Analysis:
     @functools.cached_property
     def terms(self) -> Terms:
         return Terms(self.equations)
+
+    @functools.cached_property
+    def arguments(self) -> Arguments:
+        return Arguments(self.equations)
 
     @functools.cached_property
     def formulas(self) -> Formulas:

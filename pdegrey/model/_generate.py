@@ -29,6 +29,7 @@ from pdegrey.model.symbolic import (
     partial,
     saturating_storages,
     symbols_in,
+    tables_in,
     with_rounded_roots,
 )
 
@@ -49,6 +50,7 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
         fields=forms,
         states=tuple(scope.states),
         differential_states=equations.differential_states,
+        steady=equations.steady,
         probes=tuple(_probe(symbol, equations) for symbol in equations.probes),
         coupled_probes=equations.coupled_probes,
         outputs=tuple(equations.schema.outputs),
@@ -63,7 +65,7 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
         geometric=frozenset(
             name for name, symbol in scope.parameters.items() if any(holds(e, {symbol}) for e in equations.placing)
         ),
-        kernel=compile_kernel(body),
+        kernel=compile_kernel(body, tables_in(equations.rows(*range(program.PARTS)))),
         geometry=geometry,
         events=events,
         strong_form=_StrongForm(equations),

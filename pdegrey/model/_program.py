@@ -125,6 +125,8 @@ class Program:
     fields: tuple[FieldForm, ...]
     states: tuple[str, ...]
     differential_states: tuple[bool, ...]
+    # The differential fields and states that start from their steady state. Their initial values are guesses.
+    steady: frozenset[str]
     # The first `coupled_probes` are read by equations or boundary conditions; the rest by outputs alone.
     probes: tuple[Probe, ...]
     coupled_probes: int

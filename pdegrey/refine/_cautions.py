@@ -7,6 +7,7 @@ from pdegrey._progress import check_time
 from pdegrey._types import Array
 from pdegrey.engine import DAE, Profiles
 from pdegrey.integrate import Samples, Simulator
+from pdegrey.refine._ranges import left_ranges
 from pdegrey.refine._run import Run
 
 # Bounds may be passed by these shares of a variable's size. Polynomials undershoot a little at the foot of a front.
@@ -17,7 +18,7 @@ _CLOSER = 200
 
 
 def cautions(run: Run) -> list[str]:
-    return [*_held_inputs(run), *_passed_bounds(run)]
+    return [*_held_inputs(run), *_passed_bounds(run), *left_ranges(run)]
 
 
 def _held_inputs(run: Run) -> list[str]:

@@ -59,7 +59,11 @@ class History:
 
 def resampled(simulator: Simulator, times: Array, positions: Array) -> Simulator:
     """The same grid and tolerance at other samples."""
-    return Simulator(simulator.system, Samples(times, positions), simulator.tolerance)
+    known = simulator.samples
+    widths = (
+        None if known.widths is None else np.interp(times, *np.array([known.times, known.widths])[:, known.widths > 0])
+    )
+    return Simulator(simulator.system, Samples(times, positions, widths), simulator.tolerance)
 
 
 def record_history(simulator: Simulator, values: Array, instants: int = _INSTANTS) -> History | None:

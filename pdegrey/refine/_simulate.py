@@ -127,7 +127,8 @@ def simulate(
                 lambda own: simulate(as_public(checked), t, values=own, tolerance=tolerance, **rest),
             )
         return banded
-    samples = Samples(times[order], places[order])
+    collected = [column.name for column in checked.layout.outputs if isinstance(column.average, str)]
+    samples = Samples(times[order], places[order], _since_last(times[order], checked) if collected else None)
     check_positions(checked, parameters, places, "positions")
     setting = Setting(samples.times[-1] - checked.layout.start, places.max(), load_inputs(checked, inputs))
     knots = sum(len(series.times) for series, _ in setting.inputs.values())
@@ -148,6 +149,7 @@ def simulate(
             run, error = refined.result
             doubts = [] if refined.enough else _why_unresolved(run, error, tolerance)
         alarms = [*doubts, *cautions(run)]
+    alarms += [f"Without its column, each sample of '{name}' is the mean since the one before." for name in collected]
     for alarm in alarms:
         warnings.warn(alarm, RuntimeWarning, stacklevel=2)
     if error is not None and run.objections:
@@ -158,6 +160,11 @@ def simulate(
     columns = {"t": times} | dict(zip(checked.program.outputs, outputs.T, strict=True))
     method = run.simulator.system.method
     return Simulation(as_public(checked), method, run.trajectory.odes, error, tuple(alarms), columns, run, not doubts)
+
+
+def _since_last(times: Array, model: CheckedModel) -> Array:
+    distinct, index = np.unique(times, return_inverse=True)
+    return np.diff(distinct, prepend=model.layout.start)[index]
 
 
 def _check_request(

@@ -17,7 +17,7 @@ def files_read(result: object) -> list[object]:
     """The files behind a result, as far as it knows them."""
     model, found = getattr(result, "model", None), list[object]()
     if isinstance(model, Model):
-        found += [as_checked(model).path, *(entry.data for entry in as_checked(model).experiments)]
+        found += as_checked(model).files
     if isinstance(result, FitResult):
         stored = stored_of(result)
         found += [*(curve.source for curve in result.curves), stored and stored.path]

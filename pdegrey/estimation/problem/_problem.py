@@ -162,8 +162,8 @@ class Problem:
     def _choose_unknowns(self) -> None:
         count, settings = len(self.experiments), [dict(experiment.constants) for experiment in self.experiments]
         for name, value in self.fixed.items():
-            base, _, number = str(name).removesuffix("]").partition("[")
-            if number.isdigit() and 1 <= int(number) <= count:
+            base, _, number = str(name).removesuffix("]").rpartition("[")
+            if name not in self.model.parameters and number.isdigit() and 1 <= int(number) <= count:
                 settings[int(number) - 1][base] = value
             else:
                 settings = [own | {name: value} for own in settings]
@@ -200,13 +200,16 @@ class Problem:
             [np.full(len(s.times), np.nan) if s.positions is None else s.positions for s in measured]
         )
         check_positions(self.model, self._bases[k], places, experiment.source)
+        widths = np.concatenate([np.zeros(len(s.times)) if s.widths is None else s.widths for s in measured])
         index: Indices | None = None
         if len(measured) > 1:
             # Outputs that were sampled together are simulated together.
             keys = times + 1j * np.nan_to_num(places, nan=-np.finfo(float).max)
+            if widths.any():
+                keys = np.unique(keys, return_inverse=True)[1] + 1j * widths
             _, first, index = np.unique(keys, return_index=True, return_inverse=True)
-            times, places = times[first], places[first]
-        self.samples.append(Samples(times, places))
+            times, places, widths = times[first], places[first], widths[first]
+        self.samples.append(Samples(times, places, widths if widths.any() else None))
         furthest = float(np.fmax.reduce(places, initial=-math.inf))
         self.settings.append(
             Setting(times[-1] - self.model.layout.start, furthest, held_inputs(self.model, experiment))

@@ -1,3 +1,4 @@
+from ._arguments import Argument as Argument, Arguments as Arguments
 from ._events import EventFinder as EventFinder
 from ._geometry import GeometryFinder as GeometryFinder
 from ._narrow import NARROW as NARROW, Demand as Demand, NarrowFeatures as NarrowFeatures

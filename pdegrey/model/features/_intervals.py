@@ -39,6 +39,8 @@ def _combined(node: Expr, parts: list[Interval]) -> Interval:
         return reduce(_product, parts)
     if node.is_Pow:
         return _whole_power(parts[0], int(node.exp))
+    if hasattr(node.func, "table"):
+        return node.func.table.bounds(parts[0][0], parts[1][0], *parts[2])  # type: ignore[no-any-return]
     rule = _RULES.get(node.func.__name__)
     return rule(*parts) if rule else _ANYTHING
 
@@ -99,6 +101,10 @@ def _special(name: str, part: Interval) -> Interval:
     return _hull([getattr(special, name)(end) for end in part])
 
 
+def _harmonic(a: Any, b: Any) -> Any:
+    return np.where(a * b > 0, np.divide(a * b, a + b), 0.0)
+
+
 _RULES: dict[str, Callable[..., Interval]] = {
     "exp": _rising(np.exp),
     "log": _rising(np.log, 0.0),
@@ -114,6 +120,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "cos": _cosine,
     "sin": lambda part: _cosine((part[0] - np.pi / 2, part[1] - np.pi / 2)),
     "tan": _tangent,
+    "harmonic": lambda a, b: (_harmonic(a[0], b[0]), _harmonic(a[1], b[1])),
     "fabs": _magnitude,
     "fmin": lambda a, b: (np.minimum(a[0], b[0]), np.minimum(a[1], b[1])),
     "fmax": lambda a, b: (np.maximum(a[0], b[0]), np.maximum(a[1], b[1])),

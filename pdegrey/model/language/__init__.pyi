@@ -1,4 +1,6 @@
+from ._data_keys import column_key as column_key
 from ._latex import latex_lines as latex_lines
+from ._points import Points as Points
 from ._schema import RELATION as RELATION, Schema as Schema, Variable as Variable
 from ._syntax import (
     LABEL as LABEL,
@@ -10,7 +12,8 @@ from ._syntax import (
     parse_equation as parse_equation,
     parse_expression as parse_expression,
     parse_sides as parse_sides,
+    steady_guess as steady_guess,
     text_of as text_of,
 )
 from ._toml import parse_toml as parse_toml, write_toml as write_toml
-from ._values import number as number, plain as plain, shown as shown
+from ._values import as_table as as_table, as_text as as_text, number as number, plain as plain, shown as shown

@@ -1,5 +1,6 @@
 """The keys of a model file that say where its data are: `[data]`, and those of each output and measured input."""
 
+import math
 from typing import Any
 
 from pdegrey._errors import InputError
@@ -9,7 +10,7 @@ from pdegrey.model.language._values import as_table, number, shown
 
 _READING_KEYS = ("table", "skip", "decimal", "dates", "clock", "interval")
 _ORIGIN_KEYS = ("time", "table", "where")
-OUTPUT_KEYS = ("value", "column", "sigma", "position", *_ORIGIN_KEYS)
+OUTPUT_KEYS = ("value", "column", "sigma", "position", "average", *_ORIGIN_KEYS)
 
 
 def data_layout(
@@ -30,20 +31,23 @@ def data_layout(
             raise Refusal(f"the window runs from {window[0]:g} to {window[1]:g}. Put the earlier time first.")
         if window[1] < start:
             raise Refusal(f"the window ends at {window[1]:g}, before the start at {start:g}. Move one of them.")
-    return DataLayout(outputs, inputs, _column(table, "time"), start, window, reading)
+    return DataLayout(outputs, inputs, column_key(table, "time"), start, window, reading)
 
 
 def output_column(name: str, entry: dict[str, Any]) -> OutputColumn:
     sigma = entry.get("sigma")
     sigma = sigma if isinstance(sigma, str) else _sigma(sigma)
-    return OutputColumn(name, _column(entry, "column"), sigma, _column(entry, "position"), _origin(entry))
+    average = _average(entry.get("average"))
+    return OutputColumn(
+        name, column_key(entry, "column"), sigma, column_key(entry, "position"), _origin(entry), average
+    )
 
 
 def input_column(name: str, entry: dict[str, Any]) -> InputColumn:
     hold = as_table(entry, ("column", "hold", "sigma", *_ORIGIN_KEYS)).get("hold", "linear")
     if hold not in ("linear", "constant"):
         raise Refusal(f'hold is "linear" or "constant", not {shown(hold)}.')
-    return InputColumn(name, _column(entry, "column") or name, hold, _sigma(entry.get("sigma")), _origin(entry))
+    return InputColumn(name, column_key(entry, "column") or name, hold, _sigma(entry.get("sigma")), _origin(entry))
 
 
 def _reading(**keys: Any) -> ReadOptions:
@@ -61,7 +65,15 @@ def _origin(entry: dict[str, Any]) -> Origin:
     wanted = {column: tuple(tags) if isinstance(tags, list | tuple) else (tags,) for column, tags in where.items()}
     if not all(tags and all(type(tag) in (str, int, float) for tag in tags) for tags in wanted.values()):
         raise Refusal(usage)
-    return Origin(_column(entry, "time"), _reading(table=entry.get("table")).table, tuple(wanted.items()))
+    return Origin(column_key(entry, "time"), _reading(table=entry.get("table")).table, tuple(wanted.items()))
+
+
+def _average(value: Any) -> float | str | None:
+    if value is None or (isinstance(value, str) and value.strip()):
+        return value
+    if type(value) not in (int, float) or not 0 < value < math.inf:
+        raise Refusal(f"average is a length of time above 0, or the name of a column of them, not {shown(value)}.")
+    return float(value)
 
 
 def _sigma(value: Any) -> float | None:
@@ -70,7 +82,7 @@ def _sigma(value: Any) -> float | None:
     return None if value is None else float(value)
 
 
-def _column(entry: dict[str, Any], key: str) -> ColumnKey | None:
+def column_key(entry: dict[str, Any], key: str) -> ColumnKey | None:
     value = entry.get(key)
     if value is None or (isinstance(value, str) and value.strip()) or (type(value) is int and value >= 1):
         return value

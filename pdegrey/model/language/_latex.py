@@ -1,8 +1,8 @@
 """The equations as the user typed them, in the LaTeX that Matplotlib's mathtext can draw."""
 
 import re
+from typing import Any
 
-from pdegrey.model.language._schema import Schema
 from pdegrey.model.language._syntax import Node, parse_equation, parse_expression
 
 _GREEK = re.compile(
@@ -11,30 +11,37 @@ _GREEK = re.compile(
 )
 
 
-def latex_lines(schema: Schema) -> list[tuple[str, str]]:
-    """(label, formula without dollar signs) for each equation, condition, definition and output."""
-    writer = _Writer(schema)
-    lines = []
-    for name, variable in (schema.fields | schema.states).items():
-        for label, text in zip(
-            (name, f"{name}, left", f"{name}, right"), (variable.equation, *variable.conditions), strict=True
-        ):
-            if text is not None:
-                lines.append((label, " = ".join(map(writer.write, parse_equation(text)))))
-        if variable.initial is not None:
-            lines.append((f"{name}, initial", writer.assignment(name, variable.initial)))
-    for name, text in schema.definitions.items():
-        lines.append((f"{schema.declared[name].removesuffix('s')} {name}", writer.assignment(name, text)))
-    lines += [(f"output {name}", writer.assignment(name, text)) for name, text in schema.outputs.items()]
+def latex_lines(keys: dict[str, Any]) -> list[tuple[str, str]]:
+    """(label, formula without dollar signs) for each equation, condition, definition and output of checked `keys`."""
+    writer, lines = _Writer(keys), []
+    states = keys.get("states", {})
+    for name, entry in (keys.get("fields", {}) | states).items():
+        if "equation" not in entry:
+            continue
+        for key, label in (("equation", name), ("left", f"{name}, left"), ("right", f"{name}, right")):
+            if key in entry:
+                lines.append((label, " = ".join(map(writer.write, parse_equation(entry[key])))))
+        for key, subject in (("initial", name), ("initial_rate", f"{name}_t")):
+            if key in entry:
+                lines.append((f"{name}, {key.replace('_', ' ')}", writer.assignment(subject, entry[key])))
+    for table in ("definitions", "inputs"):
+        formulas = {name: text for name, text in keys.get(table, {}).items() if not isinstance(text, dict)}
+        lines += [(f"{table[:-1]} {name}", writer.assignment(name, text)) for name, text in formulas.items()]
+    implied = {name: name for name, entry in states.items() if "equation" in entry}
+    for name, entry in (keys.get("outputs") or implied).items():
+        value = entry.get("value", name) if isinstance(entry, dict) else entry
+        lines.append((f"output {name}", writer.assignment(name, value)))
     return lines
 
 
 class _Writer:
-    def __init__(self, schema: Schema) -> None:
-        self.schema = schema
+    def __init__(self, keys: dict[str, Any]) -> None:
+        tables = ("domain", "parameters", "functions", "definitions", "inputs", "fields", "states")
+        self.declared = {name for table in tables for name in keys.get(table, {})}
+        self.coordinates = list(keys.get("domain", {})) or ["x"]
 
-    def assignment(self, name: str, text: str) -> str:
-        return f"{_symbol(name)} = {self.write(parse_expression(text))}"
+    def assignment(self, name: str, value: str | float) -> str:
+        return f"{self._name(name)} = {self.write(parse_expression(str(value)))}"
 
     def write(self, node: Node) -> str:
         if node.kind == "number":
@@ -75,25 +82,23 @@ class _Writer:
 
     def _name(self, name: str) -> str:
         stem, _, suffix = name.rpartition("_")
-        coordinate = self.schema.coordinate or "t"
-        if name not in self.schema.declared and stem in self.schema.declared:
-            if suffix in ("t", coordinate):
-                return rf"\frac{{\partial {_symbol(stem)}}}{{\partial {_symbol(suffix)}}}"
-            if suffix == 2 * coordinate:
-                return rf"\frac{{\partial^2 {_symbol(stem)}}}{{\partial {{{_symbol(coordinate)}}}^2}}"
+        for by in ("t", *self.coordinates) if name not in self.declared and stem in self.declared else ():
+            if suffix == by:
+                return rf"\frac{{\partial {_symbol(stem)}}}{{\partial {_symbol(by)}}}"
+            if suffix == 2 * by:
+                return rf"\frac{{\partial^2 {_symbol(stem)}}}{{\partial {{{_symbol(by)}}}^2}}"
         return _symbol(name)
 
     def _call(self, node: Node) -> str:
-        name, coordinate = node.text, self.schema.coordinate or "x"
+        name, first = node.text, self.coordinates[0]
         inner = ", ".join(map(self.write, node.children))
-        if name not in self.schema.declared:
-            if name in ("dt", "dx", f"d{coordinate}"):
-                return (
-                    rf"\frac{{\partial}}{{\partial {_symbol('t' if name == 'dt' else coordinate)}}}{_bracketed(inner)}"
-                )
+        if name not in self.declared:
+            if by := ({"dx": first} | {f"d{each}": each for each in ("t", *self.coordinates)}).get(name):
+                return rf"\frac{{\partial}}{{\partial {_symbol(by)}}}{_bracketed(inner)}"
             if name == "integral":
-                inner = _bracketed(inner) if node.children[0].kind == "sum" else inner
-                return rf"\int {inner} \, \mathrm{{d}}{_symbol(coordinate)}"
+                integrand, *over = map(self.write, node.children)
+                integrand = _bracketed(integrand) if node.children[0].kind == "sum" else integrand
+                return rf"\int {integrand} \, \mathrm{{d}}{over[0] if over else _symbol(first)}"
             if name in ("sqrt", "abs"):
                 return rf"\sqrt{{{inner}}}" if name == "sqrt" else rf"\left|{inner}\right|"
         return self._name(name) + _bracketed(inner)
@@ -104,6 +109,8 @@ def _bracketed(text: str) -> str:
 
 
 def _symbol(name: str) -> str:
+    if component := re.fullmatch(r"(\w+)\[(\S+)\]", name):
+        return f"{{{_symbol(component[1])}}}_{{{_word(component[2])}}}"
     found = re.fullmatch(r"([^\W_]+)_(.+)|([^\W\d_]+)([0-9]+)", name)
     if found is None:
         return _word(name)
@@ -116,5 +123,5 @@ def _word(word: str) -> str:
         return f"{{\\{word}}}"
     if word.isdigit() or (len(word) == 1 and word.isalpha()):
         return word
-    escaped = re.sub(r"[^\w/().,%-]", r"\\ ", word).replace("_", r"\_").replace("%", r"\%")
+    escaped = re.sub(r"[^\w/().,%+-]", r"\\ ", word).replace("_", r"\_").replace("%", r"\%")
     return rf"\mathrm{{{escaped}}}"

@@ -3,17 +3,29 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pdegrey._errors import suggest
 from pdegrey.data import InputColumn, OutputColumn
 from pdegrey.model.language._data_keys import OUTPUT_KEYS, data_layout, input_column, output_column
-from pdegrey.model.language._syntax import NAME, Refusal, is_name, located, parse_expression
+from pdegrey.model.language._points import Points, read_points
+from pdegrey.model.language._syntax import NAME, Refusal, is_name, located, parse_expression, steady_guess
 from pdegrey.model.language._values import as_formula, as_table, as_text, number, shown
 
 FORMAT = 1
-TABLES = ("domain", "parameters", "definitions", "inputs", "fields", "states", "outputs", "derived", "data")
+TABLES = (
+    "domain",
+    "parameters",
+    "functions",
+    "definitions",
+    "inputs",
+    "fields",
+    "states",
+    "outputs",
+    "derived",
+    "data",
+)
 KEYS = ("format", "name", "components", "constraints", *TABLES, "experiments")
 NOISE_KEYS = ("process_noise", "initial_sd")
 RELATION = re.compile(r"(<=|>=|==|=|<|>)")
@@ -47,6 +59,8 @@ class Variable:
     initial_sd: float | str | None = None
     # A field's coordinate.
     over: str | None = None
+    # It starts from its steady state, and `initial` is where the search for that starts.
+    steady: bool = False
 
 
 class Schema:
@@ -68,6 +82,7 @@ class Schema:
         self.coordinate: str | None = None
         self.ends: tuple[str, ...] = ()
         self.parameters: dict[str, Parameter] = {}
+        self.functions: dict[str, Points] = {}
         self.definitions: dict[str, str] = {}  # Inputs that are expressions too.
         self.measured: dict[str, InputColumn] = {}
         self.outputs: dict[str, str] = {}
@@ -80,6 +95,8 @@ class Schema:
         self.streams = self._read_streams(tables["states"])
         states = {name: entry for name, entry in tables["states"].items() if name not in self.streams}
         self.states = {name: self._variable("states", name, entry) for name, entry in states.items()}
+        if "steady" not in self.declared:
+            self.fields, self.states = map(_with_steady_starts, (self.fields, self.states))
         with located(source):
             self._check_kind(bool(tables["outputs"]))
         outputs = tables["outputs"] or {name: name for name in self.states}
@@ -141,12 +158,14 @@ class Schema:
                 self.ends = (as_formula(ends[0]), "inf" if ends[1] == math.inf else as_formula(ends[1]).strip())
 
     def _read_named(self, tables: dict[str, dict[str, Any]]) -> None:
-        for table in ("parameters", "definitions", "inputs"):
+        for table in ("parameters", "functions", "definitions", "inputs"):
             for name, entry in tables[table].items():
                 with located(self.place(f"[{table}] {name}")):
                     self._declare(name, table)
                     if table == "parameters":
                         self.parameters[name] = _parameter(name, entry)
+                    elif table == "functions":
+                        self.functions[name] = read_points(entry)
                     elif table == "inputs" and isinstance(entry, dict):
                         self.measured[name] = input_column(name, entry)
                     else:
@@ -176,7 +195,7 @@ class Schema:
             if table == "states" and "over" in entry:
                 raise Refusal("a state lives on no coordinate. Remove over, or move it to [fields].")
             ends = ("left", "right", "over") if table == "fields" else ()
-            as_table(entry, ("equation", "initial", "min", "max", *ends, *NOISE_KEYS))
+            as_table(entry, ("equation", "initial", "initial_rate", "min", "max", *ends, *NOISE_KEYS))
             if "equation" not in entry:
                 raise Refusal(f'the equation is missing. Add one, such as equation = "{name}_t = -{name}".')
             bounds = _bounds(entry)
@@ -265,6 +284,15 @@ class Schema:
                     (as_text(entry["data"]), {key: number(item, key) for key, item in constants.items()})
                 )
         return experiments
+
+
+def _with_steady_starts(variables: dict[str, Variable]) -> dict[str, Variable]:
+    return {
+        name: variable
+        if (guess := steady_guess(variable.initial)) is None
+        else replace(variable, initial=guess, steady=True)
+        for name, variable in variables.items()
+    }
 
 
 def _check_placement(table: dict[str, Any]) -> None:

@@ -87,6 +87,17 @@ def text_of(node: Node) -> str:
     return {"negative": "-{}", "power": "{}^{}"}.get(node.kind, node.text).format(*parts)
 
 
+def steady_guess(initial: object) -> str | None:
+    """Where the search for an initial value of `steady` or `steady(guess)` starts. None for any other."""
+    try:
+        node = parse_expression(initial) if isinstance(initial, str) and "steady" in initial else None
+    except Refusal:
+        return None
+    if node is None or node.text != "steady" or len(node.children) > 1:
+        return None
+    return text_of(node.children[0]) if node.children else "0"
+
+
 def is_name(text: str) -> bool:
     return re.sub(rf"(?<=.)\[{LABEL}\]", "", text, count=1).isidentifier()
 

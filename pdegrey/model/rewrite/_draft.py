@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from pdegrey._errors import InputError
@@ -28,6 +29,10 @@ class Draft:
     places: dict[str, str] = field(default_factory=dict)
     # For each component's name, such as c[A], the key that declares it: c[i].
     templates: dict[str, str] = field(default_factory=dict)
+    # The keys with the components and the functions' points written out, and nothing made up yet.
+    written: dict[str, Any] = field(default_factory=dict)
+    # The files that the functions' points were read from.
+    files: list[Path] = field(default_factory=list)
 
     def place(self, key: str) -> str:
         return f"{self.source}, {key}"

@@ -2,19 +2,25 @@
 
 import copy
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from pdegrey.model.rewrite._components import expand_components
 from pdegrey.model.rewrite._draft import Draft
+from pdegrey.model.rewrite._function_files import read_function_files
+from pdegrey.model.rewrite._second_order import reduce_order
 
 # After the components, whose own messages are in the user's words already.
-_PASSES: tuple[Callable[[Draft], None], ...] = ()
+_PASSES: tuple[Callable[[Draft], None], ...] = (reduce_order,)
 
 
-def rewritten(keys: dict[str, Any], source: str) -> Draft:
+def rewritten(keys: dict[str, Any], source: str, *, folder: Path = Path()) -> Draft:
+    """The files that `keys` name are looked for in `folder`."""
     draft = Draft(copy.deepcopy(keys), source)
     expand_components(draft)
     with draft.own_words():
+        read_function_files(draft, folder)
+        draft.written = copy.deepcopy(draft.keys)
         for rewrite in _PASSES:
             rewrite(draft)
     return draft

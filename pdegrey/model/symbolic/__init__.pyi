@@ -6,6 +6,7 @@ from ._algebra import (
     Expr as Expr,
     T as T,
     X as X,
+    calls as calls,
     cos as cos,
     derivative as derivative,
     holds as holds,
@@ -17,6 +18,7 @@ from ._algebra import (
 )
 from ._equations import DYNAMIC_PARTS as DYNAMIC_PARTS, STORAGE_PARTS as STORAGE_PARTS, Equations as Equations
 from ._evaluate import indexed as indexed, numpy_function as numpy_function
+from ._functions import OWN as OWN, Table as Table, hermite as hermite, tables_in as tables_in
 from ._safeguards import saturating_storages as saturating_storages, with_rounded_roots as with_rounded_roots
 from ._scope import Scope as Scope
 from ._source import Block as Block

@@ -34,6 +34,8 @@ rounded_power, rounded_slope, rounded_log = map(sympy.Function, ["rounded_power"
 gated = sympy.Function("gated")
 # The logarithm of a positive number, else 0.
 safe_log = sympy.Function("safe_log")
+# `harmonic(a, b)` is a * b / (a + b) where the two have one sign, else 0. `harmonic_slope` is its derivative by a.
+harmonic, harmonic_slope = map(sympy.Function, ["harmonic", "harmonic_slope"])
 
 # Below this base, the slope of a root stops growing.
 POWER_FLOOR = 1e-20
@@ -62,6 +64,7 @@ _SLOPES: dict[Any, Callable[..., tuple[Expr, ...]]] = {
     power: lambda a, b: (b * floored_power(a, b - 1), power(a, b) * safe_log(a)),
     floored_power: lambda a, b: (b * floored_power(a, b - 1), floored_power(a, b) * safe_log(a)),
     rounded_power: lambda *a: (rounded_slope(*a), rounded_power(*a) * rounded_log(*a[:3]), ZERO, ZERO),
+    harmonic: lambda a, b: (harmonic_slope(a, b), harmonic_slope(b, a)),
     safe_log: lambda a: (gate(a) * floored_power(a, -1),),
 }
 
@@ -83,12 +86,12 @@ def holds(expression: Expr, symbols: Any) -> bool:
 
 def calls(expression: Expr, *functions: Any) -> list[Expr]:
     """The distinct calls of `functions`, inner ones first, in an order that is the same in every process."""
-    return [call for call in _all_calls(expression) if call.func in functions]
+    return [call for call in all_calls(expression) if call.func in functions]
 
 
 @functools.lru_cache(maxsize=50_000)
-def _all_calls(expression: Expr) -> tuple[Expr, ...]:
-    inner = dict.fromkeys(call for argument in expression.args for call in _all_calls(argument))
+def all_calls(expression: Expr) -> tuple[Expr, ...]:
+    inner = dict.fromkeys(call for argument in expression.args for call in all_calls(argument))
     return (*inner, expression) if expression.is_Function else tuple(inner)
 
 
@@ -109,6 +112,8 @@ def derivative(expression: Expr, rates: Mapping[Expr, Expr]) -> Expr:
                 terms = [sympy.Mul(*parts[:index], rate, *parts[index + 1 :]) for index, rate in changes]
             elif node.is_Pow:
                 terms = [sympy.Mul(node.exp, node.base ** (node.exp - 1), rate) for _, rate in changes]
+            elif hasattr(node.func, "table"):
+                terms = [node.func(parts[0], parts[1] + 1, parts[2]) * rate for _, rate in changes]
             else:
                 slopes = _SLOPES[node.func](*parts)
                 terms = [slopes[index] * rate for index, rate in changes]

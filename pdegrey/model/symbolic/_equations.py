@@ -27,6 +27,7 @@ from pdegrey.model.symbolic._algebra import (
 from pdegrey.model.symbolic._fields import read_fields
 from pdegrey.model.symbolic._flux import check_rates
 from pdegrey.model.symbolic._initials import Initials
+from pdegrey.model.symbolic._rates import state_residual, with_state_rates
 from pdegrey.model.symbolic._scope import Scope, checked
 
 _SOURCE_PARTS = (program.EQUATION, program.LEFT, program.RIGHT, program.LUMPED)
@@ -53,6 +54,8 @@ class Equations:
 
         for name in schema.definitions:
             scope.expression(name, schema.source)
+        for name in schema.functions:
+            scope.function(name)
         self.ends = tuple(self._end(text, side) for side, text in enumerate(schema.ends))
         self.fields, storages = read_fields(scope, self.ends)
         self.rates = list(storages.values())
@@ -98,9 +101,9 @@ class Equations:
     def _add_states(self) -> tuple[bool, ...]:
         scope, differential = self.scope, []
         storages: dict[Expr, Expr] = {}
-        for name, variable in self.schema.states.items():
+        for name in self.schema.states:
             place = self.schema.place(f"[states.{name}] equation")
-            residual = scope.residual(variable.equation, place)
+            residual = state_residual(name, scope)
             with located(place):
                 self._check_lumped(residual, "a state has no position")
                 if not holds(residual, {*scope.states.values(), *scope.readings}):
@@ -139,6 +142,8 @@ class Equations:
             s for s, rate in zip(self.scope.states.values(), self.differential_states, strict=True) if rate
         }
         initials = Initials(self.scope, differential & stored)
+        variables = self.schema.fields | self.schema.states
+        self.steady = frozenset(name for name in map(self.scope.name_of, differential) if variables[name].steady)
         self.parts[program.INITIAL] = [initials.of(field.value) for field in self.fields]
         self.parts[program.LUMPED_INITIAL] = [initials.of(state) for state in self.scope.states.values()]
         for name in self.scope.inlined:
@@ -152,8 +157,9 @@ class Equations:
             place = self.schema.place(f"[outputs] {column.name}")
             value = self.scope.expression(self.schema.outputs[column.name], place)
             with located(place):
+                value = with_state_rates(value, self.scope)
                 if calls(value, Dt):
-                    raise Refusal("an output cannot hold a time derivative. Write out what that rate equals.")
+                    raise Refusal("an output can hold the time derivative of a state, and no other. Write it out.")
                 if column.position is None:
                     remedy = ' If each data row has its own position, add position = "its column".'
                     self._check_lumped(value, "this output has no position", remedy)

@@ -9,6 +9,7 @@ from pdegrey.model._program import INTEGRAL, SLOPE, FieldForm
 from pdegrey.model.language import Refusal, located
 from pdegrey.model.symbolic._algebra import ZERO, Dt, Dx, Expr, Step, X, calls, holds, partial, symbols_in
 from pdegrey.model.symbolic._flux import explicit_value, gather_flux
+from pdegrey.model.symbolic._rates import exchange_with_state, with_state_rates
 from pdegrey.model.symbolic._scope import Scope, checked
 
 SIDES = ("left", "right")
@@ -88,7 +89,7 @@ def _residuals(scope: Scope) -> dict[str, Expr]:
     schema = scope.schema
     while True:
         residuals = {
-            name: scope.residual(variable.equation, schema.place(f"[fields.{name}] equation"))
+            name: _residual(variable.equation, schema.place(f"[fields.{name}] equation"), scope)
             for name, variable in schema.fields.items()
             if name not in scope.inlined
         }
@@ -103,6 +104,12 @@ def _residuals(scope: Scope) -> dict[str, Expr]:
                         break
         else:
             return residuals
+
+
+def _residual(text: str, place: str, scope: Scope) -> Expr:
+    residual = scope.residual(text, place)
+    with located(place):
+        return with_state_rates(residual, scope)
 
 
 def _inline(name: str, value: Expr, scope: Scope) -> bool:
@@ -125,10 +132,9 @@ def _canonical(name: str, residual: Expr, storages: dict[Expr, Expr], scope: Sco
     with located(place):
         rates = {}
         for call in calls(residual, Dt):
-            lumped = symbols_in(call) & {*scope.states.values(), *scope.readings}
-            if lumped:
+            if readings := symbols_in(call) & scope.readings.keys():
                 raise Refusal(
-                    f"a field's equation cannot hold the time derivative of '{scope.first_name(lumped)}'. "
+                    f"a field's equation cannot hold the time derivative of '{scope.first_name(readings)}'. "
                     "Write out what that rate equals, in a definition or an algebraic state."
                 )
             rates[call] = storages.setdefault(call.args[0], sympy.Symbol(f"rate{len(storages)}"))
@@ -214,9 +220,12 @@ def _conditions(name: str, scope: Scope, ends: tuple[Expr, ...]) -> dict[int, Co
         place = scope.schema.place(f"[fields.{name}] {SIDES[side]}")
         residual = scope.residual(text, place)
         with located(place):
+            residual = with_state_rates(
+                exchange_with_state(residual, ends[side], scope.schema.ends[side], scope), scope
+            )
             if calls(residual, Dt):
                 raise Refusal(
-                    "a boundary condition cannot hold a time derivative. "
+                    "a boundary condition can hold the time derivative of a state, and no other. "
                     f'Add a state with that equation, and write "{name} = the_state" here.'
                 )
             residual = scope.without_dx(residual, "a boundary condition holds values and first derivatives only.")

@@ -76,4 +76,14 @@ class Initials:
         value = scope.without_dx(value, "an initial value cannot hold a derivative. Write it out.")
         self.jumps += [call.args[0] for call in calls(value, Step) if symbols_in(call) - scope.constants == {X}]
         others = sorted(symbols_in(value) & {*scope.fields.values(), *scope.states.values()}, key=str)
+        variables = scope.schema.fields | scope.schema.states
+        steady = [name for name in map(scope.name_of, others) if variables[name].steady]
+        given = [
+            name for name in map(scope.name_of, self.required.intersection(self._open)) if not variables[name].steady
+        ]
+        if steady and given:
+            raise Refusal(
+                f"'{steady[0]}' starts from a steady state, which is not known here yet. "
+                f"Give '{min(given)}' initial = \"steady\" too, or a value of its own."
+            )
         return checked(steps_in_place(value).xreplace({other: self.of(other) for other in others}))

@@ -2,13 +2,14 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
-from pdegrey._errors import suggest
+from pdegrey._errors import InputError, suggest
 from pdegrey.model._program import INTEGRAL, SLOPE, VALUE
 from pdegrey.model.language import Node, Refusal, Schema, located, parse_equation, parse_expression
 from pdegrey.model.symbolic import _algebra as algebra
@@ -25,8 +26,10 @@ from pdegrey.model.symbolic._algebra import (
     calls,
     derivative,
     holds,
+    steps_in_place,
     symbols_in,
 )
+from pdegrey.model.symbolic._functions import Interpolant
 
 MAX_SIZE = 10_000
 MAX_DEPTH = 60
@@ -63,6 +66,10 @@ class Reading:
     label: str
     place: str
 
+    @property
+    def is_point(self) -> bool:
+        return self.kind != INTEGRAL
+
 
 class Scope:
     """The names of one model."""
@@ -79,6 +86,9 @@ class Scope:
         self.local = frozenset([*self.slopes, *self.slopes.values()])
         self.readings: dict[Expr, Reading] = {}
         self.inlined: dict[str, Expr] = {}
+        # The functions that are used, and the states whose equation was written as a boundary condition.
+        self.functions: dict[str, Interpolant] = {}
+        self.exchanged: dict[str, Expr] = {}
         self.place = schema.source
         self._symbols = {"t": T, **self.parameters, **self.measured, **self.states, **self.fields}
         if schema.coordinate is not None:
@@ -136,7 +146,7 @@ class Scope:
 
     def at(self, expression: Expr, position: Expr, label: str) -> Expr:
         """`expression` read at a point. `label` is the point as it is shown."""
-        expression = self._readable(expression)
+        expression = self._readable(expression, self.local)
         replacements = {X: position}
         for name, field in self.fields.items():
             slope_name = f"{name}_{self.schema.coordinate}"
@@ -145,8 +155,8 @@ class Scope:
                     replacements[symbol] = self._probe(kind, field, position, f"{shown}({label})")
         return checked(expression.xreplace(replacements))
 
-    def _readable(self, expression: Expr) -> Expr:
-        if calls(expression, Dt):
+    def _readable(self, expression: Expr, without_rates: Iterable[Expr]) -> Expr:
+        if any(holds(call, without_rates) for call in calls(expression, Dt)):
             raise Refusal("a time derivative cannot be read at a point or integrated. Write out what it equals.")
         return self.without_dx(expression, "a second derivative cannot be read here. Read a value or a slope.")
 
@@ -194,6 +204,8 @@ class Scope:
             return value
         if name == "pi":
             return sympy.Float(math.pi)
+        if name in self.schema.functions:
+            raise Refusal(f"'{name}' is a function. Give it an argument: {name}(...).")
         if name in _FUNCTIONS or name in _OPERATORS:
             raise Refusal(f"'{name}' is a function. Write {name}(...), or declare it in [parameters].")
         raise Refusal(f"unknown name '{name[:60]}'. {self._hint(name, [])}")
@@ -219,7 +231,13 @@ class Scope:
         for stem in sorted((known for known in self.schema.declared if name.startswith(f"{known}_")), key=len)[::-1]:
             suffix = name[len(stem) + 1 :]
             in_space = suffix.replace(coordinate, "\0") if coordinate else suffix
-            if stem in self.parameters or stem == coordinate or not suffix or in_space.strip("\0t"):
+            if (
+                stem in self.parameters
+                or stem in self.schema.functions
+                or stem == coordinate
+                or not suffix
+                or in_space.strip("\0t")
+            ):
                 continue
             value = self._named(stem)
             for letter in in_space:
@@ -230,16 +248,48 @@ class Scope:
 
     def _definition(self, name: str) -> Expr:
         if name not in self._defined:
-            if name in self._open:
-                circle = " -> ".join([*self._open[self._open.index(name) :], name])
-                raise Refusal(f"the definitions are circular: {circle}. Make one of them an algebraic state or field.")
-            self._open.append(name)
             place = self.schema.place(f"[{self.schema.declared[name]}] {name}")
-            self._defined[name] = self.expression(self.schema.definitions[name], place)
-            self._open.pop()
+            with self._reading(name):
+                self._defined[name] = self.expression(self.schema.definitions[name], place)
         return self._defined[name]
 
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise Refusal(f"the definitions are circular: {circle}. Make one of them an algebraic state or field.")
+        self._open.append(name)
+        yield
+        self._open.pop()
+
+    def function(self, name: str) -> Interpolant:
+        if name not in self.functions:
+            points, place = self.schema.functions[name], self.schema.place(f"[functions] {name}")
+            with self._reading(name):
+                y = [self._ordinate(each, place) if isinstance(each, str) else each for each in points.y]
+            with located(place):
+                self.functions[name] = Interpolant(list(self.schema.functions).index(name), points.x, y)
+        return self.functions[name]
+
+    def _ordinate(self, text: str, place: str) -> Expr:
+        value = self.expression(text, place)
+        if varying := symbols_in(value) - self.constants:
+            name = self.first_name(varying)
+            raise InputError(f"{place}: a y cannot depend on '{name}'. Use numbers and parameters.")
+        return float(value) if value.is_Number else steps_in_place(value)
+
     def _call(self, node: Node) -> Expr:
+        if node.text not in self.schema.functions:
+            return self._built_in_or_reading(node)
+        if len(node.children) > 1:
+            raise Refusal(f"{node.text}(...) takes one argument.")
+        argument = self._build(node.children[0])
+        if calls(argument, Dt, Impulse):
+            raise Refusal(f"{node.text}(...) cannot hold a time derivative or an impulse. Write out what it equals.")
+        complaint = f"{node.text}(...) cannot hold a second derivative. Add a field for it."
+        return self.function(node.text)(self.without_dx(argument, complaint))
+
+    def _built_in_or_reading(self, node: Node) -> Expr:
         name, coordinate = node.text, self.schema.coordinate
         if coordinate and name == f"d{coordinate}" and name not in self.fields:
             name = "dx"
@@ -282,7 +332,7 @@ class Scope:
             return self._dx(argument)
         if holds(argument, self.readings):
             raise Refusal("an integral cannot hold another reading of a field. Take it outside, or make it a state.")
-        return self._probe(INTEGRAL, self._readable(argument), ZERO, _typed(node))
+        return self._probe(INTEGRAL, self._readable(argument, symbols_in(argument)), ZERO, _typed(node))
 
     def _read(self, name: str, subject: Expr, argument: Expr, label: str) -> Expr:
         if holds(subject, self.local | {X}):
@@ -302,7 +352,10 @@ class Scope:
 
     def _dt(self, argument: Expr) -> Expr:
         if calls(argument, Dt):
-            raise Refusal("second time derivatives are not supported. Add a variable for the rate: v = u_t.")
+            raise Refusal(
+                "second time derivatives are taken only of a variable whose own equation holds one, as u_tt. "
+                "Add a variable for the rate: v = u_t."
+            )
         if holds(argument, self.slopes.values()) or calls(argument, Dx):
             raise _mixed()
         if symbols_in(argument) <= self.constants | {T, X} and not calls(argument, Step, Impulse):
@@ -310,7 +363,8 @@ class Scope:
         return Dt(argument) if symbols_in(argument) - self.constants - {X} else ZERO
 
     def _dx(self, argument: Expr) -> Expr:
-        if calls(argument, Dt):
+        # A state's rate is the same everywhere, and is written out later.
+        if any(holds(call, self.local) or not holds(call, self.states.values()) for call in calls(argument, Dt)):
             raise _mixed()
         if argument in self.slopes:
             return self.slopes[argument]

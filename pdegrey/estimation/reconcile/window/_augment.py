@@ -47,6 +47,11 @@ def augment(
     shown: Sequence[str] = (),
 ) -> Augmented:
     keys, layout, formulas = model.to_dict(), model.layout, model.schema.outputs
+    for output in (output for output in layout.outputs if output.average is not None):
+        raise InputError(
+            f"{model.source}, [outputs] {output.name}: reconciliation, and a fit with process noise, take readings at "
+            "an instant and no average. Remove average, and give the middle of each interval as its time."
+        )
     noisy = [entry.name for entry in layout.inputs if entry.sigma is not None]
     # An output that only repeats a noisy input would count its readings twice.
     outputs = [name for name in formulas if not (name in noisy and formulas[name].strip() == name)]
