@@ -12,8 +12,8 @@ from ._discretizer import (
     load_inputs as load_inputs,
     lumped_system as lumped_system,
 )
-from ._domain import MeshPlan as MeshPlan, Setting as Setting, check_positions as check_positions
-from ._estimate import ErrorEstimate as ErrorEstimate, estimate_error as estimate_error
+from ._domain import MeshPlan as MeshPlan, Setting as Setting, check_positions as check_positions, plans_of as plans_of
+from ._estimate import ErrorEstimate as ErrorEstimate, estimate_error as estimate_error, uniforms_of as uniforms_of
 from ._evidence import (
     Objection as Objection,
     missed_features as missed_features,

@@ -7,7 +7,7 @@ import numpy as np
 from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.discretize._collocation import collocation_element
-from pdegrey.discretize._domain import Cut, MeshPlan, Setting
+from pdegrey.discretize._domain import Cut, MeshPlan, Setting, joined
 from pdegrey.engine import DAE, uniforms_at
 from pdegrey.model import CheckedModel
 
@@ -24,26 +24,31 @@ _HORIZON = 1000
 
 
 def furthest_feature(model: CheckedModel, values: Array, setting: Setting) -> float:
-    geometry = model.program.geometry(values)
-    places = [geometry.ends[0], setting.furthest, *geometry.jumps, *geometry.initial_jumps, *geometry.probe_positions]
+    geometry, coordinates = model.program.geometry(values), model.analysis.coordinates
+    left, sample = geometry.span_ends(-1)[0], setting.furthest
+    if coordinates.is_mapped:
+        start = coordinates.limits(values)[-1, 0]
+        sample = left + sample - start if math.isfinite(start) else left
+    places = [left, sample, *geometry.jumps, *geometry.initial_jumps, *geometry.probe_positions]
     return float(np.nanmax(places))
 
 
 def choose_cut(model: CheckedModel, values: Array, setting: Setting) -> Cut | None:
     """None for a finite domain."""
     program = model.program
-    left, right = program.geometry(values).ends
+    left, right = program.geometry(values).span_ends(-1)
     if math.isfinite(right):
         return None
     if math.isnan(setting.duration):
         raise InputError(f"{model.source}: a semi-infinite domain is cut to suit the run. Give `stop`, its last time.")
     near = furthest_feature(model, values, setting)
     end = left + (1.5 * (near - left) or 1.0)
-    mesh = MeshPlan(model, values, 2, Cut(end, 1.0, end))
+    mesh = joined(MeshPlan(model, values, 2, Cut(end, 1.0, end)).for_each_span(values))
     trial = DAE(model, "ocfe", values, collocation_element(3, True), mesh, setting.inputs)
+    trial.snapshot.job.first_span = program.spans - 1
     speed, _, diffusion = trial.transport[:3]
     tail = _DIFFUSION_LENGTHS * math.sqrt(diffusion * setting.duration)
-    if program.integrands:
+    if _is_read_everywhere(model):
         tail = 1.5 * tail + speed * setting.duration
     elif speed > 0:
         tail = min(tail, _DISPERSION_LENGTHS * diffusion / speed)
@@ -52,12 +57,17 @@ def choose_cut(model: CheckedModel, values: Array, setting: Setting) -> Cut | No
     )
     y, lumped = trial.snapshot.y, trial.snapshot.w.globals
     uniforms[:, program.first_state : program.first_state + lumped] = y[:lumped]
-    states = y[lumped:].reshape(-1, len(program.fields))[[0, -1]]
+    states = y[lumped:].reshape(-1, len(program.fields))[[trial.snapshot.w.first_element[-2] * trial.element.nodes, -1]]
     reach = distance_of_influence(model, uniforms, states, near + tail if near + tail > left else end, setting.duration)
     tail = max(reach if reach > SHORTFALL * tail else tail, 0.05 * (near - left)) or 1.0
-    if program.integrands:
+    if _is_read_everywhere(model):
         near = max(near, _furthest_content(model, uniforms[0], left + _HORIZON * (near + tail - left)))
     return Cut(near, 0.5 * (near - left) or 0.05 * tail, near + setting.stretch * tail)
+
+
+def _is_read_everywhere(model: CheckedModel) -> bool:
+    """By an integral, or because the places move past an end that moves."""
+    return bool(model.program.integrands or model.analysis.coordinates.moving_ends[-1])
 
 
 def distance_of_influence(model: CheckedModel, uniforms: Array, states: Array, x: float, duration: float) -> float:
@@ -90,7 +100,7 @@ def distance_of_influence(model: CheckedModel, uniforms: Array, states: Array, x
             if model.analysis.narrow.initial or model.analysis.narrow.lasting
             else 1 / (1 / inwards + 1 / outwards)
         )
-    if model.program.integrands:
+    if _is_read_everywhere(model):
         length = np.maximum(length, outwards)
     distances = ((_LAPLACE[:, None] + _ATTENUATION) * length).min(axis=0)
     return float(distances[np.isfinite(distances)].max(initial=0.0))
@@ -118,7 +128,7 @@ def _furthest_content(model: CheckedModel, uniform: Array, horizon: float) -> fl
     """Where the last initial value or source that dies out does so."""
     narrow, furthest = model.analysis.narrow, -math.inf
     for signal in (*narrow.initial, *narrow.lasting):
-        scan = signal.scan(uniform, narrow.breaks(uniform[1 : 1 + len(model.parameters)], horizon))
+        scan = signal.scan(uniform, narrow.breaks(uniform[1 : 1 + len(model.parameters)], -1, horizon))
         with np.errstate(all="ignore"):
             excess = np.abs(scan.values - scan.values[-1, -1])
             alive = scan.points[excess > math.exp(-_ATTENUATION) * np.fmax.reduce(excess, axis=None)]

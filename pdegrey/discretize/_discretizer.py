@@ -18,7 +18,7 @@ from pdegrey._types import Array
 from pdegrey.data import Experiment, Series, load_experiment
 from pdegrey.discretize._collocation import collocation_element
 from pdegrey.discretize._cut import choose_cut
-from pdegrey.discretize._domain import Cut, MeshPlan, Setting
+from pdegrey.discretize._domain import Cut, MeshPlan, Setting, joined
 from pdegrey.discretize._ode_system import ODESystem
 from pdegrey.discretize._seeding import seeded
 from pdegrey.engine import DAE, Element
@@ -123,9 +123,10 @@ class Discretizer(ABC):
                 f"{self} makes {odes} ODEs, and the limit is {MAX_ODES}. Use OCFE or OCMFE, or a coarser grid."
             )
         element, mesh = self._layout(model, values, choose_cut(model, values, setting))
+        plans = mesh.for_each_span(values)
         if self._traits.graded:
-            mesh = seeded(mesh, element, model, values, setting, self._mesh_tolerance)
-        return DAE(model, self.method, values, element, mesh, setting.inputs, self._mesh_tolerance)
+            plans = [seeded(plan, element, model, values, setting, self._mesh_tolerance) for plan in plans]
+        return DAE(model, self.method, values, element, joined(plans), setting.inputs, self._mesh_tolerance)
 
 
 def methods() -> dict[str, type[Discretizer]]:

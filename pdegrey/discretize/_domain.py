@@ -1,7 +1,7 @@
 """Where the elements go: at jumps, at narrow features, and towards the cut of a semi-infinite domain."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.data import Series
 from pdegrey.discretize._grading import Seeds
-from pdegrey.engine import Mesh
+from pdegrey.engine import DAE, Mesh
 from pdegrey.model import CheckedModel
 
 # Straight pieces that stand for the growth of the elements towards a cut.
@@ -47,8 +47,8 @@ class Cut:
 
 
 def check_positions(model: CheckedModel, values: Array, positions: Array, source: str) -> None:
-    left, right = model.program.geometry(values).ends
-    slack = 1e-9 * (abs(left) + (abs(right) if math.isfinite(right) else 0))
+    left, right = model.analysis.coordinates.sampled(values)
+    slack = 1e-9 * sum(abs(end) for end in (left, right) if math.isfinite(end))
     outside = positions[(positions < left - slack) | (positions > right + slack)]
     if len(outside):
         raise InputError(
@@ -58,12 +58,20 @@ def check_positions(model: CheckedModel, values: Array, positions: Array, source
 
 
 class MeshPlan:
-    """The mesh as a function of the parameters. Each layer keeps its number of elements, so it changes smoothly."""
+    """One coordinate's mesh as a function of the parameters. Each layer keeps its number of elements, so it changes
+    smoothly."""
 
     def __init__(
-        self, model: CheckedModel, values: Array, elements: int, cut: Cut | None, seeds: Seeds | None = None
+        self,
+        model: CheckedModel,
+        values: Array,
+        elements: int,
+        cut: Cut | None,
+        seeds: Seeds | None = None,
+        span: int = -1,
     ) -> None:
-        """`seeds` of the `elements` go to narrow features."""
+        """`seeds` of the `elements` go to narrow features. The last `span` is the one that may have a cut."""
+        self.span = span
         self._model, self.cut, self.elements, self.seeds = model, cut, elements, seeds
         bounds, _ = self._bounds(values)
         self.layers, self.end = len(bounds) - 1, float(bounds[-1])
@@ -73,13 +81,19 @@ class MeshPlan:
     def __call__(self, values: Array) -> Mesh:
         return self._fixed or self._build(values)
 
+    def for_each_span(self, values: Array) -> list["MeshPlan"]:
+        """This plan of the last span, after one of as many elements for each of the others."""
+        others = range(self._model.program.spans - 1)
+        return [*(MeshPlan(self._model, values, self.elements, None, span=span) for span in others), self]
+
     def _bounds(self, values: Array) -> tuple[Array, Array]:
         geometry = self._model.program.geometry(values)
-        left, right = geometry.ends[0], self.cut.end if self.cut else geometry.ends[1]
+        left, right = geometry.span_ends(self.span)
+        right = self.cut.end if self.cut else right
         inner = geometry.jumps
         if len(geometry.initial_jumps):
             inner = np.union1d(inner, geometry.initial_jumps)
-        return np.concatenate([[left], inner[inner < right], [right]]), geometry.jumps
+        return np.concatenate([[left], inner[(left < inner) & (inner < right)], [right]]), geometry.jumps
 
     def _to_even(self, x: Array, bounds: Array) -> Array:
         """A coordinate in which the elements are all of one size."""
@@ -117,3 +131,24 @@ class MeshPlan:
         pinned = np.zeros(len(edges)) if self.seeds is None else self.seeds.pins(edges)
         pinned[places] += [k in (0, len(counts)) or bound in jumps for k, bound in enumerate(bounds)]
         return edges, pinned.clip(max=1.0)
+
+
+@dataclass(frozen=True)
+class _SideBySide:
+    plans: Sequence[MeshPlan]
+
+    def __call__(self, values: Array) -> Mesh:
+        first, *others = (plan(values) for plan in self.plans)
+        edges, pinned = (np.concatenate([first[k], *(mesh[k][1:] for mesh in others)]) for k in (0, 1))
+        return edges, pinned
+
+
+def joined(plans: Sequence[MeshPlan]) -> Callable[[Array], Mesh]:
+    """The meshes of all spans as one."""
+    return plans[0] if len(plans) == 1 else _SideBySide(plans)
+
+
+def plans_of(system: DAE) -> Sequence[MeshPlan]:
+    """One for each span, unless the mesh was made in some other way."""
+    mesh = system.mesh
+    return mesh.plans if isinstance(mesh, _SideBySide) else [mesh] if isinstance(mesh, MeshPlan) else []

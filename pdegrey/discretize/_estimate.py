@@ -80,11 +80,11 @@ def _check_differences(element: Element, instant: Indices, left: Array, size: Ar
     return _Checks(*cells, x.reshape(-1, 1), centre.reshape(-1, 1), *fields, neville, float(size.max()) / 3)  # type: ignore[call-arg]
 
 
-def _check_volumes(element: Element, instant: Indices, left: Array, size: Array, u: Array, u_t: Array) -> _Checks:
+def _check_volumes(spans: Indices, instant: Indices, left: Array, size: Array, u: Array, u_t: Array) -> _Checks:
     """Differences of differences span five cells, so the residual is of the order of the truncation error."""
     x, cell = left + size / 2, np.arange(len(left))
-    before = np.where(np.diff(instant, prepend=-1) == 0, cell - 1, cell)
-    behind = np.where(np.diff(instant, append=-1) == 0, cell + 1, cell)
+    adjoins = (np.diff(instant) == 0) & (np.diff(spans) == 0)
+    before, behind = cell - np.append(False, adjoins), cell + np.append(adjoins, False)
     span = (x[behind] - x[before])[:, None]
     u_x = (u[:, behind] - u[:, before]) / span
     u_xx = (u_x[:, behind] - u_x[:, before]) / span
@@ -111,8 +111,10 @@ def contents(instant: Indices, amounts: Array) -> Array:
 def estimate_error(system: DAE, values: Array, profiles: Profiles) -> ErrorEstimate:
     program, element = system.model.program, system.element
     instant, left, size, u, u_t = profiles.by_element(system)
-    check = _check_volumes if element.volumes else _check_differences if element.staggered else _check_collocation
-    checks = check(element, instant, left, size, u, u_t)
+    if element.volumes:
+        checks = _check_volumes(system.spans_of(left, size), instant, left, size, u, u_t)
+    else:
+        checks = (_check_differences if element.staggered else _check_collocation)(element, instant, left, size, u, u_t)
     uniform = uniforms_of(system, values, profiles)
     duration = max(profiles.times[-1] - system.t0, 1e-300)
     q, e2 = checks.neville.copy(), np.zeros(len(u))

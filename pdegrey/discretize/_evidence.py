@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 
 from pdegrey._types import Array
 from pdegrey.discretize._cut import SHORTFALL, distance_of_influence
-from pdegrey.discretize._domain import MeshPlan
+from pdegrey.discretize._domain import plans_of
 from pdegrey.discretize._estimate import ErrorEstimate, contents, uniforms_of
 from pdegrey.engine import DAE, Profiles
 from pdegrey.model import NARROW, Signal
@@ -42,7 +42,7 @@ def objections(system: DAE, values: Array, profiles: Profiles, estimate: ErrorEs
     return [
         *missed_features(system, values, profiles),
         *_early_cut(system, values, profiles),
-        *_large_residual(system, estimate, present),
+        *_large_residual(system, uniforms_of(system, values, profiles), profiles.times, estimate, present),
         *_imbalance(system, values, profiles, present),
     ]
 
@@ -52,9 +52,20 @@ def missed_features(system: DAE, values: Array, profiles: Profiles) -> list[Obje
     narrow = system.model.analysis.narrow
     if not narrow.initial and not narrow.lasting:
         return []
-    uniforms, first = uniforms_of(system, values, profiles), system.mesh(values)[0]
-    breaks = narrow.breaks(values, first[-1])
-    meshes = [(uniforms[k], profiles.edges[k, : profiles.elements[k] + 1]) for k in range(len(uniforms))]
+    return [found for span in range(system.model.program.spans) for found in _missed(system, values, profiles, span)][
+        :1
+    ]
+
+
+def _missed(system: DAE, values: Array, profiles: Profiles, span: int) -> list[Objection]:
+    narrow, (left, right) = system.model.analysis.narrow, system.model.program.geometry(values).span_ends(span)
+
+    def own(edges: Array) -> Array:
+        return edges[(left <= edges) & (edges <= right)]
+
+    uniforms, first = uniforms_of(system, values, profiles), own(system.mesh(values)[0])
+    breaks = narrow.breaks(values, span, first[-1])
+    meshes = [(uniforms[k], own(profiles.edges[k, : profiles.elements[k] + 1])) for k in range(len(uniforms))]
     meshes = meshes[:: -max(len(meshes) // _INSTANTS_SCANNED, 1)]
     start = uniforms[0].copy()
     start[0] = system.t0
@@ -65,7 +76,8 @@ def missed_features(system: DAE, values: Array, profiles: Profiles) -> list[Obje
     for signal, kind, instants in cases:
         misplaced, whole, places = np.transpose([_misplaced(system, signal, breaks, *instant) for instant in instants])
         if misplaced.sum() > _MOST_MISPLACED * whole.sum():
-            place = f"{system.model.coordinate} = {places[misplaced.argmax()]:.6g}"
+            worst, coordinates = misplaced.argmax(), system.model.analysis.coordinates
+            place = f"{coordinates.names[span]} = {coordinates.position(span, places[worst], instants[worst][0]):.6g}"
             return [Objection(f"The grid is too coarse for a narrow feature of {kind} near {place}.")]
     return []
 
@@ -91,29 +103,36 @@ def _misplaced(system: DAE, signal: Signal, breaks: Array, uniform: Array, edges
 
 def _early_cut(system: DAE, values: Array, profiles: Profiles) -> list[Objection]:
     """The cut was chosen from the initial state. A nonlinear solution may have come to reach further."""
-    cut, program = system.mesh.cut if isinstance(system.mesh, MeshPlan) else None, system.model.program
+    cut, program = next((plan.cut for plan in plans_of(system)[-1:]), None), system.model.program
     if cut is None or program.affine:
         return []
-    u = profiles.by_element(system)[3].reshape(len(program.fields), -1)
+    _, left, size, u, _ = profiles.by_element(system)
+    u = u[:, system.spans_of(left, size) == program.spans - 1].reshape(len(program.fields), -1)
     states, uniforms = u[:, [*u.argmin(axis=1), *u.argmax(axis=1)]].T, uniforms_of(system, values, profiles)[::-8]
     stretch = distance_of_influence(system.model, uniforms, states, cut.end, profiles.times[-1] - system.t0)
     stretch /= cut.end - cut.near
     if stretch <= SHORTFALL:
         return []
-    return [Objection(f"The solution reaches the cut of the endless domain, at {cut.end:.3g}.", stretch)]
+    end = system.model.analysis.coordinates.position(program.spans - 1, cut.end, uniforms[0])
+    return [Objection(f"The solution reaches the cut of the endless domain, at {end:.3g}.", stretch)]
 
 
-def _large_residual(system: DAE, estimate: ErrorEstimate, present: Array) -> list[Objection]:
+def _large_residual(
+    system: DAE, uniforms: Array, times: Array, estimate: ErrorEstimate, present: Array
+) -> list[Objection]:
     e2 = np.where(present, np.nan_to_num(estimate.e2_by_field), 0.0)
     if e2.max() <= _MOST_E2:
         return []
     field = int(e2.argmax())
     cell = np.argmax(estimate.q[field] * (estimate.right - estimate.left))
+    form, coordinates = system.model.program.fields[field], system.model.analysis.coordinates
+    uniform = uniforms[np.searchsorted(times, estimate.times[cell])]
+    left, right = (coordinates.position(form.span, ends[cell], uniform) for ends in (estimate.left, estimate.right))
     return [
         Objection(
-            f"Between the nodes, {system.model.program.fields[field].name} does not satisfy its equation: its "
-            f"relative error is {e2[field]:.2g}, most of it from {system.model.coordinate} = {estimate.left[cell]:.4g} "
-            f"to {estimate.right[cell]:.4g}."
+            f"Between the nodes, {form.name} does not satisfy its equation: its "
+            f"relative error is {e2[field]:.2g}, most of it from {coordinates.names[form.span]} = {left:.4g} "
+            f"to {right:.4g}."
         )
     ]
 
@@ -157,15 +176,21 @@ def _imbalance(system: DAE, values: Array, profiles: Profiles, present: Array) -
 def open_shocks(system: DAE, values: Array, profiles: Profiles) -> list[Objection]:
     """Shocks in equations that are not in conservation form. No grid can answer those."""
     model = system.model
-    if not model.analysis.terms.quasilinear:
-        return []
+    spans = sorted({model.program.fields[field].span for field in model.analysis.terms.quasilinear})
+    return [shock for span in spans for shock in _open_shocks(system, values, profiles, span)][:1]
+
+
+def _open_shocks(system: DAE, values: Array, profiles: Profiles, span: int) -> list[Objection]:
+    model, coordinates = system.model, system.model.analysis.coordinates
     instant, left, size, u, _ = profiles.by_element(system)
+    here = system.spans_of(left, size) == span
+    instant, left, size, u = instant[here], left[here], size[here], u[:, here]
     own = np.s_[..., :] if system.element.volumes else np.s_[..., 1:-1]
     x, uniform = left[:, None] + size[:, None] * system.element.node_at[own], uniforms_of(system, values, profiles)
     # At one place for all nodes, so that a jump of a coefficient is not taken for a shock.
     middle, length, zero = (x.min() + x.max()) / 2, np.ptp(x), 0 * u[own]
     equations = model.program.strong_form(middle, middle, u[own], zero, zero, zero, uniform[instant].T[..., None])
-    for field in model.analysis.terms.quasilinear:
+    for field in (f for f in model.analysis.terms.quasilinear if model.program.fields[f].span == span):
         with np.errstate(all="ignore"):
             speeds = np.nan_to_num(equations[field][2] / equations[field][1] + 0 * x)
         for k, time in enumerate(profiles.times):
@@ -173,12 +198,13 @@ def open_shocks(system: DAE, values: Array, profiles: Profiles) -> list[Objectio
             beyond = np.maximum(np.searchsorted(at, at + _SHOCK_WIDTH * length), np.arange(len(at)) + 1)
             drops = speed - speed[beyond.clip(max=len(at) - 1)]
             if drops.max() > max(_SHOCK_DROP * np.ptp(speeds), 1e-3 * np.abs(speeds).max()):
-                name = model.program.fields[field].name
+                name, over = model.program.fields[field].name, coordinates.names[span]
+                place = coordinates.position(span, at[drops.argmax()], uniform[k])
                 return [
                     Objection(
-                        f"{name} has a shock near {model.coordinate} = {at[drops.argmax()]:.3g} by t = {time:.3g}, and "
+                        f"{name} has a shock near {over} = {place:.3g} by t = {time:.3g}, and "
                         "its equation is not in conservation form, which leaves the shock's speed open. Write it as "
-                        f"dt(amount) + dx(flux), such as dx({name}^2 / 2) for {name} * {name}_{model.coordinate}."
+                        f"dt(amount) + dx(flux), such as dx({name}^2 / 2) for {name} * {name}_{over}."
                     )
                 ]
     return []

@@ -154,7 +154,8 @@ class ODESystem:
         w = self._dae.snapshot.w
         right, left, diffusion, _ = self._dae.transport
         length = w.edges[-1] - w.edges[0]
-        control = adapter(self._dae.element.nodes, w.elements, 1, 0.0).set(reference=1e-3 * length)
+        control = adapter(self._dae.element.nodes, w.elements, 1, 0.0)
+        control.reference[:] = 1e-3 * length / w.spans
         control.control.rate = 10 * (max(right, left) / length + diffusion / length**2) + 1e-300
         self._dae.snapshot.job.adapter = control
         inner = self._dae.snapshot.y[w.globals :].reshape(w.elements, -1, w.fields)[:, 1:-1]

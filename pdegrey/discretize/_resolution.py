@@ -5,7 +5,7 @@ from typing import Self
 
 from pdegrey._types import Array
 from pdegrey.discretize._discretizer import Discretizer, Traits
-from pdegrey.discretize._domain import MeshPlan, Setting
+from pdegrey.discretize._domain import Setting, plans_of
 from pdegrey.discretize._seeding import still_serves
 from pdegrey.engine import DAE
 from pdegrey.model import CheckedModel
@@ -63,9 +63,10 @@ class Resolution:
 
     def described(self, system: DAE) -> str:
         """This, as it was built into `system`."""
-        graded = isinstance(system.mesh, MeshPlan) and system.mesh.seeds is not None
+        graded = any(plan.seeds is not None for plan in plans_of(system))
         kept = self.given is not None and self.given._keeps_size
-        return f"{self}, {'graded towards' if kept else 'and more at'} narrow features" if graded else str(self)
+        own = f"{self} on each coordinate" if system.model.program.spans > 1 else str(self)
+        return f"{own}, {'graded towards' if kept else 'and more at'} narrow features" if graded else own
 
     def still_serves(self, system: DAE, values: Array, setting: Setting) -> bool:
         """Whether `system`, which this built for other values, has its small elements where these need them."""

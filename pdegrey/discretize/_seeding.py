@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.discretize._domain import MeshPlan, Setting
+from pdegrey.discretize._domain import MeshPlan, Setting, plans_of
 from pdegrey.discretize._grading import Grading, Seeds
 from pdegrey.engine import DAE, Element, uniforms_at
 from pdegrey.model import CheckedModel, Demand
@@ -27,7 +27,7 @@ def seeded(
     plan: MeshPlan, element: Element, model: CheckedModel, values: Array, setting: Setting, tolerance: float | None
 ) -> MeshPlan:
     """`tolerance` is that of a moving mesh."""
-    demand = _demand(model, values, setting, plan.end, moving=tolerance is not None)
+    demand = _demand(model, values, setting, plan.span, plan.end, moving=tolerance is not None)
     if demand is None:
         return plan
     edges = plan(values)[0]
@@ -48,16 +48,18 @@ def seeded(
     pinning = (
         Grading(Demand(*(column[held] for column in astuple(demand))), edges[0], edges[-1]) if held.any() else None
     )
-    return MeshPlan(model, values, elements, plan.cut, Seeds(grading, count, pinning))
+    return MeshPlan(model, values, elements, plan.cut, Seeds(grading, count, pinning), plan.span)
 
 
 def still_serves(system: DAE, values: Array, setting: Setting) -> bool:
     """Whether the narrow features at `values` lie where a graded method's mesh was made fine for those at its own."""
-    plan = system.mesh
-    if not isinstance(plan, MeshPlan) or np.array_equal(values, system.values):
-        return True
-    end = plan.end if plan.cut else system.model.program.geometry(values).ends[1]
-    demand = _demand(system.model, values, setting, end, moving=system.mesh_tolerance is not None)
+    unmoved = np.array_equal(values, system.values)
+    return unmoved or all(_serves(plan, system, values, setting) for plan in plans_of(system))
+
+
+def _serves(plan: MeshPlan, system: DAE, values: Array, setting: Setting) -> bool:
+    end = plan.end if plan.cut else system.model.program.geometry(values).span_ends(plan.span)[1]
+    demand = _demand(system.model, values, setting, plan.span, end, moving=system.mesh_tolerance is not None)
     if demand is None:
         return True
     if plan.seeds is None:
@@ -71,7 +73,7 @@ def _sees(edges: Array, element: Element, demand: Demand) -> bool:
     return bool(np.all((sizes / max(element.nodes - 1, 1) <= demand.size / _NODES_TO_SEE) | (sizes <= demand.size)))
 
 
-def _demand(model: CheckedModel, values: Array, setting: Setting, end: float, moving: bool) -> Demand | None:
+def _demand(model: CheckedModel, values: Array, setting: Setting, span: int, end: float, moving: bool) -> Demand | None:
     narrow, program, start = model.analysis.narrow, model.program, model.layout.start
     if not narrow:
         return None
@@ -83,8 +85,8 @@ def _demand(model: CheckedModel, values: Array, setting: Setting, end: float, mo
     uniforms = uniforms_at(program, values, setting.inputs, start, times)
     # Where a state places a feature, only the solution can tell.
     uniforms[:, program.first_state :] = np.nan
-    demand = narrow.demand(uniforms, end, whole_paths=not moving)
+    demand = narrow.demand(uniforms, span, end, whole_paths=not moving)
     if demand is not None and np.any(demand.right - demand.left > _MOST_SEEDS * demand.size):
         # That path is too long for fixed elements, and thinning them out would resolve no part of it.
-        return narrow.demand(uniforms, end, whole_paths=False)
+        return narrow.demand(uniforms, span, end, whole_paths=False)
     return demand

@@ -37,6 +37,7 @@ from ._snapshot import (
     load_mesh as load_mesh,
     uniforms_at as uniforms_at,
 )
+from ._spans import note_sizes as note_sizes, span_length as span_length, span_of as span_of
 from ._state import (
     State as State,
     allocate_state as allocate_state,
@@ -54,4 +55,4 @@ from ._stencils import (
     volume_element as volume_element,
 )
 from ._volume_mesh import Grading as Grading, grading as grading, measure_bends as measure_bends, regrade as regrade
-from ._workspace import FIRST_FIELD as FIRST_FIELD, Workspace as Workspace, allocate as allocate
+from ._workspace import FIRST_FIELD as FIRST_FIELD, SPAN as SPAN, Workspace as Workspace, allocate as allocate

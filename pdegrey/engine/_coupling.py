@@ -10,6 +10,7 @@ import math
 
 from pdegrey._native import Vector, compiled
 from pdegrey.engine._pointwise import copy, fill, partial
+from pdegrey.engine._spans import end_of, end_point, first_of, is_dormant
 from pdegrey.engine._stencils import CENTRED, FROM_LEFT, FROM_RIGHT
 from pdegrey.engine._workspace import (
     BOUNDARY,
@@ -92,7 +93,7 @@ def _outflow(w: Workspace, f: int, end: int) -> float:
     speed = sign * w.speeds[f] * (2 * side - 1)
     if w.forms[f][ORDER] == 2 and not w.element.upwind_traces:
         return 0.0
-    if (end == 0 or end == 2 * w.elements - 1) and speed <= 0.0:
+    if (end == 2 * first_of(w, f) or end == 2 * end_of(w, f) - 1) and speed <= 0.0:
         return 0.0
     # Coupled fields have several speeds, which lie within the mean of the two couplings from the field's own.
     fields, own = w.fields, w.row
@@ -110,7 +111,7 @@ def _outflow(w: Workspace, f: int, end: int) -> float:
 @compiled
 def is_void(w: Workspace, f: int, side: int) -> bool:
     """Whether a boundary condition has become 0 = 0, as a balance of flux does when the flow stops."""
-    point = side * (w.elements * w.element.points - 1)
+    point = end_point(w, f, side)
     for entry in range(w.first_entry[LEFT + side], w.first_entry[LEFT + side + 1]):
         if w.pattern[entry][0] == f and w.pattern[entry][1] >= 0 and w.partials[w.slot][entry][point] != 0.0:
             return False
@@ -135,8 +136,7 @@ def _join_boundary(w: Workspace, f: int, end: int) -> None:
     terms[PENALTY] = -outward * speed
     if speed != 0.0:
         # A condition on the slope is imposed through the flux, so an unresolved outlet layer does no harm.
-        point = side * (w.elements * w.element.points - 1)
-        on_slope = partial(w, LEFT + side, f, FIRST_FIELD + w.fields + f, point)
+        on_slope = partial(w, LEFT + side, f, FIRST_FIELD + w.fields + f, end_point(w, f, side))
         diffusion = abs(w.speeds[w.fields + DIFFUSION]) + 1e-12 * abs(speed) / w.inverse_sizes[end >> 1]
         terms[GAP] = outward * on_slope * abs(speed) / diffusion
 
@@ -198,7 +198,7 @@ def _choose_directions(w: Workspace, f: int) -> None:
     default = CENTRED
     if w.forms[f][ORDER] == 1:
         default = FROM_LEFT if w.forms[f][CONDITION] else FROM_RIGHT
-    for e in range(w.elements):
+    for e in range(first_of(w, f), end_of(w, f)):
         before = 0.0
         for k in range(1, nodes - 1):
             transport(w, f, e * nodes + k, e * points + k, 0.0)
@@ -224,13 +224,14 @@ def join_elements(w: Workspace) -> None:
     fill(w.ends[0][0], 2 * elements * fields * END_TERMS, 0.0)
     for f in range(fields):
         order, differential = w.forms[f][ORDER], w.forms[f][DIFFERENTIAL]
-        for index in range(elements + 1):
+        first, last = first_of(w, f), end_of(w, f)
+        for index in range(first, last + 1):
             if order == 0 and (w.pinned[index] or not differential or not w.element.upwind_traces):
                 # A field that stays in place is transported only as seen from an edge that can move.
-                for end in range(max(2 * index - 1, 0), min(2 * index + 1, 2 * elements)):
+                for end in range(max(2 * index - 1, 2 * first), min(2 * index + 1, 2 * last)):
                     _leave_unjoined(w, f, w.ends[end][f])
-            elif index == 0 or index == elements:
-                _join_boundary(w, f, max(2 * index - 1, 0))
+            elif not first < index < last:
+                _join_boundary(w, f, max(2 * index - 1, 2 * first))
             elif w.element.staggered:
                 _join_differences(w, f, index)
             else:
@@ -238,6 +239,9 @@ def join_elements(w: Workspace) -> None:
         if w.element.upwinded and order:
             _choose_directions(w, f)
         for e in range(elements):
+            dormant = is_dormant(w, f, e)
+            if dormant:
+                w.ends[2 * e][f][COLLOCATED] = w.ends[2 * e + 1][f][COLLOCATED] = 1.0
             for k in range(nodes):
                 inner = w.ends[2 * e][f][TIED] < k < nodes - 1 - w.ends[2 * e + 1][f][TIED]
-                w.differential[w.globals + (e * nodes + k) * fields + f] = differential if inner else 0
+                w.differential[w.globals + (e * nodes + k) * fields + f] = differential if inner and not dormant else 0

@@ -34,6 +34,10 @@ class DAE:
     def uniform(self, t: float) -> Array:
         return uniforms_at(self.model.program, self.values, self.inputs, self.t0, np.array([t]))[0]
 
+    def spans_of(self, left: Array, size: Array) -> Indices:
+        """The span of each of these elements."""
+        return np.asarray(self.model.analysis.coordinates.span_at(left + size / 2))
+
     @cached_property
     def snapshot(self) -> Snapshot:
         program, mesh = self.model.program, self.mesh(self.values)
@@ -46,7 +50,8 @@ class DAE:
         snapshot, w = self.snapshot, self.snapshot.w
         snapshot.run(START | CONSISTENT, self.uniform(self.t0))
         for f in range(w.fields):
-            w.scales[w.globals + f] = np.ptp(snapshot.y[w.globals + f :: w.fields]) or 1.0
+            first, end = w.first_element[self.model.program.fields[f].span + np.arange(2)] * self.element.nodes
+            w.scales[w.globals + f] = np.ptp(snapshot.y[w.globals + f :: w.fields][first:end]) or 1.0
         return np.flatnonzero(w.differential)
 
     @cached_property

@@ -21,6 +21,8 @@ class Inspection(Struct):
     adapter: Adapter
     tasks: int
     t: float
+    # TRANSPORT: that of the spans from this one on.
+    first_span: int
     transport: Vector
     position: float
     outputs: Vector
@@ -88,9 +90,9 @@ def _export_residuals(job: Inspection) -> None:
 @compiled
 def _downstream_speed(job: Inspection) -> float:
     """The fastest flow in the half that it runs towards. Edges that went faster would leave ahead of the front."""
-    measure_transport(job.state.w, 0.5, 1.0, job.transport)
+    measure_transport(job.state.w, 0, job.state.w.spans - 1, 0.5, 1.0, job.transport)
     rightward = job.transport[0]
-    measure_transport(job.state.w, 0.0, 0.5, job.transport)
+    measure_transport(job.state.w, 0, job.state.w.spans - 1, 0.0, 0.5, job.transport)
     return max(rightward, job.transport[1])
 
 
@@ -104,7 +106,7 @@ def inspect(address: int) -> int:
     if job.tasks & CONSISTENT and not make_consistent(s, job.t, 0.0, 0, job.tasks & START != 0):
         return 1
     if job.tasks & TRANSPORT:
-        measure_transport(w, 0.0, 1.0, job.transport)
+        measure_transport(w, job.first_span, w.spans - 1, 0.0, 1.0, job.transport)
     if job.tasks & MATRICES:
         _export_matrices(job)
         _export_residuals(job)

@@ -3,6 +3,7 @@
 from pdegrey._native import Vector, after, compiled
 from pdegrey.engine._pointwise import fill
 from pdegrey.engine._residual import locate, node_velocity
+from pdegrey.engine._spans import end_of, first_of, is_dormant
 from pdegrey.engine._stencils import add_row
 from pdegrey.engine._volumes import add_cell_slope, add_face_argument, difference_weight, dissipates
 from pdegrey.engine._workspace import (
@@ -14,12 +15,13 @@ from pdegrey.engine._workspace import (
     GAP,
     NEIGHBOUR_GAP,
     PENALTY,
+    PLACED,
     SLOPE_JUMP,
     TIED,
     VALUE_JUMP,
     Workspace,
 )
-from pdegrey.model import EQUATION, FLUX, INTEGRAL, LEFT, LUMPED, LUMPED_STORAGE, SLOPE, STORAGE
+from pdegrey.model import EQUATION, FLUX, INTEGRAL, LEFT, LUMPED, LUMPED_STORAGE, PLACE, SLOPE, STORAGE
 
 
 @compiled
@@ -172,9 +174,9 @@ def _add_end(w: Workspace, f: int, end: int) -> None:
 @compiled
 def _add_cell(w: Workspace, f: int, e: int) -> None:
     v, fields = w.volumes, w.fields
-    row, side = e * fields + f, 1 if e else 0
+    row, side = e * fields + f, 1 if e > first_of(w, f) else 0
     entries, terms = band_row(w, row), w.ends[side][f]
-    inner = 0 < e < w.elements - 1
+    inner = first_of(w, f) < e < end_of(w, f) - 1
     if inner or terms[COLLOCATED]:
         _add_equation(w, f, e, 0)
     if inner:
@@ -200,6 +202,11 @@ def add_probe(w: Workspace, probe: int, position: float, factor: float, entries:
     """Add a probe's gradient with respect to the fields and the globals."""
     kind, index = w.probe_forms[probe][0], w.probe_forms[probe][1]
     element = w.element
+    if w.probe_forms[probe][PLACED]:
+        position, slope = w.probe_bases[w.slot][probe][0], w.probe_bases[w.slot][probe][1]
+        for entry in range(w.first_entry[PLACE], w.first_entry[PLACE + 1]):
+            if w.pattern[entry][0] == probe:
+                _add_global(w, border, w.pattern[entry][1], factor * slope * w.partials[w.slot][entry][0])
     if kind != INTEGRAL:
         first = locate(w, index, position, kind == SLOPE)
         for j in range(element.window):
@@ -262,6 +269,10 @@ def assemble(w: Workspace) -> None:
         add_probe(w, probe, w.probe_at[probe], -1.0, w.bottom[probe], w.border[g])
     for e in range(w.elements):
         for f in range(fields):
+            if is_dormant(w, f, e):
+                for node in range(e * nodes, (e + 1) * nodes):
+                    w.band[node * fields + f][w.lower] = 1.0
+                continue
             if w.element.volumes:
                 _add_cell(w, f, e)
                 continue

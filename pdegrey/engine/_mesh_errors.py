@@ -6,8 +6,9 @@ from pdegrey._native import Vector, after, compiled
 from pdegrey.engine._coupling import CAPACITY, DIFFUSION, transport
 from pdegrey.engine._pointwise import fill
 from pdegrey.engine._residual import node_velocity
+from pdegrey.engine._spans import end_of, first_of, span_of
 from pdegrey.engine._state import State
-from pdegrey.engine._workspace import DIFFERENTIAL, ORDER, Workspace
+from pdegrey.engine._workspace import DIFFERENTIAL, ORDER, SPAN, Workspace
 from pdegrey.meshcontrol import LEFT, LEFT_LEFT, LEFT_RIGHT, MOTION_TERMS, RIGHT, RIGHT_RIGHT, Controller
 
 # However long an element is, rounding noise in it must not pass for a front.
@@ -43,11 +44,11 @@ def significance(size: float, reference: float) -> float:
 
 
 @compiled
-def measure_errors(w: Workspace, y: Vector, reference: float, errors: Vector) -> float:
+def measure_errors(w: Workspace, y: Vector, reference: Vector, errors: Vector) -> float:
     """Set each element's error, and return the largest."""
     block, worst = w.element.nodes * w.fields, 0.0
     for e in range(w.elements):
-        weight = significance(1.0 / w.inverse_sizes[e], reference)
+        weight = significance(1.0 / w.inverse_sizes[e], reference[span_of(w, e)])
         errors[e] = weight * tail(w, after(y, w.globals + e * block))
         worst = max(worst, errors[e])
     return worst
@@ -95,23 +96,25 @@ def measure_motion(s: State, c: Controller) -> None:
 
 
 @compiled
-def measure_transport(w: Workspace, first: float, last: float, found: Vector) -> None:
+def measure_transport(w: Workspace, first_span: int, last_span: int, first: float, last: float, found: Vector) -> None:
     """From the current slot: the largest speeds to the right and the left, the largest and least diffusivity.
 
-    It looks at the nodes between the shares `first` and `last` of their number.
+    In each of the spans, it looks at the nodes between the shares `first` and `last` of their number.
     """
     found[0] = found[1] = found[2] = 0.0
     found[3] = math.inf
     for f in range(w.fields):
-        if not (w.forms[f][ORDER] and w.forms[f][DIFFERENTIAL]):
+        if not (w.forms[f][ORDER] and w.forms[f][DIFFERENTIAL] and first_span <= w.forms[f][SPAN] <= last_span):
             continue
         diffusion, nodes = 0.0, w.element.nodes
-        for node in range(int(first * w.elements * nodes), int(last * w.elements * nodes)):
+        start, count = first_of(w, f) * nodes, (end_of(w, f) - first_of(w, f)) * nodes
+        for node in range(start + int(first * count), start + int(last * count)):
             if w.element.quadrature[node % nodes] / w.inverse_sizes[node // nodes] == 0.0:
                 continue
             transport(w, f, node, 2 * node if w.element.volumes else node, 0.0)
             speed = w.speeds[f] / w.speeds[w.fields + CAPACITY]
-            local, x = abs(w.speeds[w.fields + DIFFUSION] / w.speeds[w.fields + CAPACITY]), w.at_nodes[0][node]
+            local = abs(w.speeds[w.fields + DIFFUSION] / w.speeds[w.fields + CAPACITY])
+            x = w.at_nodes[0][node] - w.forms[f][SPAN]
             if math.isfinite(speed + local):
                 diffusion = max(diffusion, local)
                 # Diffusion in a cylinder or a sphere looks like a flow of up to 2 D / r towards the centre.

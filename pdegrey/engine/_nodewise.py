@@ -12,6 +12,7 @@ import numpy as np
 
 from pdegrey._native import Matrix, Struct, Vector, after, call_kernel, compiled
 from pdegrey.engine._pointwise import copy, fill, solve_small
+from pdegrey.engine._spans import is_dormant
 from pdegrey.engine._workspace import CONSTRAINT, DIFFERENTIAL, FIRST_FIELD, Workspace
 from pdegrey.model import EQUATION, PARTS, STORAGE
 
@@ -197,7 +198,9 @@ def _aim(w: Workspace, n: Nodewise, node: int, change: Vector, time: float) -> N
     for f in range(fields):
         row = node * fields + f
         n.diagonal[f], n.target[f] = 0.0, 0.0 if w.forms[f][CONSTRAINT] else change[f]
-        if w.forms[f][DIFFERENTIAL] and time:
+        if w.spans > 1 and is_dormant(w, f, node // w.element.nodes):
+            n.diagonal[f] = 1.0
+        elif w.forms[f][DIFFERENTIAL] and time:
             own = w.band[row][w.lower] * time
             n.diagonal[f] = own if own * w.mass[row][f] >= 0.0 else 0.0
             n.target[f] *= n.diagonal[f]
@@ -225,7 +228,7 @@ def _aim_ahead(w: Workspace, n: Nodewise, change: Vector) -> None:
 @compiled
 def _is_inner(w: Workspace, node: int) -> bool:
     if w.element.volumes:
-        return 0 < node < w.elements - 1
+        return w.edges[node + 1] > w.edges[node]
     # With finite differences, a condition may fix the node next to the end.
     return w.element.staggered < node % w.element.nodes < w.element.nodes - 1 - w.element.staggered
 

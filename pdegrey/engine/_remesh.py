@@ -5,6 +5,7 @@ import numpy as np
 from pdegrey._native import Matrix, Struct, Vector, after, compiled
 from pdegrey.engine._mesh_errors import significance, tail
 from pdegrey.engine._pointwise import copy, fill
+from pdegrey.engine._spans import span_of
 from pdegrey.engine._state import State
 from pdegrey.engine._stencils import interpolation_weights
 from pdegrey.meshcontrol import Controller, controller
@@ -14,9 +15,9 @@ class Adapter(Struct):
     control: Controller
     # The largest error that an element may have; 0 keeps the number of elements instead.
     tolerance: float
-    # See `significance`.
-    reference: float
-    smallest: float
+    # For each span; see `significance`.
+    reference: Vector
+    smallest: Vector
     # `reference` in diffusion lengths.
     reach: float
     # `smallest` as a share of `reference`.
@@ -42,6 +43,8 @@ def adapter(nodes: int, capacity: int, width: int, tolerance: float) -> Adapter:
     return Adapter(
         control=controller(capacity),
         tolerance=tolerance,
+        reference=np.zeros(capacity + 1),
+        smallest=np.zeros(capacity + 1),
         reach=_REACH if tolerance else _FIXED_REACH,
         fineness=fineness if tolerance else _FIXED_FINENESS,
         transfer=np.zeros((2 * nodes, 2 * nodes)),
@@ -126,6 +129,8 @@ def _replace(s: State, a: Adapter, e: int, old: int, new: int) -> None:
     for i in range(following + 1):
         j = e + old + (following - i if new > old else i)
         w.pinned[j + new - old] = w.pinned[j]
+    for span in range(span_of(w, e), w.spans):
+        w.first_element[span + 1] += new - old
     w.elements += new - old
 
 
@@ -159,7 +164,7 @@ def _merged_error(s: State, a: Adapter, e: int) -> float:
             for j in range(n):
                 difference -= w.weights[j] * a.values[j * fields + f]
             error = max(error, abs(difference) / w.scales[w.globals + f])
-    return max(error * significance(size, a.reference), a.control.errors[e], a.control.errors[e + 1])
+    return max(error * significance(size, a.reference[span_of(w, e)]), a.control.errors[e], a.control.errors[e + 1])
 
 
 @compiled
@@ -174,11 +179,22 @@ def _size(s: State, e: int) -> float:
 
 
 @compiled
+def _can_split(s: State, a: Adapter, e: int) -> bool:
+    return _size(s, e) > 2.0 * a.smallest[span_of(s.w, e)]
+
+
+@compiled
+def _is_crushed(s: State, a: Adapter, e: int) -> bool:
+    """Whether either of the elements e and e + 1 is."""
+    return min(_size(s, e), _size(s, e + 1)) < _CRUSHED * a.smallest[span_of(s.w, e)]
+
+
+@compiled
 def refine(s: State, a: Adapter, limit: float) -> bool:
     """Split the elements whose error is above `limit`. Returns whether there were any."""
     w, before = s.w, s.w.elements
     for e in range(before - 1, -1, -1):
-        if a.control.errors[e] > limit and _size(s, e) > 2.0 * a.smallest and w.elements < w.capacity:
+        if a.control.errors[e] > limit and _can_split(s, a, e) and w.elements < w.capacity:
             _split(s, a, e)
     return w.elements > before
 
@@ -190,10 +206,10 @@ def coarsen(s: State, a: Adapter) -> None:
     for e in range(w.elements - 2, -1, -1):
         if w.pinned[e + 1] or w.elements <= 2:
             continue
-        smaller = min(_size(s, e), _size(s, e + 1))
-        if smaller < _CRUSHED * a.smallest or max(errors[e], errors[e + 1]) < limit:
+        crushed = _is_crushed(s, a, e)
+        if crushed or max(errors[e], errors[e + 1]) < limit:
             error = _merged_error(s, a, e)
-            if smaller < _CRUSHED * a.smallest or error < limit:
+            if crushed or error < limit:
                 _merge(s, a, e, error)
 
 
@@ -203,13 +219,13 @@ def redistribute(s: State, a: Adapter) -> bool:
     w, errors = s.w, a.control.errors
     worst, highest = -1, 0.0
     for e in range(w.elements):
-        if errors[e] > highest and _size(s, e) > 2.0 * a.smallest:
+        if errors[e] > highest and _can_split(s, a, e):
             worst, highest = e, errors[e]
     pair, lowest = -1, 0.5 * highest
     for e in range(w.elements - 1):
         if w.pinned[e + 1]:
             continue
-        if min(_size(s, e), _size(s, e + 1)) < _CRUSHED * a.smallest:
+        if _is_crushed(s, a, e):
             pair, lowest = e, 0.0
         elif max(errors[e], errors[e + 1]) < lowest and highest > 1e-9:
             error = _merged_error(s, a, e)
@@ -220,7 +236,7 @@ def redistribute(s: State, a: Adapter) -> bool:
     _merge(s, a, pair, _merged_error(s, a, pair))
     worst, highest = 0, -1.0
     for e in range(w.elements):
-        score = errors[e] + 1e-300 * _size(s, e) if _size(s, e) > 2.0 * a.smallest else 0.0
+        score = errors[e] + 1e-300 * _size(s, e) if _can_split(s, a, e) else 0.0
         if score > highest:
             worst, highest = e, score
     _split(s, a, worst)

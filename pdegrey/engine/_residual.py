@@ -1,7 +1,8 @@
 """The residual of the discretized equations, for any reference element."""
 
 from pdegrey._native import Matrix, Vector, after, compiled
-from pdegrey.engine._pointwise import copy, evaluate
+from pdegrey.engine._pointwise import LINEARIZE, TANGENT, copy, evaluate
+from pdegrey.engine._spans import end_of, first_of, just_inside, span_of
 from pdegrey.engine._stencils import apply, apply_row, interpolation_weights
 from pdegrey.engine._volumes import close_cells, divide_fluxes, locate_in_cells, place_cells, reconstruct
 from pdegrey.engine._workspace import (
@@ -12,14 +13,20 @@ from pdegrey.engine._workspace import (
     FLUX_OF,
     GAP,
     HAS_FLUX,
+    INDEX,
+    KIND,
     NEIGHBOUR_GAP,
     PENALTY,
+    PLACED,
     SLOPE_JUMP,
     TIED,
     VALUE_JUMP,
     Workspace,
 )
-from pdegrey.model import EQUATION, FLUX, INTEGRAL, LEFT, LUMPED, LUMPED_STORAGE, SLOPE, STORAGE
+from pdegrey.model import EQUATION, FLUX, INTEGRAL, LEFT, LUMPED, LUMPED_STORAGE, PLACE, SLOPE, STORAGE
+
+# The share of an element over which a slope is differenced, to find how it changes as its probe moves.
+_NEARBY = 1e-5
 
 
 @compiled
@@ -33,11 +40,10 @@ def node_velocity(w: Workspace, e: int, node: int) -> float:
 
 
 @compiled
-def _set_positions(local: Matrix, first: int, count: int, at: Vector, left: float, size: float) -> None:
-    x, inside = after(local[0], first), after(local[1], first)
+def _set_positions(w: Workspace, local: Matrix, first: int, count: int, at: Vector, left: float, size: float) -> None:
+    x, inside, least = after(local[0], first), after(local[1], first), just_inside(w, left, size)
     for k in range(count):
-        # Kept a hair inside the element, so that 2/r stays finite at the centre of a sphere.
-        x[k] = left + size * min(max(at[k], 1e-15), 1.0)
+        x[k] = max(left + size * min(at[k], 1.0), least)
         inside[k] = left + 0.5 * size
 
 
@@ -53,9 +59,9 @@ def place(w: Workspace, elapsed: float) -> None:
         left = edge(w, e)
         size = edge(w, e + 1) - left
         w.inverse_sizes[e] = 1.0 / size
-        _set_positions(w.at_nodes, e * element.nodes, element.nodes, element.node_at, left, size)
+        _set_positions(w, w.at_nodes, e * element.nodes, element.nodes, element.node_at, left, size)
         if element.staggered:
-            _set_positions(w.at_points, e * element.points, element.points, element.point_at, left, size)
+            _set_positions(w, w.at_points, e * element.points, element.points, element.point_at, left, size)
 
 
 @compiled
@@ -100,13 +106,19 @@ def storages(w: Workspace, y: Vector, m: Vector) -> None:
 
 
 @compiled
+def _element_at(w: Workspace, f: int, position: float) -> int:
+    e, last = first_of(w, f) + w.element.volumes, end_of(w, f) - 1 - w.element.volumes
+    while e < last and position > edge(w, e + 1):
+        e += 1
+    return e
+
+
+@compiled
 def locate(w: Workspace, f: int, position: float, derivative: bool) -> int:
     """Set `w.weights` to read a field at a position. Returns the first node that they apply to."""
     if w.element.volumes:
         return locate_in_cells(w, f, position, derivative)
-    e = 0
-    while e < w.elements - 1 and position > edge(w, e + 1):
-        e += 1
+    e = _element_at(w, f, position)
     where = (position - edge(w, e)) * w.inverse_sizes[e]
     first = interpolation_weights(w.element, min(max(where, 0.0), 1.0), derivative, w.weights)
     if derivative:
@@ -116,9 +128,45 @@ def locate(w: Workspace, f: int, position: float, derivative: bool) -> int:
 
 
 @compiled
+def _read_field(w: Workspace, f: int, position: float, derivative: bool) -> float:
+    values, end = w.at_nodes[FIRST_FIELD + f], end_of(w, f)
+    if not derivative and not w.element.staggered and position >= w.edges[end]:
+        return values[end * w.element.nodes - 1]
+    first, total = locate(w, f, position, derivative), 0.0
+    for j in range(w.element.window):
+        total += w.weights[j] * values[first + j]
+    return total
+
+
+@compiled
+def place_probes(w: Workspace, position: float) -> None:
+    """Find the probes that move along the axis. `position` is the sample's, in the user's coordinate."""
+    w.lumped[0][0] = w.lumped[1][0] = position
+    if w.placed:
+        evaluate(w, PLACE, w.lumped, 0, 1, w.places)
+
+
+@compiled
+def _read_placed(w: Workspace, probe: int, f: int, derivative: bool) -> float:
+    """Outside its field's span, a probe reads the nearer end."""
+    place, base = w.places[probe][0], w.probe_bases[w.slot][probe]
+    if w.mode == TANGENT:
+        return _read_field(w, f, base[0], derivative) + base[1] * place
+    position = min(max(place, w.edges[first_of(w, f)]), w.edges[end_of(w, f)])
+    if w.mode == LINEARIZE:
+        base[0], base[1] = position, 0.0
+        if position == place and derivative:
+            h = _NEARBY / w.inverse_sizes[_element_at(w, f, position)]
+            base[1] = (_read_field(w, f, position + h, True) - _read_field(w, f, position - h, True)) / (2.0 * h)
+        elif position == place:
+            base[1] = _read_field(w, f, position, True)
+    return _read_field(w, f, position, derivative)
+
+
+@compiled
 def read_probe(w: Workspace, probe: int, position: float) -> float:
     """A probe of the gathered fields. An integral needs the equations to have been evaluated."""
-    kind, index = w.probe_forms[probe][0], w.probe_forms[probe][1]
+    kind, index = w.probe_forms[probe][KIND], w.probe_forms[probe][INDEX]
     element = w.element
     total = 0.0
     if kind == INTEGRAL:
@@ -130,13 +178,9 @@ def read_probe(w: Workspace, probe: int, position: float) -> float:
                 if size * element.quadrature[k] != 0.0:
                     total += size * element.quadrature[k] * integrand[e * element.nodes + k]
         return total
-    values = w.at_nodes[FIRST_FIELD + index]
-    if kind != SLOPE and not element.staggered and position >= w.edges[w.elements]:
-        return values[w.elements * element.nodes - 1]
-    first = locate(w, index, position, kind == SLOPE)
-    for j in range(element.window):
-        total += w.weights[j] * values[first + j]
-    return total
+    if w.probe_forms[probe][PLACED]:
+        return _read_placed(w, probe, index, kind == SLOPE)
+    return _read_field(w, index, position, kind == SLOPE)
 
 
 @compiled
@@ -193,7 +237,7 @@ def _close_elements(w: Workspace, r: Vector) -> None:
     for end in range(last + 1):
         e, side = end >> 1, end & 1
         point, node = e * element.points + side * (element.points - 1), e * nodes + side * (nodes - 1)
-        outer = end == 0 or end == last
+        outer = e + side == w.first_element[span_of(w, e) + side]
         if outer:
             evaluate(w, LEFT + side, points, point, 1, w.results)
         across = 2 * side - 1
@@ -235,6 +279,7 @@ def residual(w: Workspace, y: Vector, m: Vector, rates: Vector, r: Vector) -> No
         scatter(w.results, w.states, 1, r)
     if w.fields:
         _evaluate_equations(w, m, rates)
+        place_probes(w, 0.0)
         for g in range(w.states, w.globals):
             r[g] = y[g] - read_probe(w, g - w.states, w.probe_at[g - w.states])
         scatter(w.results, w.fields, w.elements * w.element.nodes, after(r, w.globals))

@@ -9,6 +9,7 @@ import math
 from pdegrey._native import Matrix, Vector, compiled
 from pdegrey.engine._coupling import CAPACITY, DIFFUSION, FLUX_FACTOR, is_void, join_elements, transport
 from pdegrey.engine._pointwise import fill, partial, solve_small
+from pdegrey.engine._spans import end_of, first_of
 from pdegrey.engine._volumes import width
 from pdegrey.engine._workspace import (
     AT_FACES,
@@ -26,12 +27,13 @@ from pdegrey.engine._workspace import (
     IN_SYSTEM,
     NONLINEAR_DIFFUSION,
     ORDER,
+    SPAN,
     Workspace,
 )
 from pdegrey.model import EQUATION, FLUX, STORAGE
 
 # The bounds are held over a time step, so they cover this many cells on each side, as far as a front gets in one.
-_SPAN = 2
+_COVERED = 2
 # Across a jump of this share of a field's scale the flux may be steeper than on both sides, as in a waterflood.
 _LARGE_JUMP = 0.02
 
@@ -49,18 +51,26 @@ def _capacities(w: Workspace, f: int, e: int, row: Vector) -> None:
 
 
 @compiled
-def _bound_system_speeds(w: Workspace, size: int) -> None:
+def _is_member(w: Workspace, f: int, span: int) -> bool:
+    """Whether f is one of the hyperbolic system on this span."""
+    return w.forms[f][IN_SYSTEM] != 0 and w.forms[f][SPAN] == span
+
+
+@compiled
+def _bound_system_speeds(w: Workspace, span: int) -> None:
     """Real eigenvalues lie within sqrt(n - 1) standard deviations of their mean, which for two fields is exact."""
-    v, a = w.volumes, w.volumes.matrix
-    for e in range(w.elements):
+    v, a, first, size = w.volumes, w.volumes.matrix, w.first_element[span], 0
+    for f in range(w.fields):
+        size += _is_member(w, f, span)
+    for e in range(first, w.first_element[span + 1] if size else first):
         i = 0
         for f in range(w.fields):
-            if w.forms[f][IN_SYSTEM]:
-                transport(w, f, e, 2 * e + (1 if e == 0 else 0), 0.0)
+            if _is_member(w, f, span):
+                transport(w, f, e, 2 * e + (1 if e == first else 0), 0.0)
                 _capacities(w, f, e, w.row)
                 j = 0
                 for other in range(w.fields):
-                    if w.forms[other][IN_SYSTEM]:
+                    if _is_member(w, other, span):
                         a[i][j], a[i][size + j] = w.row[other], w.speeds[other]
                         j += 1
                 i += 1
@@ -82,9 +92,10 @@ def _bound_own_speeds(w: Workspace, f: int) -> None:
     slowest, fastest = v.speeds[0], v.speeds[1]
     # Without a time derivative, information travels away from the boundary condition.
     flows = w.forms[f][DIFFERENTIAL] or w.forms[f][ORDER] == 2
-    for e in range(w.elements):
+    first, end = first_of(w, f), end_of(w, f)
+    for e in range(first, end):
         slowest[e] = fastest[e] = 0.0
-        for point in range(max(2 * e, 1), min(2 * e + 2, 2 * w.elements - 1) if flows else 0):
+        for point in range(max(2 * e, 2 * first + 1), min(2 * e + 2, 2 * end - 1) if flows else 0):
             transport(w, f, e, point, 0.0)
             leading = w.speeds[fields + CAPACITY]
             v.signs[e] = -1.0 if (leading if leading != 0.0 else w.speeds[fields + DIFFUSION]) < 0.0 else 1.0
@@ -108,10 +119,11 @@ def _diffusivity(w: Workspace, f: int, point: int) -> float:
 
 
 @compiled
-def _extreme(w: Workspace, speeds: Matrix, face: int, side: int) -> float:
+def _extreme(w: Workspace, f: int, speeds: Matrix, face: int, side: int) -> float:
     """The greatest speed to the left (0) or the right (1) near a face, or 0. At an end, only the face's own count."""
-    span, greatest = _SPAN if 1 < face < w.elements - 1 else 1, 0.0
-    for e in range(max(face - span, 0), min(face + span, w.elements)):
+    first, end = first_of(w, f), end_of(w, f)
+    covered, greatest = _COVERED if first + 1 < face < end - 1 else 1, 0.0
+    for e in range(max(face - covered, first), min(face + covered, end)):
         greatest = max(greatest, (2 * side - 1) * speeds[side][e])
     return greatest
 
@@ -121,8 +133,9 @@ def _join_cells(w: Workspace, f: int, speeds: Matrix) -> None:
     v, fields, system = w.volumes, w.fields, w.forms[f][IN_SYSTEM]
     at_rest = 0.5 if w.forms[f][ORDER] != 1 or system else 1.0 if w.forms[f][CONDITION] else 0.0
     harmonic = w.forms[f][ORDER] == 2 and not w.forms[f][NONLINEAR_DIFFUSION]
-    for face in range(1, w.elements):
-        left, right = _extreme(w, speeds, face, 0), _extreme(w, speeds, face, 1)
+    first, end = first_of(w, f), end_of(w, f)
+    for face in range(first + 1, end):
+        left, right = _extreme(w, f, speeds, face, 0), _extreme(w, f, speeds, face, 1)
         share = right / (left + right) if left + right > 0.0 else at_rest
         v.value_shares[f][face] = v.flux_shares[f][face] = share
         v.slope_factors[f][2 * face - 1] = v.slope_factors[f][2 * face] = 1.0
@@ -133,7 +146,7 @@ def _join_cells(w: Workspace, f: int, speeds: Matrix) -> None:
             _capacities(w, f, face, v.matrix[0])
             for other in range(fields):
                 v.dissipation[f][other][face] = 0.5 * (w.row[other] + v.matrix[0][other]) * left * share
-        if harmonic and 1 < face < w.elements - 1:
+        if harmonic and first + 1 < face < end - 1:
             # Two half cells in series carry the same flux.
             before, behind = _diffusivity(w, f, 2 * face - 1), _diffusivity(w, f, 2 * face)
             resistance = width(w, face - 1) * behind + width(w, face) * before
@@ -148,7 +161,7 @@ def _join_cells(w: Workspace, f: int, speeds: Matrix) -> None:
 def _extrapolation(w: Workspace, f: int, side: int) -> float:
     """The weight that continues a field to the end in a straight line, or 0 if it bends there or would change sign."""
     u, inward = w.at_nodes[FIRST_FIELD + f], 1 - 2 * side
-    e = side * (w.elements - 1) + inward
+    e = (end_of(w, f) - 1 if side else first_of(w, f)) + inward
     inverse = w.volumes.inverse_distances
     near, far = inverse[e + 1 - side], inverse[e + 1 - side + inward]
     first, second = (u[e] - u[e + inward]) * near, (u[e + inward] - u[e + 2 * inward]) * far
@@ -159,9 +172,10 @@ def _extrapolation(w: Workspace, f: int, side: int) -> float:
 @compiled
 def _close_end(w: Workspace, f: int, side: int, speeds: Matrix) -> None:
     v, terms, row = w.volumes, w.ends[side][f], w.volumes.outgoing[side][f]
-    end, face = side * (w.elements - 1), w.elements - 1 if side else 1
+    end = end_of(w, f) - 1 if side else first_of(w, f)
+    face = end + 1 - side
     condition, system = w.forms[f][CONDITION + side], w.forms[f][IN_SYSTEM]
-    inward, outward = _extreme(w, speeds, face, 1 - side), _extreme(w, speeds, face, side)
+    inward, outward = _extreme(w, f, speeds, face, 1 - side), _extreme(w, f, speeds, face, side)
     fill(row, w.fields, 0.0)
     row[f] = 1.0
     if condition and not is_void(w, f, side):
@@ -169,7 +183,7 @@ def _close_end(w: Workspace, f: int, side: int, speeds: Matrix) -> None:
         if condition == 1 and not system and outward > 0.0:
             return  # A value that the flow may carry away is one side of a face like any other.
         terms[FROM_INSIDE] = 1.0 if condition == 2 and not system and outward > inward else 0.0
-    elif system and inward > 0.0 and _is_driven(w, side):
+    elif system and inward > 0.0 and _is_driven(w, w.forms[f][SPAN], side):
         # The end differs from the first cell by the entering wave alone, which (A - speed M) annuls.
         transport(w, f, end, 2 * end + 1 - side, 0.0)
         _capacities(w, f, end, row)
@@ -185,11 +199,11 @@ def _close_end(w: Workspace, f: int, side: int, speeds: Matrix) -> None:
 
 
 @compiled
-def _is_driven(w: Workspace, side: int) -> bool:
+def _is_driven(w: Workspace, span: int, side: int) -> bool:
     """Whether the system has a condition at this end, and so a wave that enters."""
     conditions = 0
     for f in range(w.fields):
-        conditions += w.forms[f][IN_SYSTEM] * w.forms[f][CONDITION + side]
+        conditions += _is_member(w, f, span) * w.forms[f][CONDITION + side]
     return conditions > 0
 
 
@@ -200,7 +214,7 @@ def _measure_growth(w: Workspace) -> None:
     for entry in range(w.first_entry[EQUATION], w.first_entry[EQUATION + 1]):
         f = w.pattern[entry][0]
         if f < w.fields and w.pattern[entry][1] == FIRST_FIELD + f and w.forms[f][DIFFERENTIAL]:
-            for e in range(1, w.elements - 1):
+            for e in range(first_of(w, f) + 1, end_of(w, f) - 1):
                 _capacities(w, f, e, w.row)
                 if partials[entry][e] * w.row[f] < 0.0:
                     growth[e] = max(growth[e], -partials[entry][e] / w.row[f])
@@ -208,13 +222,11 @@ def _measure_growth(w: Workspace) -> None:
 
 @compiled
 def _join_volumes(w: Workspace) -> None:
-    v, size = w.volumes, 0
+    v = w.volumes
     fill(w.ends[0][0], 2 * w.fields * END_TERMS, 0.0)
-    for f in range(w.fields):
-        size += w.forms[f][IN_SYSTEM]
     _measure_growth(w)
-    if size:
-        _bound_system_speeds(w, size)
+    for span in range(w.spans):
+        _bound_system_speeds(w, span)
     for f in range(w.fields):
         speeds = v.system_speeds if w.forms[f][IN_SYSTEM] else v.speeds
         if not w.forms[f][IN_SYSTEM]:
@@ -222,8 +234,9 @@ def _join_volumes(w: Workspace) -> None:
         _join_cells(w, f, speeds)
         for side in range(2):
             _close_end(w, f, side, speeds)
+        first, last = first_of(w, f), end_of(w, f) - 1
         for e in range(w.elements):
-            w.differential[w.globals + e * w.fields + f] = w.forms[f][DIFFERENTIAL] if 0 < e < w.elements - 1 else 0
+            w.differential[w.globals + e * w.fields + f] = w.forms[f][DIFFERENTIAL] if first < e < last else 0
 
 
 @compiled

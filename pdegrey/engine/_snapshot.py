@@ -19,10 +19,15 @@ Mesh = tuple[Array, Array]  # the elements' edges, and 1 for each edge that must
 
 def load_mesh(w: Workspace, mesh: Mesh, probe_positions: Array) -> None:
     edges, pinned = mesh
+    joints = np.arange(1, w.spans)
     if w.element.volumes:
-        edges, pinned = np.pad(edges, 1, "edge"), np.pad(pinned, 1, "edge")
+        # Each end of each span gets a cell of no width.
+        ends = [0, *np.searchsorted(edges, joints).repeat(2), len(edges) - 1]
+        edges, pinned = np.insert(edges, ends, edges[ends]), np.insert(pinned, ends, pinned[ends])
         w.volumes.lineage[: len(edges) - 1] = 1
     w.elements = len(edges) - 1
+    w.first_element[1:] = [*(np.searchsorted(edges, joints) + w.element.volumes), w.elements]
+    w.most_elements[:] = np.diff(w.first_element)
     w.edges[: len(edges)] = edges
     w.pinned[: len(edges)] = pinned
     w.velocities[: len(edges)] = 0.0

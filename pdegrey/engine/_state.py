@@ -7,8 +7,8 @@ import numpy as np
 from pdegrey._native import IntVector, Matrix, Struct, Vector, after, compiled
 from pdegrey.engine._nodewise import Nodewise, allocate_nodewise
 from pdegrey.engine._pointwise import LINEARIZE, TANGENT, VALUES, copy, evaluate, fill, stored, unknowns
-from pdegrey.engine._residual import gather, gather_slopes, place, read_probe, residual, scatter, storages
-from pdegrey.engine._workspace import Workspace
+from pdegrey.engine._residual import gather, gather_slopes, place, place_probes, read_probe, residual, scatter, storages
+from pdegrey.engine._workspace import AT_SAMPLE, Workspace
 from pdegrey.model import EQUATION, INITIAL, LUMPED_INITIAL, OUTPUT, Program
 
 
@@ -137,9 +137,9 @@ def observe(s: State, y: Vector, position: float, outputs: Vector) -> None:
     if w.integrands:
         gather_slopes(w)
         evaluate(w, EQUATION, w.at_nodes, 0, w.elements * w.element.nodes, w.results)
+    place_probes(w, position)
     for probe in range(w.globals - w.states, w.probes):
-        where = position if w.probe_forms[probe][2] else w.probe_at[probe]
+        where = position if w.probe_forms[probe][AT_SAMPLE] else w.probe_at[probe]
         w.uniform[w.first_state + w.states + probe] = read_probe(w, probe, where)
-    w.lumped[0][0] = w.lumped[1][0] = position
     evaluate(w, OUTPUT, w.lumped, 0, 1, w.results)
     scatter(w.results, w.outputs, 1, outputs)

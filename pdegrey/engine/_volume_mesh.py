@@ -7,10 +7,10 @@ import numpy as np
 from pdegrey._native import IntVector, Struct, Vector, after, compiled
 from pdegrey.engine._pointwise import copy
 from pdegrey.engine._residual import place
+from pdegrey.engine._spans import end_of, first_of
 from pdegrey.engine._state import State
 from pdegrey.engine._volumes import width
 from pdegrey.engine._workspace import Workspace
-from pdegrey.model import INTEGRAL
 
 _KEEP, _LEFT_HALF, _RIGHT_HALF, _JOIN = 0, -1, 1, 2
 # Two halves are joined if the whole is under this share of the size wanted, so that it is not halved again at once.
@@ -44,9 +44,10 @@ def grading(w: Workspace) -> Grading:
 
 
 @compiled
-def _note_bends(w: Workspace, g: Grading, values: Vector, scale: float, curvatures: Vector) -> None:
-    inverse, stride, length = w.volumes.inverse_distances, w.fields, w.edges[w.elements] - w.edges[0]
-    for e in range(1, w.elements - 1):
+def _note_bends(w: Workspace, g: Grading, f: int, values: Vector, curvatures: Vector) -> None:
+    first, end, scale = first_of(w, f), end_of(w, f), w.scales[w.globals + f]
+    inverse, stride, length = w.volumes.inverse_distances, w.fields, w.edges[end] - w.edges[first]
+    for e in range(first + 1, end - 1):
         before = (values[e * stride] - values[(e - 1) * stride]) * inverse[e]
         behind = (values[(e + 1) * stride] - values[e * stride]) * inverse[e + 1]
         bend = abs(behind - before) * w.inverse_sizes[e]
@@ -63,7 +64,7 @@ def _smallest(w: Workspace, g: Grading, e: int) -> float:
         whole, lineage = 2.0 * whole, lineage >> 1
     smallest = whole * g.finest * g.youth
     for probe in range(w.probes):
-        if w.probe_forms[probe][0] != INTEGRAL and not w.probe_forms[probe][2]:
+        if not math.isnan(w.probe_at[probe]):
             distance = max(w.edges[e] - w.probe_at[probe], w.probe_at[probe] - w.edges[e + 1])
             smallest = min(smallest, g.focus * distance)
     return max(smallest, whole / (1 << w.element.splits))
@@ -76,12 +77,19 @@ def measure_bends(s: State, g: Grading) -> None:
     for e in range(w.elements):
         wanted[e] = 1e-300
     for f in range(w.fields):
-        _note_bends(w, g, after(s.y[0], w.globals + f), w.scales[w.globals + f], wanted)
-    for e in range(1, w.elements - 1):
+        _note_bends(w, g, f, after(s.y[0], w.globals + f), wanted)
+    for span in range(w.spans):
+        _size_cells(w, g, w.first_element[span], w.first_element[span + 1])
+
+
+@compiled
+def _size_cells(w: Workspace, g: Grading, first: int, end: int) -> None:
+    wanted = g.wanted
+    for e in range(first + 1, end - 1):
         wanted[e] = max(math.sqrt(g.tolerance / wanted[e]), _smallest(w, g, e))
-    for e in range(2, w.elements - 1):
+    for e in range(first + 2, end - 1):
         wanted[e] = min(wanted[e], wanted[e - 1] + g.grade / w.volumes.inverse_distances[e])
-    for e in range(w.elements - 3, 0, -1):
+    for e in range(end - 3, first, -1):
         wanted[e] = min(wanted[e], wanted[e + 1] + g.grade / w.volumes.inverse_distances[e + 1])
 
 
@@ -92,7 +100,7 @@ def _plan(w: Workspace, g: Grading, may_join: bool) -> int:
     while e < w.elements:
         g.origins[count], g.actions[count] = e, _KEEP
         room = count + w.elements - e < w.capacity
-        if 0 < e < w.elements - 1:
+        if width(w, e) > 0.0:
             siblings = lineage[e] % 2 == 0 and lineage[e + 1] == lineage[e] + 1
             if width(w, e) > g.wanted[e] and lineage[e] < 1 << w.element.splits and room:
                 g.actions[count], g.origins[count + 1], g.actions[count + 1] = _LEFT_HALF, e, _RIGHT_HALF
@@ -141,8 +149,11 @@ def regrade(s: State, g: Grading, may_join: bool) -> bool:
             _transfer(w, g, count, after(s.y[column], i), after(s.y[0], i), w.fields)
         for j in range(w.lumped_storages, w.lumped_storages + w.storages):
             _transfer(w, g, count, after(s.m[column], j), after(s.m[0], j), w.storages)
+    span = 1
     for new in range(count):
         e, action = g.origins[new], g.actions[new]
+        if e == w.first_element[span]:
+            w.first_element[span], span = new, span + 1
         g.scratch[new] = w.edges[e] + (0.5 * width(w, e) if action == _RIGHT_HALF else 0.0)
         half = 2 * lineage[e] + (1 if action == _RIGHT_HALF else 0)
         g.origins[new] = lineage[e] if action == _KEEP else lineage[e] >> 1 if action == _JOIN else half
@@ -150,6 +161,6 @@ def regrade(s: State, g: Grading, may_join: bool) -> bool:
     copy(g.scratch, w.edges, count + 1)
     for new in range(count):
         lineage[new] = g.origins[new]
-    w.elements = count
+    w.elements = w.first_element[w.spans] = count
     place(w, 0.0)
     return True

@@ -8,6 +8,7 @@ import math
 
 from pdegrey._native import Vector, after, compiled
 from pdegrey.engine._pointwise import LINEARIZE, TANGENT, evaluate
+from pdegrey.engine._spans import clear_dormant, end_of, first_of, is_dormant, just_inside
 from pdegrey.engine._workspace import (
     AT_FACES,
     BOUNDARY,
@@ -17,6 +18,7 @@ from pdegrey.engine._workspace import (
     GAP,
     HAS_FLUX,
     IN_SYSTEM,
+    SPAN,
     Workspace,
 )
 from pdegrey.model import FLUX, LEFT
@@ -34,18 +36,22 @@ def centre(w: Workspace, e: int) -> float:
 
 @compiled
 def place_cells(w: Workspace) -> None:
-    v, cells = w.volumes, w.elements
-    # Kept a hair inside the domain, so that 2/r stays finite at the centre of a sphere.
-    least = w.edges[0] + 1e-15 * width(w, 1)
-    for e in range(cells):
-        inside = centre(w, min(max(e, 1), cells - 2))
+    for span in range(w.spans):
+        _place_span(w, w.first_element[span], w.first_element[span + 1])
+
+
+@compiled
+def _place_span(w: Workspace, first: int, end: int) -> None:
+    v, least = w.volumes, just_inside(w, w.edges[first], width(w, first + 1))
+    for e in range(first, end):
+        inside = centre(w, min(max(e, first + 1), end - 2))
         w.at_nodes[0][e], w.at_nodes[1][e] = max(centre(w, e), least), inside
         w.inverse_sizes[e] = 1.0 / width(w, e)
         for side in range(2):
             w.at_points[0][2 * e + side], w.at_points[1][2 * e + side] = max(w.edges[e + side], least), inside
-        if e:
+        if e > first:
             v.inverse_distances[e] = 2.0 / (w.edges[e + 1] - w.edges[e - 1])
-    for e in range(1, cells - 1):
+    for e in range(first + 1, end - 1):
         half, span = 0.5 * width(w, e), 1.0 / (w.edges[e + 2] - w.edges[e - 1])
         v.behind[2 * e + 1] = v.ahead[2 * e] = half * v.inverse_distances[e]
         v.behind[2 * e] = v.ahead[2 * e + 1] = half * v.inverse_distances[e + 1]
@@ -59,10 +65,11 @@ def _limit(w: Workspace, f: int) -> None:
     The change towards a face is the weighted harmonic mean of what the cells behind and ahead suggest. That is of third
     order where the two agree, zero at an extremum, and on any mesh it never passes the value of the cell ahead.
     """
-    v, u, values, last = w.volumes, w.at_nodes[FIRST_FIELD + f], w.at_points[FIRST_FIELD + f], 2 * w.elements - 3
+    v, u, values = w.volumes, w.at_nodes[FIRST_FIELD + f], w.at_points[FIRST_FIELD + f]
+    first, last = 2 * first_of(w, f) + 2, 2 * end_of(w, f) - 3
     by_behind, by_ahead = v.limiter[w.slot][2 * f], v.limiter[w.slot][2 * f + 1]
     flat, mode = (v.flatness * w.scales[w.globals + f]) ** 2, w.mode
-    for point in range(2, last + 1):
+    for point in range(first, last + 1):
         e, towards = point >> 1, 2 * (point & 1) - 1
         behind, ahead = u[e] - u[e - towards], u[e + towards] - u[e]
         if mode == TANGENT:
@@ -70,7 +77,7 @@ def _limit(w: Workspace, f: int) -> None:
             continue
         a, b = behind * v.behind[point], ahead * v.ahead[point]
         change = by_a = by_b = 0.0
-        if a * b > 0.0 and (point == 2 or point == last):
+        if a * b > 0.0 and not first < point < last:
             # The boundary value stands on the face itself, and has no weight of its own in the mean.
             by_a = 1.0 if abs(a) < abs(b) else 0.0
             by_b = 1.0 - by_a
@@ -89,10 +96,11 @@ def _limit(w: Workspace, f: int) -> None:
 
 
 @compiled
-def _differentiate(w: Workspace, shares: Vector, at_points: Vector, target: Vector) -> None:
+def _differentiate(w: Workspace, f: int, shares: Vector, at_points: Vector, target: Vector) -> None:
     """The difference between each cell's two faces, over its width."""
-    before = shares[1] * at_points[1] + (1.0 - shares[1]) * at_points[2]
-    for e in range(1, w.elements - 1):
+    first = first_of(w, f) + 1
+    before = shares[first] * at_points[2 * first - 1] + (1.0 - shares[first]) * at_points[2 * first]
+    for e in range(first, end_of(w, f) - 1):
         face = shares[e + 1] * at_points[2 * e + 1] + (1.0 - shares[e + 1]) * at_points[2 * e + 2]
         target[e] = (face - before) * w.inverse_sizes[e]
         before = face
@@ -101,23 +109,27 @@ def _differentiate(w: Workspace, shares: Vector, at_points: Vector, target: Vect
 @compiled
 def reconstruct(w: Workspace) -> None:
     """The fields' values and slopes at the points, and their slopes in the cells."""
-    v, cells, fields = w.volumes, w.elements, w.fields
-    last = 2 * cells - 1
+    v, fields = w.volumes, w.fields
     for f in range(fields):
+        start, end = first_of(w, f), end_of(w, f)
+        first, last = 2 * start, 2 * end - 1
         u, values = w.at_nodes[FIRST_FIELD + f], w.at_points[FIRST_FIELD + f]
         slopes, in_cells = w.at_points[FIRST_FIELD + fields + f], w.at_nodes[FIRST_FIELD + fields + f]
-        for face in range(1, cells):
+        clear_dormant(w, f, 2, values)
+        clear_dormant(w, f, 2, slopes)
+        clear_dormant(w, f, 1, in_cells)
+        for face in range(start + 1, end):
             slope = (u[face] - u[face - 1]) * v.inverse_distances[face]
             slopes[2 * face - 1] = slope * v.slope_factors[f][2 * face - 1]
             slopes[2 * face] = slope * v.slope_factors[f][2 * face]
-        in_cells[0] = slopes[0] = slopes[1]
-        in_cells[cells - 1] = slopes[last] = slopes[last - 1]
+        in_cells[start] = slopes[first] = slopes[first + 1]
+        in_cells[end - 1] = slopes[last] = slopes[last - 1]
         if w.forms[f][AT_FACES]:
             _limit(w, f)
-            values[1], values[last - 1] = u[0], u[cells - 1]
-            values[0] = values[2 if w.ends[0][f][FROM_INSIDE] else 1]
+            values[first + 1], values[last - 1] = u[start], u[end - 1]
+            values[first] = values[first + 2 if w.ends[0][f][FROM_INSIDE] else first + 1]
             values[last] = values[last - 2 if w.ends[1][f][FROM_INSIDE] else last - 1]
-            _differentiate(w, v.value_shares[f], values, in_cells)
+            _differentiate(w, f, v.value_shares[f], values, in_cells)
 
 
 @compiled
@@ -127,7 +139,8 @@ def divide_fluxes(w: Workspace) -> None:
     for f in range(w.fields):
         if w.forms[f][HAS_FLUX]:
             target = w.at_nodes[FIRST_FIELD + 2 * w.fields + w.storages + f]
-            _differentiate(w, w.volumes.flux_shares[f], w.fluxes[f], target)
+            clear_dormant(w, f, 1, target)
+            _differentiate(w, f, w.volumes.flux_shares[f], w.fluxes[f], target)
 
 
 @compiled
@@ -139,21 +152,26 @@ def dissipates(w: Workspace, f: int, other: int) -> bool:
 @compiled
 def close_cells(w: Workspace, r: Vector) -> None:
     """Add the numerical dissipation to the cells' rows, and write the rows of the two ends."""
-    v, cells, fields = w.volumes, w.elements, w.fields
+    v, fields = w.volumes, w.fields
     for f in range(fields):
+        first, end = first_of(w, f), end_of(w, f)
         for other in range(fields):
             values, coefficients = w.at_points[FIRST_FIELD + other], v.dissipation[f][other]
-            for face in range(1, cells if dissipates(w, f, other) else 0):
+            for face in range(first + 1, end if dissipates(w, f, other) else 0):
                 if coefficients[face] != 0.0:
                     flux = coefficients[face] * (values[2 * face - 1] - values[2 * face])
-                    if face > 1:
+                    if face > first + 1:
                         r[(face - 1) * fields + f] += flux * w.inverse_sizes[face - 1]
-                    if face < cells - 1:
+                    if face < end - 1:
                         r[face * fields + f] -= flux * w.inverse_sizes[face]
-    for side in range(2):
-        end, point, inward = side * (cells - 1), side * (2 * cells - 1), 1 - 2 * side
+    for boundary in range(2 * w.spans):
+        span, side = boundary >> 1, boundary & 1
+        end = w.first_element[span + side] - side
+        point, inward = 2 * end + side, 1 - 2 * side
         evaluate(w, LEFT + side, w.at_points, point, 1, w.results)
         for f in range(fields):
+            if w.forms[f][SPAN] != span:
+                continue
             terms, own = w.ends[side][f], w.at_nodes[FIRST_FIELD + f]
             if terms[BOUNDARY]:
                 r[end * fields + f] = w.results[f][point]
@@ -168,20 +186,22 @@ def close_cells(w: Workspace, r: Vector) -> None:
 @compiled
 def add_face_argument(w: Workspace, entries: Vector, argument: int, point: int, factor: float) -> None:
     """Add the gradient of a field's value or slope at a point."""
-    v, fields, last = w.volumes, w.fields, 2 * w.elements - 1
-    f = argument - FIRST_FIELD
-    if f >= fields:
-        f, point = f - fields, min(max(point, 1), last - 1)
+    v, fields = w.volumes, w.fields
+    is_slope = argument >= FIRST_FIELD + fields
+    f = argument - FIRST_FIELD - fields * is_slope
+    first, last = 2 * first_of(w, f), 2 * end_of(w, f) - 1
+    if is_slope:
+        point = min(max(point, first + 1), last - 1)
         face = (point + 1) >> 1
         factor *= v.inverse_distances[face] * v.slope_factors[f][point]
         entries[face * fields + f] += factor
         entries[(face - 1) * fields + f] -= factor
         return
-    if (point == 0 or point == last) and w.ends[point & 1][f][FROM_INSIDE]:
-        point = last - 2 if point else 2
+    if not first < point < last and w.ends[point & 1][f][FROM_INSIDE]:
+        point = last - 2 if point == last else first + 2
     own, towards = after(entries, (point >> 1) * fields + f), (2 * (point & 1) - 1) * fields
     own[0] += factor
-    if 1 < point < last - 1:
+    if first + 1 < point < last - 1:
         behind, ahead = factor * v.limiter[w.slot][2 * f][point], factor * v.limiter[w.slot][2 * f + 1][point]
         own[0] += behind - ahead
         own[-towards] -= behind
@@ -198,7 +218,9 @@ def difference_weight(w: Workspace, shares: Vector, point: int, e: int) -> float
 
 @compiled
 def add_cell_slope(w: Workspace, entries: Vector, f: int, e: int, factor: float) -> None:
-    if e == 0 or e == w.elements - 1:
+    if is_dormant(w, f, e):
+        return
+    if e == first_of(w, f) or e == end_of(w, f) - 1:
         add_face_argument(w, entries, FIRST_FIELD + w.fields + f, 2 * e, factor)
         return
     for point in range(2 * e - 1, 2 * e + 3):
@@ -213,7 +235,7 @@ def locate_in_cells(w: Workspace, f: int, position: float, derivative: bool) -> 
     if math.isnan(position):
         w.weights[0] = w.weights[1] = w.weights[2] = math.nan
         return 0
-    e, beyond, factors = 1, w.elements - 1, w.volumes.slope_factors[f]
+    e, beyond, factors = first_of(w, f) + 1, end_of(w, f) - 1, w.volumes.slope_factors[f]
     while beyond - e > 1:
         middle = (e + beyond) >> 1
         e, beyond = (middle, beyond) if position > w.edges[middle] else (e, middle)

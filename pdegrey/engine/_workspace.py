@@ -30,7 +30,11 @@ _FLATNESS = 1e-7
 ORDER, DIFFERENTIAL, HAS_FLUX, NONLINEAR_DIFFUSION, CONVECTIVE_FLUX = 0, 1, 2, 3, 4
 FLUX_OF, CROSS_DIFFUSION, IN_SYSTEM, CONSTRAINT = 5, 6, 7, 8
 AT_FACES = 9  # a flux or a condition reads the field, or an equation its slope
-CONDITION = 10
+SPAN = 10
+CONDITION = 11
+
+# Columns of `probe_forms`.
+KIND, INDEX, AT_SAMPLE, PLACED = 0, 1, 2, 3
 
 # Columns of `ends`. An end node's row is a sum of the first six terms with these coefficients.
 BOUNDARY = 0  # the boundary condition
@@ -88,8 +92,12 @@ class Workspace(Struct):
     integrands: int
     first_state: int
     forms: IntMatrix
-    probe_forms: IntMatrix  # kind, index, at_sample
+    probe_forms: IntMatrix
     probe_at: Vector
+    # Whether the kernel places any probe, where it has, and [slot][probe] that place with the reading's slope there.
+    placed: bool
+    places: Matrix
+    probe_bases: Cube
     pattern: IntMatrix
     first_entry: IntVector
     part_rows: IntVector
@@ -97,6 +105,10 @@ class Workspace(Struct):
     # The mesh. Within a time step the edges move at constant velocities.
     element: Element
     elements: int
+    # The coordinates; see _spans.py. `first_element` ends with the number of elements.
+    spans: int
+    first_element: IntVector
+    most_elements: IntVector
     capacity: int
     edges: Vector
     velocities: Vector
@@ -155,7 +167,7 @@ class Workspace(Struct):
 def allocate(program: Program, element: Element, capacity: int, slots: int, shifts: int) -> Workspace:
     """A workspace for up to `capacity` elements, `slots` linearizations and `shifts` factorizations at a time."""
     fields, globals_ = len(program.fields), len(program.states) + program.coupled_probes
-    capacity += 2 * element.volumes
+    capacity += 2 * element.volumes * program.spans
     nodes = capacity * element.nodes
     stride = capacity * max(element.nodes, element.points) + 8
     size = globals_ + nodes * fields
@@ -163,6 +175,8 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
     local_rows = 2 + 3 * fields + program.storages
     part_rows = [program.storages, fields, fields + program.integrands, fields, fields, fields]
     part_rows += [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
+    part_rows += [len(program.probes)]
+    probe_forms = [(p.kind, p.index, p.at_sample, p.placed) for p in program.probes]
     entries = np.cumsum([0] + [len(pattern) for pattern in program.patterns])
     assert len(part_rows) == PARTS
     differential = np.zeros(size, np.int64)
@@ -179,8 +193,14 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         integrands=program.integrands,
         first_state=program.first_state,
         forms=_forms(program, element),
-        probe_forms=np.array([(p.kind, p.index, p.at_sample) for p in program.probes], np.int64).reshape(-1, 3),
+        probe_forms=np.array(probe_forms, np.int64).reshape(-1, 4),
         probe_at=np.zeros(len(program.probes)),
+        placed=any(probe.placed for probe in program.probes),
+        places=np.zeros((len(program.probes), stride)),
+        probe_bases=np.zeros((slots, len(program.probes), 2)),
+        spans=program.spans,
+        first_element=np.zeros(program.spans + 1, np.int64),
+        most_elements=np.zeros(program.spans, np.int64),
         pattern=np.concatenate([pattern.reshape(-1, 2) for pattern in program.patterns]),
         first_entry=entries,
         part_rows=part_rows,
@@ -235,7 +255,7 @@ def _forms(program: Program, element: Element) -> Indices:
     for k, f in enumerate(program.fields):
         flux_of = k if f.flux_of is None else f.flux_of
         own = f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux
-        forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, *f.conditions
+        forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, f.span, *f.conditions
     if element.volumes:
         values = np.concatenate([program.patterns[part][:, 1] for part in (FLUX, LEFT, RIGHT)])
         slopes = program.patterns[EQUATION][:, 1] - fields

@@ -10,6 +10,8 @@ from pdegrey.integrate._run import INCONSISTENT, PAUSED, Run
 _SUDDEN = 1e-5
 # It runs away if it has also grown to this many times the largest value at the start, or to near the largest number.
 _GROWN, _HUGE = 5.0, 1e100
+# A domain has vanished at this share of its first length.
+_VANISHED = 1e-3
 
 
 def diagnose(system: DAE, run: Run, status: int, start: Array) -> str:
@@ -18,6 +20,8 @@ def diagnose(system: DAE, run: Run, status: int, start: Array) -> str:
         return why_not_steady(system.model.program, run.state)
     with np.errstate(all="ignore"):
         wreck = _Wreck(system, run)
+        if collapse := wreck.collapse(start):
+            return collapse
         return wreck.inconsistency() if status == INCONSISTENT else wreck.standstill(status == PAUSED, start)
 
 
@@ -28,6 +32,21 @@ class _Wreck:
         self.size = self.globals + self.w.elements * self.w.element.nodes * self.fields
         self.y, self.t = run.state.y[0, : self.size], run.step.t
         self.variables = self._variables(self.size)
+
+    def collapse(self, start: Array) -> str | None:
+        """Whether the two ends of a coordinate have met."""
+        coordinates = self.system.model.analysis.coordinates
+        for span, name in enumerate(coordinates.names if coordinates.moving else ()):
+            (left, right), first = (
+                coordinates.position(span, span + np.arange(2), self._uniform(t, y))
+                for t, y in ((self.t, self.y), (self.system.t0, start))
+            )
+            if right - left <= _VANISHED * max(first[1] - first[0], 0.0):
+                return (
+                    f"The two ends of {name} meet at t = {self.t:.6g}, at {name} = {left:.4g}, and the model has no "
+                    "solution beyond that. End the run before it, or slow the end down as the layer becomes thin."
+                )
+        return None
 
     def inconsistency(self) -> str:
         if (index := _first(~np.isfinite(self.y))) is not None:
@@ -97,6 +116,14 @@ class _Wreck:
             )
         return f"{opening}: {cause}"
 
+    def _uniform(self, t: float, y: Array) -> Array:
+        uniform = np.append(self.run.state.directions[0], np.zeros(self.program.uniforms - self.program.first_state))
+        uniform[0], uniform[self.program.first_state :][: self.globals] = t, y[: self.globals]
+        return uniform
+
+    def _span(self, index: int) -> int:
+        return int(self.program.fields[self.variables[index] - self.globals].span)
+
     def _variables(self, size: int) -> Array:
         index = np.arange(size)
         return np.where(index < self.globals, index, self.globals + (index - self.globals) % max(self.fields, 1))
@@ -112,15 +139,20 @@ class _Wreck:
     def _place(self, index: int) -> str:
         if index < self.globals:
             return ""
-        edges = self.w.edges[: self.w.elements + 1]
-        x = np.clip(self.w.at_nodes[0, self._node(index)], edges[0], edges[-1])
-        return f" near {self.system.model.coordinate} = {x * (abs(x) > 1e-12 * np.ptp(edges)) + 0.0:.4g}"
+        span, coordinates = self._span(index), self.system.model.analysis.coordinates
+        ends = self.w.edges[self.w.first_element[span : span + 2]]
+        places = np.append(np.clip(self.w.at_nodes[0, self._node(index)], *ends), ends)
+        x, left, right = coordinates.position(span, places, self._uniform(self.t, self.y))
+        return f" near {coordinates.names[span]} = {x * (abs(x) > 1e-12 * (right - left)) + 0.0:.4g}"
 
     def _row(self, index: int) -> str:
-        if index < self.globals or self._node(index) not in (0, self._node(self.size - 1)):
+        if index < self.globals:
+            return "equation"
+        first, end = self.w.first_element[self._span(index) :][:2] * self.w.element.nodes
+        if self._node(index) not in (first, end - 1):
             return "equation"
         conditions = self.program.fields[self.variables[index] - self.globals].conditions
-        return "boundary condition" if conditions[self._node(index) > 0] else "equation"
+        return "boundary condition" if conditions[int(self._node(index) > first)] else "equation"
 
     def _remedy(self) -> str:
         if self.w.element.volumes:
@@ -135,8 +167,7 @@ class _Wreck:
         """At the largest starting values, so that an undershoot that makes D(u) negative is not blamed on a sign."""
         u = start[self.globals :].reshape(-1, self.fields)
         u = u[np.abs(u).argmax(axis=0), np.arange(self.fields)]
-        uniform = np.append(self.run.state.directions[0], np.zeros(self.program.uniforms - self.program.first_state))
-        uniform[0], uniform[self.program.first_state :][: self.globals] = self.t, start[: self.globals]
+        uniform = self._uniform(self.t, start)
         x, inside = self.w.at_nodes[:2, self._node(index)]
         terms = self.program.strong_form(x, inside, u, 0 * u, 0 * u, 0 * u, uniform)
         _, by_rate, _, by_curvature, _ = terms[self.variables[index] - self.globals]

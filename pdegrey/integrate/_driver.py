@@ -13,6 +13,7 @@ from pdegrey.engine import (
     measure_bends,
     measure_errors,
     measure_motion,
+    note_sizes,
     observe,
     place,
     redistribute,
@@ -136,6 +137,7 @@ def _commit(run: Run) -> None:
         measure_bends(s, run.grading)
         regrade(s, run.grading, True)
     run.most_elements = max(run.most_elements, w.elements)
+    note_sizes(w)
     run.accepted, run.rejections = run.accepted + 1, 0
     run.forces_left += 1.0 / _STEPS_A_FORCE
 
@@ -284,7 +286,7 @@ def advance(run: Run) -> int:
         while step.t < end:
             if run.attempts >= run.pause_at or 0 < run.pause_sample <= run.next_sample:
                 return PAUSED
-            if not run.proposed_dt > 1e-15 * max(abs(step.t), 1e-3 * (end - step.t)):
+            if not run.proposed_dt > max(1e-15 * abs(step.t), run.stalled * (end - step.t)):
                 return STALLED
             run.attempts, run.rejections = run.attempts + 1, run.rejections + 1
             run.work += unknowns(s.w) * s.columns
@@ -300,6 +302,7 @@ def advance(run: Run) -> int:
             run.stale, run.last_jump = run.stale or not run.explicit, end
             step.factored_dt = 0.0
             run.most_elements = max(run.most_elements if stop else 0, s.w.elements)
+            note_sizes(s.w)
         else:
             load_inputs(run, stop)
         _record(run, end, False)

@@ -35,6 +35,8 @@ def suits(system: DAE, samples: Samples) -> bool:
     program = system.model.program
     if not program.linear or system.mesh_tolerance is not None or samples.times[-1] <= system.t0:
         return False
+    if any(probe.placed for probe in program.probes):
+        return False  # their readings are no fixed rows
     if system.element.volumes:
         return False  # their limiter is nonlinear
     size = len(program.states) + (len(system.mesh(system.values)[0]) - 1) * system.element.nodes * len(program.fields)

@@ -17,6 +17,7 @@ from pdegrey.engine import (
     refine,
     regrade,
     select,
+    span_length,
     start,
     storages,
     stored,
@@ -113,24 +114,24 @@ def _cross(run: Run, stop: int) -> bool:
 
 
 @compiled
-def _set_reference(run: Run) -> None:
+def _set_reference(run: Run, span: int) -> None:
     """The diffusion length over one passage through the domain: the width that a sharp feature will have by then."""
     w, found = run.state.w, run.transport
-    measure_transport(w, 0.0, 1.0, found)
-    length = w.edges[w.elements] - w.edges[0]
+    measure_transport(w, span, span, 0.0, 1.0, found)
+    length = span_length(w, span)
     passage = min(run.stop_times[run.stops - 1] - run.stop_times[0], length / max(found[0], found[1], 1e-300))
     width = math.sqrt(found[3] * passage) if found[3] < math.inf else length
-    run.adapter.reference = min(max(run.adapter.reach * width, _NARROWEST * length), _WIDEST * length)
-    smallest = run.adapter.reference * run.adapter.fineness
+    reference = min(max(run.adapter.reach * width, _NARROWEST * length), _WIDEST * length)
+    smallest = reference * run.adapter.fineness
     if not run.state.affine and 0.0 < found[3] < math.inf:
         # A shock stays as thin as the diffusivity over the speed.
         smallest = min(smallest, 2.0 * found[3] * passage / length)
-    for e in range(w.elements):
+    for e in range(w.first_element[span], w.first_element[span + 1]):
         # Small elements that are free to move have been put there for a narrow feature, which they are to follow.
         if not (w.pinned[e] and w.pinned[e + 1]):
             size = w.edges[e + 1] - w.edges[e]
-            run.adapter.reference, smallest = min(run.adapter.reference, _FEATURE * size), min(smallest, 0.5 * size)
-    run.adapter.smallest = max(smallest, _SMALLEST * length)
+            reference, smallest = min(reference, _FEATURE * size), min(smallest, 0.5 * size)
+    run.adapter.reference[span], run.adapter.smallest[span] = reference, max(smallest, _SMALLEST * length)
 
 
 @compiled
@@ -147,8 +148,8 @@ def cross(run: Run, stop: int) -> bool:
         copy(s.directions[0], run.saved_uniform, w.first_state)
         if not _cross(run, stop):
             return False
-        if w.moving and stop == 0 and attempt == 0:
-            _set_reference(run)
+        for span in range(w.spans if w.moving and stop == 0 and attempt == 0 else 0):
+            _set_reference(run, span)
         update_scales(run, s.y[0], not adapts)
         if not adapts or attempt == 59:
             break

@@ -25,6 +25,8 @@ class Run(Struct):
     rounding: float
     # A step that fails again and again at this share of the time since the last jump is forced, by backward Euler.
     shortest: float
+    # The run has stalled at a step this small against the time to the next stop.
+    stalled: float
     # Finite volumes take steps of at most this share of an instability's e-folding time. The error estimate does not
     # see the foot of a front, whose errors grow with it.
     of_growth: float

@@ -1,7 +1,7 @@
 """Scales for the unknowns, taken from the solution itself, so that units and offsets need no care."""
 
 from pdegrey._native import Vector, after, compiled
-from pdegrey.engine import FIRST_FIELD, Workspace, significance
+from pdegrey.engine import FIRST_FIELD, SPAN, Workspace, significance, span_length, span_of
 from pdegrey.integrate._run import Run
 from pdegrey.model import STORAGE
 
@@ -14,13 +14,13 @@ _LEAP = 30.0
 
 
 @compiled
-def _mean_deviation(w: Workspace, values: Vector, mean: float) -> float:
+def _mean_deviation(w: Workspace, span: int, values: Vector, mean: float) -> float:
     nodes, total = w.element.nodes, 0.0
-    for e in range(w.elements):
+    for e in range(w.first_element[span], w.first_element[span + 1]):
         for k in range(nodes):
             weight = w.element.quadrature[k] * (w.edges[e + 1] - w.edges[e])
             total += weight * abs(values[(e * nodes + k) * w.fields] - mean)
-    return total / (w.edges[w.elements] - w.edges[0])
+    return total / span_length(w, span)
 
 
 @compiled
@@ -28,21 +28,21 @@ def update_scales(run: Run, y: Vector, record: bool) -> None:
     """A field's scale is its present range over space, or the range of its mean over time if that is larger."""
     w = run.state.w
     nodes, largest = w.element.nodes, 0.0
-    thinnest = (
-        run.adapter.reference / (w.edges[w.elements] - w.edges[0]) if w.moving and run.adapter.reference else _THINNEST
-    )
     for v in range(w.globals + w.fields):
         low = high = mean = y[v]
         deviation = 0.0
         if v >= w.globals:
-            values, mean = after(y, v), 0.0
-            for e in range(w.elements):
+            values, mean, span = after(y, v), 0.0, w.forms[v - w.globals][SPAN]
+            length, reference = span_length(w, span), run.adapter.reference[span]
+            thinnest = reference / length if w.moving and reference else _THINNEST
+            low = high = values[w.first_element[span] * nodes * w.fields]
+            for e in range(w.first_element[span], w.first_element[span + 1]):
                 for k in range(nodes):
                     value = values[(e * nodes + k) * w.fields]
                     low, high = min(low, value), max(high, value)
                     mean += value * w.element.quadrature[k] * (w.edges[e + 1] - w.edges[e])
-            mean /= w.edges[w.elements] - w.edges[0]
-            deviation = _mean_deviation(w, values, mean)
+            mean /= length
+            deviation = _mean_deviation(w, span, values, mean)
             # A fresh impulse is as high as its element is thin, and would make everything else look negligible.
             high = min(high, low + max(deviation, run.floors[v]) / thinnest)
         # The deviation counts too, since a standing wave's mean never moves.
@@ -68,9 +68,10 @@ def update_weights(run: Run) -> None:
         # A probe follows from the fields, and inherits the small jumps of their end nodes.
         weights[g] = 1.0 / (run.tolerance * w.scales[g]) if g < w.states else 0.0
     for e in range(w.elements):
-        share = min(significance(w.edges[e + 1] - w.edges[e], run.adapter.reference), 1.0) if w.moving else 1.0
+        size, span = w.edges[e + 1] - w.edges[e], span_of(w, e)
+        share = min(significance(size, run.adapter.reference[span]), 1.0) if w.moving else 1.0
         if w.element.volumes:
-            share = max((w.edges[e + 1] - w.edges[e]) / (w.edges[w.elements] - w.edges[0]), run.least_share)
+            share = max(size / span_length(w, span), run.least_share)
         for f in range(fields):
             weight = share / (run.tolerance * w.scales[w.globals + f])
             for k in range(nodes):

@@ -7,7 +7,7 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
-from pdegrey.discretize import MeshPlan, collocation_element
+from pdegrey.discretize import collocation_element, plans_of
 from pdegrey.engine import DAE, Profiles, adapter, allocate, allocate_state, grading, load_mesh, volume_element
 from pdegrey.integrate._diagnosis import diagnose
 from pdegrey.integrate._driver import integrate
@@ -22,6 +22,8 @@ _STAGES, _VOLUME_STAGES = 4, 2
 _ROUNDING, _UNIMPORTANT = 0.1, 0.01
 # See `Run.shortest`. One step of first order that is this short adds no error that could be seen.
 _SHORTEST = 1e-6
+# See `Run.stalled`. A layer that grows from a thin film starts on the square of its thickness, and so far quicker.
+_STALLED, _STALLED_FILM = 1e-18, 1e-36
 # Cells that adapt: the second difference in a cell and the error of a time step, in squares of their nominal spacing,
 # so that all errors fall alike; and the growth of their size with distance. They balance the errors of shocks, waves
 # and fronts of adsorption, and decide only the cost.
@@ -69,7 +71,7 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
         first_switch=1 + len(program.parameters),
         switch_count=program.switches,
         explicit=not program.fields and all(program.differential_states) and _stores_only_states(system),
-        seeded=isinstance(system.mesh, MeshPlan) and system.mesh.seeds is not None,
+        seeded=any(plan.seeds is not None for plan in plans_of(system)),
         floors=np.zeros(variables),
         lowest=np.zeros(variables),
         highest=np.zeros(variables),
@@ -89,6 +91,7 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
     if state.careful:
         state.nodewise.unimportant = _UNIMPORTANT * run.tolerance
     run.set(rounding=_ROUNDING * run.tolerance, shortest=_SHORTEST * bool(program.fields))
+    run.stalled = _STALLED_FILM if system.model.analysis.coordinates.moving else _STALLED
     run.relinearizations = element.volumes or state.careful
     if moving or graded:
         run.set(saved_y=np.zeros(state.y.shape), saved_m=np.zeros(state.m.shape))
@@ -106,11 +109,15 @@ def _profiles(run: Run) -> Profiles:
     w, y, slope = run.state.w, run.snapshot_y, run.snapshot_slope
     if not w.element.volumes:
         return Profiles(run.snapshot_times, y, slope, run.snapshot_edges, run.snapshot_elements)
-    # Without the two cells of no width, which hold the boundary values.
-    kept = np.r_[: w.globals, w.globals + w.fields : w.globals + w.fields * run.snapshot_elements.max()]
-    return Profiles(
-        run.snapshot_times, y[:, kept], slope[:, kept], run.snapshot_edges[:, 1:], run.snapshot_elements - 2
-    )
+    # Without the cells of no width, which hold the boundary values.
+    edges = run.snapshot_edges.copy()
+    for k, count in enumerate(run.snapshot_elements):
+        cells = np.flatnonzero(np.diff(edges[k, : count + 1]))
+        edges[k, 1 : len(cells) + 1] = edges[k, cells + 1]
+        kept = w.globals + (w.fields * cells[:, None] + np.arange(w.fields)).ravel()
+        for array in (y, slope):
+            array[k, w.globals :][: len(kept)] = array[k, kept]
+    return Profiles(run.snapshot_times, y, slope, edges, run.snapshot_elements - 2 * w.spans)
 
 
 class _Watch:
@@ -160,13 +167,12 @@ class Stepper:
             run.snapshot_edges = np.empty((count, len(w.edges)))
         self._integrate(run)
         odes = int(w.differential[: w.globals + w.elements * w.element.nodes * w.fields].sum())
+        most = [int(w.most_elements[form.span]) for form in program.fields if form.differential]
         if w.moving:
-            per_element = (w.element.nodes - 2) * sum(form.differential for form in program.fields)
-            odes = sum(program.differential_states) + run.most_elements * (per_element + 1) - 1
+            free_edges = int(w.most_elements.sum()) - w.spans
+            odes = sum(program.differential_states) + sum(most) * (w.element.nodes - 2) + free_edges
         elif run.graded:
-            odes = sum(program.differential_states) + (run.most_elements - 2) * sum(
-                f.differential for f in program.fields
-            )
+            odes = sum(program.differential_states) + sum(most) - 2 * len(most)
         outputs = run.outputs[: 1 + len(varied)]
         return Trajectory(outputs[0], outputs[1:], odes, _profiles(run) if count else None, run.work)
 
@@ -179,7 +185,7 @@ class Stepper:
         run = self._run
         state, w = run.state, run.state.w
         mesh = system.mesh(values)
-        if len(mesh[0]) + 2 * w.element.volumes > len(w.edges):
+        if len(mesh[0]) + 2 * w.element.volumes * w.spans > len(w.edges):
             raise ComputationError("These parameter values move too many jumps into the domain.")
         load_mesh(w, mesh, program.geometry(values).probe_positions)
         state.columns = columns
@@ -252,7 +258,9 @@ def _explore(system: DAE, values: Array, end: float, retry: bool = True) -> _Sca
     if program.fields:
         edges, pinned = system.mesh(values)
         volumes = system.element.volumes
-        kept = (pinned != 0) | (np.arange(len(edges)) % max(len(edges) // (12 if volumes else 4), 1) == 0)
+        kept = (pinned != 0) | (
+            np.arange(len(edges)) % max(len(edges) // (12 if volumes else 4) // program.spans, 1) == 0
+        )
         places = np.arange(kept.sum())
         fine = np.arange(2 * places[-1] + 1) / 2
         mesh = np.interp(fine, places, edges[kept]), np.interp(fine, places, pinned[kept]) * (fine % 1 == 0)
@@ -286,8 +294,10 @@ def _explore(system: DAE, values: Array, end: float, retry: bool = True) -> _Sca
     # A state that grows from a small start carries its early relative error along.
     floors[: len(initial)] = np.minimum(floors[: len(initial)], np.where(initial > 0, 1e3 * initial, np.inf))
     capacities, (u, m) = np.zeros(len(program.fields)), map(np.vstack, zip(at_start, _at_nodes(run), strict=True))
+    spans = np.tile(np.repeat(np.arange(program.spans), np.diff(run.state.w.first_element) * rough.element.nodes), 2)
     for f, storage in program.saturating:
-        low, high = u[:, f].argmin(), u[:, f].argmax()
+        own = np.flatnonzero(spans == program.fields[f].span)
+        low, high = own[u[own, f].argmin()], own[u[own, f].argmax()]
         if u[high, f] > u[low, f]:
             capacities[f] = (m[high, storage] - m[low, storage]) / (u[high, f] - u[low, f])
     return _Scales(floors, np.nan_to_num(capacities, posinf=0.0, neginf=0.0))

@@ -11,6 +11,7 @@ from ._program import (
     LUMPED_STORAGE as LUMPED_STORAGE,
     OUTPUT as OUTPUT,
     PARTS as PARTS,
+    PLACE as PLACE,
     RIGHT as RIGHT,
     SLOPE as SLOPE,
     STORAGE as STORAGE,

@@ -111,8 +111,8 @@ class _Structure:
         self.schema = schema
         estimated = [parameter.estimated for parameter in schema.parameters.values()]
         positions = [output.position is None for output in schema.layout.outputs]
-        texts = (schema.ends, schema.definitions, schema.fields, schema.states, schema.outputs, schema.constraints)
-        self.key = repr((schema.source, schema.declared, estimated, positions, texts, schema.functions))
+        texts = (schema.domain, schema.definitions, schema.fields, schema.states, schema.outputs, schema.constraints)
+        self.key = repr((schema.source, schema.declared, estimated, positions, schema.layout.start, texts, schema.functions))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Structure) and self.key == other.key
@@ -128,6 +128,7 @@ class _Analysis:
         with located(schema.source):
             self.equations = Equations(schema)
             self.geometry = GeometryFinder(self.equations)
+            self.coordinates = self.geometry.coordinates
             self.events = EventFinder(self.equations, self.geometry)
 
     @functools.cached_property

@@ -124,7 +124,7 @@ def _probe(symbol: Expr, equations: Equations) -> Probe:
     if reading.kind == program.INTEGRAL:
         return Probe(reading.label, reading.kind, equations.integrals.index(symbol))
     index = [field.value for field in equations.fields].index(reading.subject)
-    return Probe(reading.label, reading.kind, index, reading.position == X)
+    return Probe(reading.label, reading.kind, index, reading.position == X, symbol in equations.placed)
 
 
 def _linearity(equations: Equations) -> tuple[bool, bool]:
@@ -164,7 +164,7 @@ class _StrongForm:
         scope, fields, parts = equations.scope, equations.fields, equations.parts
         in_time = {field.value: sympy.Symbol(f"{field.value.name}_t") for field in fields}
         storages = zip(equations.rates, parts[program.STORAGE], strict=True)
-        expanded = {rate: derivative(storage, {T: ONE, **in_time}) for rate, storage in storages}
+        expanded = {rate: derivative(storage, {T: ONE, **in_time, **equations.end_rates}) for rate, storage in storages}
         expanded |= {field.flux_x: scope.along_x(flux) for field, flux in zip(fields, parts[program.FLUX], strict=True)}
         rows = []
         for field, residual in zip(fields, parts[program.EQUATION], strict=False):

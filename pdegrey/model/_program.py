@@ -43,7 +43,8 @@ LUMPED_STORAGE = 6  # the storages of the states' equations
 LUMPED = 7  # each state's residual; the local rows are the rates of the lumped storages
 LUMPED_INITIAL = 8  # each state's initial value
 OUTPUT = 9  # the outputs; local rows 0 and 1 both hold the sample's position
-PARTS = 10
+PLACE = 10  # where each probe stands on the axis, if that changes within a run; the local rows are as for the outputs
+PARTS = 11
 
 # What a probe reads.
 VALUE, SLOPE, INTEGRAL = 0, 1, 2
@@ -72,6 +73,8 @@ class FieldForm:
     in_system: bool = False
     # Its equation holds no derivative, and so ties it to the other fields at the same place.
     constraint: bool = False
+    # The number of its coordinate. Several lie end to end on the axis, the k-th from k to k + 1.
+    span: int = 0
 
 
 @dataclass(frozen=True)
@@ -84,18 +87,25 @@ class Probe:
     index: int
     # Read at each sample's own position, as `C(x)` in an output.
     at_sample: bool = False
+    # Its place on the axis changes within a run, and the part PLACE gives it.
+    placed: bool = False
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """Places along the coordinate, at given parameter values."""
+    """Places along the axis, at given parameter values. A single coordinate with fixed ends is the axis itself."""
 
     ends: tuple[float, float]
     # Where a coefficient jumps, and where an initial profile does: sorted, distinct, strictly inside the domain.
     jumps: Array
     initial_jumps: Array
-    # One for each probe; NaN for integrals and for probes read at the sample's position.
+    # One for each probe; NaN for integrals, and for probes that are placed or read at the sample's position.
     probe_positions: Array
+    spans: int = 1
+
+    def span_ends(self, span: int) -> tuple[float, float]:
+        left, right = [self.ends[0], *range(1, self.spans), self.ends[1]][span % self.spans :][:2]
+        return float(left), float(right)
 
 
 @dataclass(frozen=True)
@@ -157,6 +167,10 @@ class Program:
     # uniform)`, the u's indexed by field and `uniform` by its layout first, all broadcasting. For each field it gives
     # (G, dG/du_t, dG/du_x, dG/du_xx, dG/du), the derivatives with respect to that field.
     strong_form: Callable[..., list[tuple[Any, ...]]]
+
+    @property
+    def spans(self) -> int:
+        return 1 + max((form.span for form in self.fields), default=0)
 
     @property
     def first_measured(self) -> int:

@@ -5,6 +5,7 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
+from pdegrey.discretize import uniforms_of
 from pdegrey.engine import DAE, Profiles
 from pdegrey.integrate import Samples, Simulator
 from pdegrey.refine._ranges import left_ranges
@@ -15,10 +16,12 @@ _STATE_SLACK, _FIELD_SLACK = 1e-5, 0.05
 # An input may be held beyond its record for this many of its longest gaps, or this share of the run.
 _GAPS, _SHARE_OF_RUN = 1.5, 0.02
 _CLOSER = 200
+# An end has moved outwards if it has by this share of the domain.
+_GROWTH = 1e-3
 
 
 def cautions(run: Run) -> list[str]:
-    return [*_held_inputs(run), *_passed_bounds(run), *left_ranges(run)]
+    return [*_held_inputs(run), *_passed_bounds(run), *left_ranges(run), *_unfed_growth(run)]
 
 
 def _held_inputs(run: Run) -> list[str]:
@@ -54,15 +57,35 @@ def _passed_bounds(run: Run) -> list[str]:
     return found
 
 
+def _unfed_growth(run: Run) -> list[str]:
+    """A field without transport needs a condition at an end that adds to its domain, but not at one that recedes."""
+    system, profiles, found = run.simulator.system, run.trajectory.profiles, []
+    coordinates = system.model.analysis.coordinates
+    for name, side in coordinates.unfed if profiles else ():
+        assert profiles is not None
+        span = coordinates.names.index(str(system.model.schema.fields[name].over))
+        uniforms = uniforms_of(system, run.values, profiles).T
+        ends = [coordinates.position(span, span + k, uniforms) + 0 * profiles.times for k in (0, 1)]
+        if np.diff((2 * side - 1) * ends[side]).clip(min=0).sum() > _GROWTH * np.max(ends[1] - ends[0]):
+            key = "right" if side else "left"
+            found.append(
+                f"{coordinates.names[span]} grows at its {key} end, and nothing says what {name} is in the new part, "
+                f'so its values there are arbitrary. Give it a condition such as {key} = "{name} = 0".'
+            )
+    return found
+
+
 def _extremes(system: DAE, profiles: Profiles) -> dict[str, tuple[Array, Array]]:
     """Each variable's lowest and highest value at each time."""
     program = system.model.program
     found = {name: (profiles.y[:, k], profiles.y[:, k]) for k, name in enumerate(program.states)}
     if program.fields:
-        instant, _, _, u, _ = profiles.by_element(system)
-        firsts, inner = np.flatnonzero(np.diff(instant, prepend=-1)), u[..., 1:-1]
+        instant, left, size, u, _ = profiles.by_element(system)
+        spans, inner = system.spans_of(left, size), u if system.element.volumes else u[..., 1:-1]
         for form, low, high in zip(program.fields, inner.min(axis=-1), inner.max(axis=-1), strict=True):
-            found[form.name] = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
+            own = spans == form.span
+            firsts = np.flatnonzero(np.diff(instant[own], prepend=-1))
+            found[form.name] = np.minimum.reduceat(low[own], firsts), np.maximum.reduceat(high[own], firsts)
     return found
 
 

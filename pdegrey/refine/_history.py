@@ -1,11 +1,12 @@
 """What a plot needs beyond the samples: the whole solution over space and time, as plain arrays that can be saved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pdegrey._types import Array, Indices
-from pdegrey.discretize import estimate_error
+from pdegrey.discretize import ErrorEstimate, estimate_error, uniforms_of
+from pdegrey.engine import DAE, Profiles
 from pdegrey.integrate import Samples, Simulator, one_thread
 
 _INSTANTS = 320
@@ -26,6 +27,9 @@ class History:
     node_at: Array  # [node], from 0 to 1 within a cell
     u: Array  # [field, cell, node]
     q: Array  # [field, cell], the estimate of the grid's error
+    # Of a model with several coordinates this is the first, and holds the fields on it alone.
+    coordinate: str = ""
+    others: tuple["History", ...] = ()
 
     def __post_init__(self) -> None:
         cells, fields = self.instant.shape, (len(self.fields),)
@@ -49,9 +53,9 @@ class History:
         return own.start + np.searchsorted(self.left[own][1:], x, side="right")
 
     def profile(self, instant: int, x: Array) -> Array:
-        """[field, x]"""
+        """[field, x]. Beyond an end, it is the value there."""
         cell, degree = self.cells_at(instant, x), len(self.node_at) - 1
-        within = (x - self.left[cell]) / (self.right[cell] - self.left[cell])
+        within = ((x - self.left[cell]) / (self.right[cell] - self.left[cell])).clip(0.0, 1.0)
         basis = np.polynomial.legendre.legvander
         weights = np.linalg.solve(basis(2 * self.node_at - 1, degree).T, basis(2 * within - 1, degree).T)
         return np.einsum("fxn,nx->fx", self.u[:, cell], weights)
@@ -78,16 +82,31 @@ def record_history(simulator: Simulator, values: Array, instants: int = _INSTANT
         )
         assert profiles.profiles is not None
         error = estimate_error(system, values, profiles.profiles)
-    instant, left, size, u, _ = profiles.profiles.by_element(system)
-    names, node_at = tuple(system.model.schema.fields), system.element.node_at.copy()
+    coordinates, uniforms = system.model.analysis.coordinates, uniforms_of(system, values, profiles.profiles)
+    histories = []
+    for span, name in enumerate(coordinates.names):
+        own = _on_span(system, profiles.profiles, error, span)
+        left, right = (coordinates.position(span, at, uniforms[own.instant].T) for at in (own.left, own.right))
+        histories.append(replace(own, left=left, right=right, coordinate=name))
+    return replace(histories[0], others=tuple(histories[1:]))
+
+
+def _on_span(system: DAE, profiles: Profiles, error: ErrorEstimate, span: int) -> History:
+    """The fields of one coordinate, at their places on the axis."""
+    instant, left, size, u, _ = profiles.by_element(system)
+    forms, times, node_at = system.model.program.fields, profiles.times, system.element.node_at.copy()
+    fields = [k for k, form in enumerate(forms) if form.span == span]
+    own, judged = system.spans_of(left, size) == span, system.spans_of(error.left, error.right - error.left) == span
+    instant, left, size, u, q = instant[own], left[own], size[own], u[fields][:, own], error.q[fields][:, judged]
+    names, instants = tuple(forms[k].name for k in fields), len(times)
     if not system.element.staggered:
-        return History(system.method, names, times, instant, left, left + size, node_at, u, error.q)
+        return History(system.method, names, times, instant, left, left + size, node_at, u, q)
     # The end nodes of finite differences are ghosts, and the grid is the same at all times.
     x = (left[:, None] + size[:, None] * node_at[1:-1])[instant == 0].ravel()
     edges = np.linspace(left.min(), (left + size).max(), min(max(len(x) - 1, 1), _MOST_PIECES) + 1)
     at_edges = _interpolated(edges, x, u[..., 1:-1].reshape(len(u), instants, -1))
-    centres = ((error.left + error.right) / 2)[error.times == times[0]]
-    q = _interpolated((edges[1:] + edges[:-1]) / 2, centres, error.q.reshape(len(u), instants, -1))
+    centres = ((error.left + error.right) / 2)[judged & (error.times == times[0])]
+    q = _interpolated((edges[1:] + edges[:-1]) / 2, centres, q.reshape(len(u), instants, -1))
     return History(
         system.method,
         names,

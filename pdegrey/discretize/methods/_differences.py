@@ -67,9 +67,12 @@ def _is_singular_at_origin(model: CheckedModel, values: Array) -> bool:
     uniform[1 : 1 + len(values)] = values
     ones = np.ones(len(program.fields))
     with np.errstate(all="ignore"):
+        origins = np.arange(program.spans, dtype=float)
         at_origin, near = (
-            np.isfinite([terms[0] for terms in program.strong_form(x, x, ones, ones, ones, ones, uniform)])
-            for x in np.array([0.0, 1e-12])
+            np.isfinite(
+                [terms[0] + 0 * x for terms in program.strong_form(x, origins + 1e-12, ones, ones, ones, ones, uniform)]
+            )
+            for x in (origins, origins + 1e-12)
         )
     return bool(np.any(near & ~at_origin))
 

@@ -67,11 +67,9 @@ def _reconcile_in_time(reconciler: OnLine, data: Any) -> Reconciliation:
     profiles = {}
     for f, form in enumerate(program.fields):
         nodes = slice(plant.first_node + f, None, len(program.fields))
-        # Neighbouring elements share an end, and finite differences have ghosts outside the domain.
-        inside = slice(1, -1) if plant.system.element.staggered else slice(None)
-        x, kept = np.unique(plant.places[inside], return_index=True)
-        values = np.clip(means[:, nodes][:, inside][:, kept], *bounds[form.name])
-        profiles[form.name] = Profile(x, values, deviations[:, nodes][:, inside][:, kept])
+        x, kept = plant.nodes_of(form.span)
+        values = np.clip(means[:, nodes][:, kept], *bounds[form.name])
+        profiles[form.name] = Profile(x, values, deviations[:, nodes][:, kept])
     named = reconciler._monitor.suspects if reconciler._monitor else set()
     return Reconciliation(
         name=reconciler._model.name,

@@ -257,10 +257,7 @@ class OnLine:
         return row, absurd
 
     def _place(self, row: list[float], positions: Mapping[str, float] | None) -> list[float]:
-        places, nodes = (
-            [(positions or {}).get(name, _NAN) for name in self._positioned],
-            self._plant.system.snapshot.w.edges,
-        )
+        places, nodes = [(positions or {}).get(name, _NAN) for name in self._positioned], self._plant.sampled
         for name, place in zip(self._positioned, places, strict=True):
             if not nodes[0] <= place <= nodes[-1] and not math.isnan(row[1 + self._sensors.index(name)]):
                 raise InputError(

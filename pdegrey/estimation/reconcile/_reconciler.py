@@ -206,7 +206,9 @@ def _shown(model: CheckedModel, show: str | Sequence[str] | None) -> list[str]:
         if text == "states" and text not in schema.declared:
             shown += schema.states
         elif text in schema.fields:
-            raise InputError(f"show: '{text}' is a field. Say where to read it, as in '{text}({schema.ends[0]})'.")
+            raise InputError(
+                f"show: '{text}' is a field. Say where to read it, as in '{text}({schema.some_end(text)})'."
+            )
         elif text.isidentifier() and text not in schema.declared and text not in schema.outputs:
             raise InputError(f"show: {model.source} has no {text!r}. {suggest(text, [*schema.declared, 'states'])}")
         else:

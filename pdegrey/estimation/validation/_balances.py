@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pdegrey.discretize import furthest_feature
 from pdegrey.engine import uniforms_at
 from pdegrey.estimation.leastsquares import Solution
 from pdegrey.integrate import NOTHING
@@ -67,16 +68,20 @@ def _field_balances(solution: Solution) -> list[Balance]:
     x, means = left + size / 2, u.mean(axis=-1)
     with np.errstate(all="ignore"):
         equations = program.strong_form(x, x, means, 0 * means, 0 * means, 0 * means, uniform[instant].T)
-    geometry = program.geometry(values)
-    start, end = geometry.ends
-    if math.isinf(end):
-        end = float(np.nanmax([start, solution.problem.settings[0].furthest, *geometry.probe_positions]))
-    length, found = end - start or float((left + size).max()) - start, []
+    spans, found = system.spans_of(left, size), []
     # Transported fields come first: in them a term moves the outputs most.
     for form, (_, *coefficients), own in sorted(
         zip(program.fields, equations, means, strict=True), key=lambda e: not e[0].order
     ):
-        capacity, carried, diffused = (_typical(coefficient) for coefficient in coefficients[:3])
+        start, end = program.geometry(values).span_ends(form.span)
+        end = furthest_feature(model, values, solution.problem.settings[0]) if math.isinf(end) else end
+        # The coefficients are those on the engine's axis, one unit of which is this long.
+        unit = float(np.ptp(model.analysis.coordinates.position(form.span, np.arange(2), uniform[-1])))
+        length = unit * (end - start or float((left + size).max()) - start)
+        capacity, carried, diffused = (
+            unit**order * _typical((coefficient + 0 * x)[spans == form.span])
+            for order, coefficient in enumerate(coefficients[:3])
+        )
         if form.differential and capacity:
             speed, field = abs(carried / capacity), model.schema.fields[form.name]
             time = 1 / max(speed / length, 3 * abs(diffused / capacity) / length**2, 3 / duration)

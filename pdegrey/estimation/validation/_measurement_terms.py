@@ -144,7 +144,7 @@ def _per_experiment(writer: Writer) -> Iterator[Term]:
 def _per_sensor(writer: Writer) -> Iterator[Term]:
     """Beyond each sensor but the last, the parameter changes by a share, as in a medium of layers."""
     problem, schema, x = writer.solution.problem, writer.schema, writer.schema.coordinate
-    if x is None:
+    if x is None or len(schema.domain) > 1:
         return
     places = np.concatenate([_places(writer, b.name, b.series.positions, len(b.series.times)) for b in problem.blocks])
     sensors = np.unique(places[np.isfinite(places)]).tolist()

@@ -28,7 +28,7 @@ def candidate_terms(solution: Solution) -> Iterator[Term]:
     for write in (_dispersion, _decay, _stagnant_zone, _isotherm, _loss_at_an_end, _bypass):
         for balance in found:
             yield from write(writer, balance)
-    if found and found[0].speed:
+    if found and found[0].speed and not writer.model.analysis.coordinates.moving:
         yield from _second_path(writer)
     yield from measurement_terms(writer)
 
@@ -37,7 +37,7 @@ def _dispersion(writer: Writer, balance: Balance) -> Iterator[Term]:
     conditions = writer.schema.fields[balance.name].conditions if balance.order == 1 else (None, None)
     if conditions.count(None) != 1:
         return
-    u, x, coefficient = balance.name, writer.schema.coordinate, writer.fresh("dispersion")
+    u, x, coefficient = balance.name, writer.schema.fields[balance.name].over, writer.fresh("dispersion")
     entry = {"equation": balance.plus(f"{coefficient} * {u}_{x}{x}")}
     entry["right" if conditions[0] else "left"] = f"{u}_{x} = 0"
     guess = abs(balance.capacity) * (balance.speed or balance.length / writer.duration) * balance.length / 30
@@ -73,9 +73,13 @@ def _with_rate(balance: Balance, rate: str) -> str | None:
 def _stagnant_zone(writer: Writer, balance: Balance) -> Iterator[Term]:
     u, zone, exchange = balance.name, writer.fresh(f"{balance.name}_stagnant"), writer.fresh("exchange")
     rate, initial = 2 / balance.time, 0 if balance.initial in ("0", "0.0") else u
+    over = writer.schema.fields[u].over if balance.table == "fields" else None
+    if over in writer.model.analysis.coordinates.moving:
+        return
+    home = {"over": over} if over not in (None, writer.schema.coordinate) else {}
 
     def term(equation: str, own: str, size: str, full: float, bounds: dict[str, Any], unit: float) -> Term:
-        entries = {u: {"equation": equation}, zone: {"equation": own, "initial": initial}}
+        entries = {u: {"equation": equation}, zone: {"equation": own, "initial": initial, **home}}
         parameters = {size: positive(0.2 * full) | bounds, exchange: positive(0.2 * unit * rate if unit else rate)}
         trials = tuple(
             {size: _TRIAL_SHARE * full, exchange: factor * rate * (_TRIAL_SHARE * unit or 1.0)}
@@ -132,7 +136,7 @@ def _loss_at_an_end(writer: Writer, balance: Balance) -> Iterator[Term]:
     if balance.order != 2 or balance.peclet > _DIFFUSIVE:
         return
     u, loss, start = balance.name, writer.fresh("end_loss"), _ambient(writer, balance)
-    slope, excess = f"{u}_{writer.schema.coordinate}", f"({u} - {start})" if start else u
+    slope, excess = f"{u}_{writer.schema.fields[u].over}", f"({u} - {start})" if start else u
     for end, sign, condition in zip(("left", "right"), "-+", writer.schema.fields[u].conditions, strict=True):
         if condition and re.search(word(slope), condition):
             entry = {end: renamed(bare(condition), {slope: f"({slope} {sign} {loss} * {excess})"})}
@@ -162,14 +166,14 @@ def _bypass(writer: Writer, balance: Balance) -> Iterator[Term]:
 
 def _second_path(writer: Writer) -> Iterator[Term]:
     """A share of the flow goes through a copy of the whole system, in which everything takes more or less time."""
-    schema, x = writer.schema, writer.schema.coordinate
+    schema = writer.schema
     variables = {"fields": schema.fields, "states": schema.states}
     if len(schema.fields) + len(schema.states) > _MOST_COPIED:
         return
     share, ratio = writer.fresh("path_share"), writer.fresh("path_time_ratio")
     names: dict[str, str] = {}
     for u in (*schema.fields, *schema.states):
-        copy = writer.fresh(f"{u}_path")
+        copy, x = writer.fresh(f"{u}_path"), (schema.fields | schema.states)[u].over
         names |= {u + suffix: copy + suffix for suffix in ("", f"_{x}", f"_{x}{x}")} | {
             f"{u}_t": f"({ratio} * {copy}_t)"
         }

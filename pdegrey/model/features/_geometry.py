@@ -1,6 +1,7 @@
 """Where the domain ends, coefficients jump and probes read."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import sympy
@@ -8,8 +9,9 @@ import sympy
 from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.model._program import INTEGRAL, Geometry
+from pdegrey.model.features._coordinates import UserCoordinates
 from pdegrey.model.features._roots import Curve
-from pdegrey.model.symbolic import ZERO, Equations, X, indexed, is_affine, numpy_function, partial
+from pdegrey.model.symbolic import ZERO, Equations, X, indexed, is_affine, numpy_function, partial, symbols_in
 
 # Points closer than this, relative to the domain's size, differ by round-off only.
 _SAME = 1e-12
@@ -18,14 +20,19 @@ _SAME = 1e-12
 class GeometryFinder:
     def __init__(self, equations: Equations) -> None:
         parameters = list(equations.scope.parameters.values())
-        self.place = equations.schema.place("[domain]")
+        self.coordinates = UserCoordinates(equations)
         readings = [equations.scope.readings[probe] for probe in equations.probes]
         self.probes = len(readings)
-        self.fixed = [(i, r) for i, r in enumerate(readings) if r.kind != INTEGRAL and r.position != X]
+        points = [(i, r, equations.axis.span_read(r).number) for i, r in enumerate(readings) if r.kind != INTEGRAL]
+        constants, places = equations.scope.constants, list(equations.places.values())
+        # The probes that stand still in the user's coordinate, and those that do on the axis.
+        self.given = [(reading, span) for _, reading, span in points if symbols_in(reading.position) <= constants]
+        self.fixed = [(i, span) for i, _, span in points if symbols_in(places[i]) <= constants]
+        self.positions = numpy_function([r.position for r, _ in self.given], "values", indexed("values", parameters))
         lines = {argument: kind for argument, kind in equations.jumps.items() if is_affine(argument, {X})}
         self.line_kinds = list(lines.values())
         self.curves = [(Curve(a, X, parameters), kind) for a, kind in equations.jumps.items() if a not in lines]
-        rows = [*(equations.ends or (ZERO, sympy.S.One)), *(reading.position for _, reading in self.fixed)]
+        rows = [*(equations.ends or (ZERO, sympy.S.One)), *(places[i] for i, _ in self.fixed)]
         rows += [-argument.xreplace({X: ZERO}) / partial(argument, X) for argument in lines]
         self.evaluate = numpy_function(rows, "values", indexed("values", parameters))
         self._last: tuple[bytes, Geometry] | None = None
@@ -39,32 +46,39 @@ class GeometryFinder:
 
     def _find(self, values: Array) -> Geometry:
         with np.errstate(all="ignore"):
+            self._check_readings(values)
             left, right, *points = map(float, self.evaluate(values))
-            if not -math.inf < left < right:
-                raise InputError(
-                    f"{self.place}: the domain runs from {left:g} to {right:g}. Put the smaller end first."
-                )
             zeros = list(zip(points[len(self.fixed) :], self.line_kinds, strict=True))
             for curve, in_equation in self.curves:
                 zeros += [(zero, in_equation) for zero in curve.landmarks(values, left, right)[1].tolist()]
-        tolerance = _SAME * max(abs(left), abs(right) if right < math.inf else 0.0)
+        ends = [left, *range(1, len(self.coordinates.names)), right]
         positions = [math.nan] * self.probes
-        for (index, reading), point in zip(self.fixed, points, strict=False):
+        for (index, span), point in zip(self.fixed, points, strict=False):
+            positions[index] = min(max(point, ends[span]), ends[span + 1])
+        jumps, initial_jumps = (
+            np.concatenate([_distinct([x for x, kind in zeros if kind is wanted], *own) for own in pairwise(ends)])
+            for wanted in (True, False)
+        )
+        return Geometry((left, right), jumps, initial_jumps, np.array(positions), len(ends) - 1)
+
+    def _check_readings(self, values: Array) -> None:
+        limits = self.coordinates.limits(values)
+        for (reading, span), point in zip(self.given, map(float, self.positions(values)), strict=True):
+            left, right = limits[span]
+            tolerance = _tolerance(left, right)
             if not (left - tolerance <= point <= right + tolerance and point < math.inf):
                 raise InputError(
                     f"{reading.place}: {reading.label} reads at {point:g}, outside the domain, which runs from "
                     f"{left:g} to {right:g}. Move the point or widen the domain."
                 )
-            positions[index] = min(max(point, left), right)
-        jumps, initial_jumps = (
-            _distinct([zero for zero, in_equation in zeros if in_equation is wanted], left, right, tolerance)
-            for wanted in (True, False)
-        )
-        return Geometry((left, right), jumps, initial_jumps, np.array(positions))
 
 
-def _distinct(points: list[float], left: float, right: float, tolerance: float) -> Array:
-    kept = [left]
+def _tolerance(left: float, right: float) -> float:
+    return _SAME * max((abs(end) for end in (left, right) if math.isfinite(end)), default=0.0)
+
+
+def _distinct(points: list[float], left: float, right: float) -> Array:
+    kept, tolerance = [left], _tolerance(left, right)
     for point in sorted(point for point in points if left < point < right - tolerance):
         if point - kept[-1] > max(tolerance, _SAME * abs(point)):
             kept.append(point)

@@ -46,18 +46,19 @@ class NarrowFeatures:
     def moves(self, signal: Signal) -> bool:
         return any(not self._parameters.start <= index < self._parameters.stop for index in signal.reads)
 
-    def breaks(self, values: Array, end: float) -> Array:
-        """The domain's left end, its jumps, and `end`."""
+    def breaks(self, values: Array, span: int, end: float) -> Array:
+        """The span's left end, its jumps, and `end`."""
         geometry = self._geometry(values)
         inner = np.union1d(geometry.jumps, geometry.initial_jumps)
-        return np.concatenate([geometry.ends[:1], inner[inner < end], [end]])
+        left = geometry.span_ends(span)[0]
+        return np.concatenate([[left], inner[(left < inner) & (inner < end)], [end]])
 
-    def demand(self, uniforms: Array, end: float, whole_paths: bool) -> Demand | None:
-        """`uniforms` holds the kernel's arguments at the start and at some later times.
+    def demand(self, uniforms: Array, number: int, end: float, whole_paths: bool) -> Demand | None:
+        """For the span of this `number`. `uniforms` holds the kernel's arguments at the start and at some later times.
 
         A feature that moves asks for its whole path with `whole_paths`, and else only for the place where it begins.
         """
-        breaks = self.breaks(uniforms[0, self._parameters], end)
+        breaks = self.breaks(uniforms[0, self._parameters], number, end)
         span = end - breaks[0]
         # A thin layer makes the solution steep beside it too.
         layers = np.column_stack([breaks[:-1], breaks[1:], np.diff(breaks)])

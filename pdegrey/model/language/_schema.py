@@ -27,6 +27,8 @@ TABLES = (
     "data",
 )
 KEYS = ("format", "name", "components", "constraints", *TABLES, "experiments")
+# Each field costs a little on every other coordinate's mesh too.
+MAX_COORDINATES = 12
 NOISE_KEYS = ("process_noise", "initial_sd")
 RELATION = re.compile(r"(<=|>=|==|=|<|>)")
 
@@ -79,6 +81,8 @@ class Schema:
                 tables[name] = as_table(keys.get(name, {}))
                 _check_placement(tables[name])
         self.declared: dict[str, str] = {}
+        # The two ends of each coordinate; then the first coordinate, and its ends.
+        self.domain: dict[str, tuple[str, str]] = {}
         self.coordinate: str | None = None
         self.ends: tuple[str, ...] = ()
         self.parameters: dict[str, Parameter] = {}
@@ -109,6 +113,11 @@ class Schema:
 
     def place(self, key: str) -> str:
         return f"{self.source}, {key}"
+
+    def some_end(self, field: str) -> str:
+        """A place to read a field at, for an example."""
+        left, right = self.domain[str(self.fields[field].over)]
+        return left if right in ("inf", "+inf") else right
 
     @staticmethod
     def relation(text: Any, what: str = "constraint") -> tuple[str, float, float]:
@@ -146,16 +155,16 @@ class Schema:
 
     def _read_domain(self, table: dict[str, Any]) -> None:
         with located(self.place("[domain]")):
-            if len(table) > 1:
-                raise Refusal(f"there is one coordinate, as in x = [0, 1], but here are {', '.join(table)}.")
+            if len(table) > MAX_COORDINATES:
+                raise Refusal(f"there are {len(table)} coordinates, and the limit is {MAX_COORDINATES}. Join some.")
             for name, ends in table.items():
                 self._declare(name, "domain")
                 if not isinstance(ends, list) or len(ends) != 2:
                     raise Refusal(f"give the two ends, as in {name} = [0, 1], not {shown(ends)}.")
                 if ends[0] in (-math.inf, "-inf"):
                     raise Refusal("only the right end may be infinite. Put the left end far enough away.")
-                self.coordinate = name
-                self.ends = (as_formula(ends[0]), "inf" if ends[1] == math.inf else as_formula(ends[1]).strip())
+                self.domain[name] = as_formula(ends[0]), "inf" if ends[1] == math.inf else as_formula(ends[1]).strip()
+        self.coordinate, self.ends = next(iter(self.domain.items()), (None, ()))
 
     def _read_named(self, tables: dict[str, dict[str, Any]]) -> None:
         for table in ("parameters", "functions", "definitions", "inputs"):
@@ -213,7 +222,7 @@ class Schema:
         return Variable(texts["equation"], texts.get("initial"), conditions, bounds, noise[0], noise[1], over)
 
     def _over(self, given: Any) -> str | None:
-        known = [name for name, table in self.declared.items() if table == "domain"]
+        known = list(self.domain)
         name = given[0] if isinstance(given, list) and len(given) == 1 else given
         if name is None or not known:
             return self.coordinate
@@ -245,8 +254,12 @@ class Schema:
             raise Refusal("fields need a domain. Add [domain] with x = [0, 1], or use [states] for a lumped model.")
         if self.coordinate is not None and not self.fields:
             raise Refusal("there is a [domain] but no field. Add [fields.NAME], or remove the domain.")
+        for name in self.domain:
+            if all(field.over != name for field in self.fields.values()):
+                raise Refusal(f'no field lives on the coordinate {name}. Give one over = "{name}", or remove {name}.')
         if self.fields and not has_outputs:
-            example = f"{next(iter(self.fields))}({self.ends[self.ends[1] != 'inf']})"
+            last = next(iter(self.fields))
+            example = f"{last}({self.some_end(last)})"
             raise Refusal(f'say what is measured: add [outputs] with a line such as outlet = "{example}".')
 
     def _output(self, name: str, entry: Any) -> OutputColumn:

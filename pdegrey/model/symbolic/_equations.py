@@ -24,6 +24,7 @@ from pdegrey.model.symbolic._algebra import (
     steps_in_place,
     symbols_in,
 )
+from pdegrey.model.symbolic._axis import Axis
 from pdegrey.model.symbolic._fields import read_fields
 from pdegrey.model.symbolic._flux import check_rates
 from pdegrey.model.symbolic._initials import Initials
@@ -56,35 +57,29 @@ class Equations:
             scope.expression(name, schema.source)
         for name in schema.functions:
             scope.function(name)
-        self.ends = tuple(self._end(text, side) for side, text in enumerate(schema.ends))
-        self.fields, storages = read_fields(scope, self.ends)
+        self.axis = Axis(scope)
+        self.ends = self.axis.ends
+        self.fields, storages = read_fields(scope)
+        storages = self.axis.lay_out(self.fields, storages)
         self.rates = list(storages.values())
         self.lumped_rates: list[Expr] = []
         self._add_fields(storages)
         self.differential_states = self._add_states()
+        self.end_rates = {s: self._finished(program.FLUX, rate, "") for s, rate in self.axis.state_rates.items()}
         self.coupled_probes = len(self.probes)
         self._add_initials()
         self._add_outputs()
+        self.places, self.placed = self._add_places()
 
         self.local = [X, X_INSIDE, *(field.value for field in self.fields), *(field.slope for field in self.fields)]
         self.local += [*self.rates, *(field.flux_x for field in self.fields)]
         self.uniform = [T, *scope.parameters.values(), *self.switches.values(), *self.impulses.values()]
         self.uniform += [*scope.measured.values(), *scope.states.values(), *self.probes]
-        self.placing = [*self.ends, *self.jumps, *(scope.readings[probe].position for probe in self.probes)]
+        self.placing = [*self.ends, *self.jumps, *(self.places[p] for p in self.probes if p not in self.placed)]
         self._check_use()
 
     def rows(self, *parts: int) -> list[Expr]:
         return [row for part in parts for row in self.parts[part]]
-
-    def _end(self, text: str, side: int) -> Expr:
-        if side and text in ("inf", "+inf") and "inf" not in self.schema.declared:
-            return sympy.oo
-        place = self.schema.place("[domain]")
-        end = self.scope.expression(text, place)
-        if varying := symbols_in(end) - self.scope.constants:
-            name = self.scope.first_name(varying)
-            raise InputError(f"{place}: an end cannot depend on '{name}'. Use numbers and parameters.")
-        return end
 
     def _add_fields(self, storages: dict[Expr, Expr]) -> None:
         for storage, rate in storages.items():
@@ -127,11 +122,11 @@ class Equations:
         scope = self.scope
         if fields := symbols_in(expression) & scope.local:
             name = scope.first_name(fields)
-            end = self.schema.ends[self.ends[1] is not sympy.oo]
+            end = self.schema.some_end(name if name in scope.fields else name.rpartition("_")[0])
             raise Refusal(f"{reason}, so say where '{name}' is read: {name}({end}) or integral({name}).{remedy}")
         if holds(expression, {X}):
             raise Refusal(
-                f"{reason}, so it cannot depend on '{self.schema.coordinate}'. "
+                f"{reason}, so it cannot depend on '{scope.coordinates.along(expression)}'. "
                 f"Read a definition that varies in space at a point, as in D(0).{remedy}"
             )
 
@@ -144,13 +139,19 @@ class Equations:
         initials = Initials(self.scope, differential & stored)
         variables = self.schema.fields | self.schema.states
         self.steady = frozenset(name for name in map(self.scope.name_of, differential) if variables[name].steady)
-        self.parts[program.INITIAL] = [initials.of(field.value) for field in self.fields]
+        ends = [end for span in self.axis.spans.values() for end in (span.left, span.right)]
+        starts = {s: initials.of(s) for s in self.scope.states.values() if any(holds(end, {s}) for end in ends)}
+        for field in self.fields:
+            known = len(initials.jumps)
+            self.parts[program.INITIAL].append(self.axis.initial(initials.of(field.value), field.name, starts))
+            for argument in initials.jumps[known:]:
+                argument = steps_in_place(self.axis.at_start(argument, field.name, starts))
+                if symbols_in(argument) - self.scope.constants == {X}:
+                    self.jumps.setdefault(argument, False)
         self.parts[program.LUMPED_INITIAL] = [initials.of(state) for state in self.scope.states.values()]
         for name in self.scope.inlined:
             if self.schema.fields[name].initial is not None:
                 initials.of(self.scope.fields[name])  # Not needed, but a fault in it is still a fault.
-        for argument in initials.jumps:
-            self.jumps.setdefault(steps_in_place(argument), False)
 
     def _add_outputs(self) -> None:
         for column in self.schema.layout.outputs:
@@ -168,12 +169,20 @@ class Equations:
                     value = self.scope.at(value, X, str(self.schema.coordinate))
             self._add(program.OUTPUT, value, place)
 
+    def _add_places(self) -> tuple[dict[Expr, Expr], frozenset[Expr]]:
+        """Each probe's place on the axis, and the probes that the kernel has to place."""
+        places = {probe: steps_in_place(self.axis.place(self.scope.readings[probe])) for probe in self.probes}
+        placed = [p for p in places if self.axis.is_mapped and not symbols_in(places[p]) <= self.scope.constants]
+        self.parts[program.PLACE] = [places[probe] if probe in placed else ZERO for probe in places if placed]
+        return places, frozenset(placed)
+
     def _add(self, part: int, expression: Expr, place: str) -> None:
         row = self._finished(part, expression, place)
         self.parts[part].append(row)
 
     def _finished(self, part: int, expression: Expr, place: str, *, impulses: bool = True) -> Expr:
         """`expression` with its steps and impulses replaced. The probes that it reads are noted."""
+        expression = self.axis.with_slopes_read(expression)
         with located(place):
             expression = self._without_impulses(expression, place, impulses and part in _SOURCE_PARTS)
             expression = self._without_steps(expression, place, part == program.OUTPUT)
@@ -182,7 +191,9 @@ class Equations:
                 self.probes.append(probe)
                 if reading.kind == program.INTEGRAL:
                     self.integrals.append(probe)
-                    integrand = self._finished(program.EQUATION, reading.subject, reading.place, impulses=False)
+                    integrand = self._finished(
+                        program.EQUATION, self.axis.integrand(reading), reading.place, impulses=False
+                    )
                     self.parts[program.EQUATION].append(integrand)
         return expression
 

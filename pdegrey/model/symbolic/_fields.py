@@ -34,6 +34,7 @@ class Field:
     order: int = 0
     flux_of: int | None = None
     in_system: bool = False
+    span: int = 0
     # By side: 0 left, 1 right.
     conditions: dict[int, Condition] = field(default_factory=dict)
 
@@ -50,11 +51,12 @@ class Field:
             flux_of=self.flux_of,
             cross_diffusion=self.order == 2 and holds(flux, slopes - {self.slope} if self.flux_of is None else slopes),
             in_system=self.in_system,
+            span=self.span,
             constraint=not (self.differential or has_flux or holds(self.residual, slopes)),
         )
 
 
-def read_fields(scope: Scope, ends: tuple[Expr, ...]) -> tuple[list[Field], dict[Expr, Expr]]:
+def read_fields(scope: Scope) -> tuple[list[Field], dict[Expr, Expr]]:
     """The fields that are solved for, and for each storage the symbol of its rate."""
     storages: dict[Expr, Expr] = {}
     fields = [_canonical(name, residual, storages, scope) for name, residual in _residuals(scope).items()]
@@ -62,19 +64,23 @@ def read_fields(scope: Scope, ends: tuple[Expr, ...]) -> tuple[list[Field], dict
     _lend_fluxes(fields, scope)
     _mark_systems(fields)
     for member in fields:
-        member.conditions = _conditions(member.name, scope, ends)
+        member.conditions = _conditions(member.name, scope)
     for name, value in scope.inlined.items():
         heirs = [member for member in fields if holds(value, {member.value, member.slope})]
-        for side, condition in _conditions(name, scope, ends).items():
+        for side, condition in _conditions(name, scope).items():
             if not _hand_over(condition, side, heirs):
                 raise InputError(f"{condition.place}: this boundary condition is one too many. Remove it.")
     for member, partners in systems:
         _share_conditions(member, partners)
     for member in fields:
-        if member.order == 2 and ends[1] is sympy.oo:
+        over = str(scope.schema.fields[member.name].over)
+        if member.order == 2 and scope.coordinates.ends(over)[1] is sympy.oo:
             member.conditions.setdefault(1, Condition(member.slope, member.place))
-        with located(scope.schema.place(f"[fields.{member.name}]")):
-            _check_count(member, str(scope.schema.coordinate))
+        # A field that stays in place may say what it is where a moving end adds to its domain.
+        fed = set(scope.coordinates.moving_ends(over, scope.constants)) if member.differential else set()
+        if member.order or not member.conditions.keys() <= fed:
+            with located(scope.schema.place(f"[fields.{member.name}]")):
+                _check_count(member, over)
     for member, partners in systems:
         _give_to_subject(member, partners)
     return fields, storages
@@ -138,6 +144,7 @@ def _canonical(name: str, residual: Expr, storages: dict[Expr, Expr], scope: Sco
                     "Write out what that rate equals, in a definition or an algebraic state."
                 )
             rates[call] = storages.setdefault(call.args[0], sympy.Symbol(f"rate{len(storages)}"))
+        scope.coordinates.check_field(residual, name)
         if not holds(residual, scope.local):
             raise Refusal(f"the equation holds no field. It must determine {name}.")
         residual, flux = gather_flux(residual.xreplace(rates), value, flux_x, frozenset(rates.values()), scope)
@@ -212,8 +219,9 @@ def _mark_systems(fields: list[Field]) -> None:
         member.in_system = any(k in reach[k] for k in reached)
 
 
-def _conditions(name: str, scope: Scope, ends: tuple[Expr, ...]) -> dict[int, Condition]:
-    conditions = {}
+def _conditions(name: str, scope: Scope) -> dict[int, Condition]:
+    conditions, over = {}, str(scope.schema.fields[name].over)
+    ends = scope.coordinates.ends(over)
     for side, text in enumerate(scope.schema.fields[name].conditions):
         if text is None:
             continue
@@ -233,7 +241,9 @@ def _conditions(name: str, scope: Scope, ends: tuple[Expr, ...]) -> dict[int, Co
                 probe: scope.slopes[reading.subject] if reading.kind == SLOPE else reading.subject
                 for probe, reading in scope.readings.items()
                 if reading.kind != INTEGRAL and reading.position == ends[side]
+                if scope.coordinates.along(reading.subject) == over
             }
+            scope.coordinates.check_field(residual, name)
             residual = residual.xreplace(here)
             if ends[side] is not sympy.oo:
                 # Steps keep the coordinate, so that they are read just inside the end.

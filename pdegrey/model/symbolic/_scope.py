@@ -29,6 +29,7 @@ from pdegrey.model.symbolic._algebra import (
     steps_in_place,
     symbols_in,
 )
+from pdegrey.model.symbolic._coordinates import Coordinates
 from pdegrey.model.symbolic._functions import Interpolant
 
 MAX_SIZE = 10_000
@@ -82,7 +83,9 @@ class Scope:
         self.fields = _numbered("u", schema.fields)
         self.slopes = {field: sympy.Symbol(f"{field.name}_x") for field in self.fields.values()}
         self.curvatures = {field: sympy.Symbol(f"{field.name}_xx") for field in self.fields.values()}
-        self.constants = frozenset(self.parameters.values())
+        owners = {symbol: name for name, field in self.fields.items() for symbol in (field, self.slopes[field])}
+        self.coordinates = Coordinates(schema, owners, self.expression)
+        self.constants = frozenset([*self.parameters.values(), *self.coordinates.unmarked])
         self.local = frozenset([*self.slopes, *self.slopes.values()])
         self.readings: dict[Expr, Reading] = {}
         self.inlined: dict[str, Expr] = {}
@@ -91,8 +94,7 @@ class Scope:
         self.exchanged: dict[str, Expr] = {}
         self.place = schema.source
         self._symbols = {"t": T, **self.parameters, **self.measured, **self.states, **self.fields}
-        if schema.coordinate is not None:
-            self._symbols[schema.coordinate] = X
+        self._symbols |= {name: self.coordinates.value(name) for name in schema.domain}
         self._defined: dict[str, Expr] = {}
         self._open: list[str] = []
         self._probes: dict[tuple[int, Expr, Expr], Expr] = {}
@@ -118,7 +120,9 @@ class Scope:
     def name_of(self, symbol: Expr) -> str:
         for field, slope in self.slopes.items():
             if symbol == slope:
-                return f"{self.name_of(field)}_{self.schema.coordinate}"
+                return f"{self.name_of(field)}_{self.coordinates.along(field)}"
+        if symbol == X:
+            return " or ".join(self.schema.domain)
         if symbol in self.readings:
             return self.readings[symbol].label
         return next(name for name, known in self._symbols.items() if known == symbol)
@@ -147,9 +151,9 @@ class Scope:
     def at(self, expression: Expr, position: Expr, label: str) -> Expr:
         """`expression` read at a point. `label` is the point as it is shown."""
         expression = self._readable(expression, self.local)
-        replacements = {X: position}
+        replacements = {X: position, **self.coordinates.unmarked}
         for name, field in self.fields.items():
-            slope_name = f"{name}_{self.schema.coordinate}"
+            slope_name = f"{name}_{self.schema.fields[name].over}"
             for kind, symbol, shown in ((VALUE, field, name), (SLOPE, self.slopes[field], slope_name)):
                 if symbol in symbols_in(expression):
                     replacements[symbol] = self._probe(kind, field, position, f"{shown}({label})")
@@ -211,11 +215,11 @@ class Scope:
         raise Refusal(f"unknown name '{name[:60]}'. {self._hint(name, [])}")
 
     def _hint(self, name: str, functions: list[str]) -> str:
-        coordinate = self.schema.coordinate
+        overs = {field: str(variable.over) for field, variable in self.schema.fields.items()}
         stem, _, suffix = name.rpartition("_")
-        if stem in self.fields and suffix in ("x", "xx") and coordinate:
+        if suffix in ("x", "xx") and (coordinate := overs.get(stem)):
             return f"The coordinate is {coordinate}. Did you mean '{stem}_{coordinate * len(suffix)}'?"
-        derived = [f"{field}_{by}" for field in self.fields for by in ("t", coordinate, f"{coordinate}{coordinate}")]
+        derived = [f"{field}_{by}" for field, over in overs.items() for by in ("t", over, 2 * over)]
         derived += [f"{state}_t" for state in self.states]
         return suggest(name[:60], [*functions, *self.schema.declared, *(derived if stem else []), "t", "pi"])
 
@@ -227,21 +231,22 @@ class Scope:
             return self._symbols[name]
         if name in self.schema.definitions:
             return self._definition(name)
-        coordinate = self.schema.coordinate
+        domain = self.schema.domain
         for stem in sorted((known for known in self.schema.declared if name.startswith(f"{known}_")), key=len)[::-1]:
             suffix = name[len(stem) + 1 :]
+            coordinate = next((x for x in domain if not suffix.replace(x, "").strip("t")), None)
             in_space = suffix.replace(coordinate, "\0") if coordinate else suffix
             if (
                 stem in self.parameters
                 or stem in self.schema.functions
-                or stem == coordinate
+                or stem in domain
                 or not suffix
                 or in_space.strip("\0t")
             ):
                 continue
             value = self._named(stem)
             for letter in in_space:
-                value = self._dt(value) if letter == "t" else self._dx(value)
+                value = self._dt(value) if letter == "t" else self._dx(value, coordinate)
             # `k_t` of a constant k is a misspelt name far more often than a way to write 0.
             return None if value is ZERO else value
         return None
@@ -290,8 +295,8 @@ class Scope:
         return self.function(node.text)(self.without_dx(argument, complaint))
 
     def _built_in_or_reading(self, node: Node) -> Expr:
-        name, coordinate = node.text, self.schema.coordinate
-        if coordinate and name == f"d{coordinate}" and name not in self.fields:
+        name = node.text
+        if name.startswith("d") and name[1:] in self.schema.domain and name not in self.fields:
             name = "dx"
         # A constant called dt or min hides nothing, since a constant cannot be called.
         built_in = (name in _FUNCTIONS or name in _OPERATORS) and name not in self.fields
@@ -301,6 +306,8 @@ class Scope:
             other = _OTHER_NAMES.get(name.lower())
             hint = f"Write {other}." if other else self._hint(name, [*_FUNCTIONS, *_OPERATORS])
             raise Refusal(f"unknown function or field '{name[:60]}'. {hint}")
+        if built_in and name == "integral" and len(node.children) == 2:
+            return self._integral(self._build(node.children[0]), node, _typed(node.children[1]))
         several = built_in and name in ("min", "max")
         if several != (len(node.children) > 1):
             raise Refusal(f"{name}(...) takes {'two or more arguments' if several else 'one argument'}.")
@@ -329,19 +336,32 @@ class Scope:
         if self.schema.coordinate is None:
             raise Refusal(f"{name}(...) needs a coordinate, and a lumped model has none. Add a [domain] and a field.")
         if name == "dx":
-            return self._dx(argument)
+            return self._dx(argument, node.text[1:] if node.text[1:] in self.schema.domain else None)
+        return self._integral(argument, node, self.coordinates.along(argument))
+
+    def _integral(self, argument: Expr, node: Node, coordinate: str | None) -> Expr:
+        if coordinate not in self.schema.domain:
+            example = f"integral({_typed(node.children[0])[:60]}, {self.schema.coordinate or 'x'})"
+            raise Refusal(f"name a coordinate of [domain] to integrate over, as in {example}.")
+        self.coordinates.check(argument, coordinate, f"the integral is over {coordinate}")
         if holds(argument, self.readings):
             raise Refusal("an integral cannot hold another reading of a field. Take it outside, or make it a state.")
-        return self._probe(INTEGRAL, self._readable(argument, symbols_in(argument)), ZERO, _typed(node))
+        integrand = self._readable(argument, symbols_in(argument))
+        if self.coordinates.along(integrand) is None:
+            integrand += self.coordinates.mark(coordinate)
+        return self._probe(INTEGRAL, integrand, ZERO, _typed(node))
 
     def _read(self, name: str, subject: Expr, argument: Expr, label: str) -> Expr:
         if holds(subject, self.local | {X}):
-            if argument == X:
+            coordinate = str(self.coordinates.along(subject))
+            if argument == self.coordinates.value(coordinate):
                 return subject
-            if not symbols_in(argument) <= self.constants:
+            varying = symbols_in(argument) - self.constants
+            follows = argument != T and varying <= {T, *self.states.values()} and not calls(argument, Dt, Impulse)
+            if varying and not (follows and self.coordinates.moving_ends(coordinate, self.constants)):
                 raise Refusal(
                     f"{name}({label}) must name a fixed point: numbers and parameters, "
-                    f"or {self.schema.coordinate} alone in an output with a position."
+                    f"or {coordinate} alone in an output with a position."
                 )
             return self.at(subject, argument, label)
         if argument == T and not symbols_in(subject) <= self.constants:
@@ -362,7 +382,8 @@ class Scope:
             return algebra.partial(argument, T)
         return Dt(argument) if symbols_in(argument) - self.constants - {X} else ZERO
 
-    def _dx(self, argument: Expr) -> Expr:
+    def _dx(self, argument: Expr, coordinate: str | None) -> Expr:
+        self.coordinates.check_derivative(argument, coordinate)
         # A state's rate is the same everywhere, and is written out later.
         if any(holds(call, self.local) or not holds(call, self.states.values()) for call in calls(argument, Dt)):
             raise _mixed()

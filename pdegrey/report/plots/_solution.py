@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _ROWS, _PROFILES, _MOST_FIELDS, _DECADES = 400, 5, 6, 4
 _SHADES = ("#fbfcfd", "#d9ecf5", "#aed7ea", "#7bbfe0", "#429fd2")
+_VOID = "#e8e6e1"
 _MESHES = {
     "ocmfe": "The lines are the boundaries of the moving elements; a line begins where an element is split.",
     "ocfe": "The lines are the boundaries of the elements.",
@@ -23,6 +24,11 @@ _MESHES = {
 
 
 def solution_panels(history: History, coordinate: str, title: str = "") -> list[Panel]:
+    """`coordinate` names that of a result which was saved without it."""
+    return [panel for own in (history, *history.others) for panel in _panels(own, own.coordinate or coordinate, title)]
+
+
+def _panels(history: History, coordinate: str, title: str) -> list[Panel]:
     count = min(len(history.fields), _MOST_FIELDS)
     caption = (
         f"The solution over time and {coordinate}. {_MESHES.get(history.method, '')} Beside it are profiles at five "
@@ -54,12 +60,18 @@ def _heights(history: History) -> Array:
     return (edges[1:] + edges[:-1]) / 2
 
 
+def _is_outside(history: History, x: Array) -> Array:
+    """[time, x]: where an end that moves has not come to, or has left."""
+    left, right = np.transpose([history.edges(k)[[0, -1]] for k in range(len(history.t))])
+    return (x < left[:, None]) | (x > right[:, None])
+
+
 def _image(axes: "Axes", history: History, columns: list[Array], **style: Any) -> Any:
     t, half = history.t, (history.t[1] - history.t[0]) / 2
     ends = history.left.min(), history.right.max()
-    image = axes.imshow(
-        np.transpose(columns), origin="lower", aspect="auto", extent=(t[0] - half, t[-1] + half, *ends), **style
-    )
+    shown = np.ma.masked_array(columns, _is_outside(history, _heights(history))).T
+    image = axes.imshow(shown, origin="lower", aspect="auto", extent=(t[0] - half, t[-1] + half, *ends), **style)
+    axes.set_facecolor(_VOID if shown.mask.any() else axes.get_facecolor())
     axes.set(xlim=(t[0] - 2 * half, t[-1]), ylim=ends)
     return image
 

@@ -52,6 +52,11 @@ def augment(
             f"{model.source}, [outputs] {output.name}: reconciliation, and a fit with process noise, take readings at "
             "an instant and no average. Remove average, and give the middle of each interval as its time."
         )
+    for name in model.analysis.coordinates.moving:
+        raise InputError(
+            f"{model.source}, [domain]: an end of {name} moves. Reconciliation, and a fit with process noise, need "
+            "fixed ends. Use `pdegrey fit` without process noise."
+        )
     noisy = [entry.name for entry in layout.inputs if entry.sigma is not None]
     # An output that only repeats a noisy input would count its readings twice.
     outputs = [name for name in formulas if not (name in noisy and formulas[name].strip() == name)]

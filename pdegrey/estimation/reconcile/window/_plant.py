@@ -48,12 +48,24 @@ class Plant:
         self.outputs = len(program.outputs)
         self.first_node = w.globals
         self.places = (w.edges[:-1, None] + np.diff(w.edges)[:, None] * system.element.node_at).ravel()
+        coordinates, ends = model.analysis.coordinates, w.edges[[0, w.elements]]
+        # The range of the positions that a sample may have.
+        self.sampled = coordinates.sampled(system.values) if coordinates.is_mapped else tuple(ends)
         self._unknowns = w.globals + len(self.places) * w.fields
         self._positioned = [column.name for column in model.layout.outputs if column.position is not None]
         self.problem = self._describe(inputs, trends)
         self._job = self._allocate(system.snapshot.y)
         self._window: Window | None = None
         self._has_events = bool(program.switches or program.impulses or model.analysis.events.pauses.signals)
+
+    def nodes_of(self, span: int) -> tuple[Array, Array]:
+        """The distinct nodes of one coordinate, in its own units, and their numbers."""
+        system, element = self.system, self.system.element
+        first, end = system.snapshot.w.first_element[span : span + 2] * element.nodes
+        # Neighbouring elements share an end, and finite differences have ghosts outside the domain.
+        own = np.arange(first + element.staggered, end - element.staggered)
+        places, kept = np.unique(self.places[own], return_index=True)
+        return system.model.analysis.coordinates.position(span, places, system.uniform(system.t0)), own[kept]
 
     def _describe(self, inputs: Mapping[str, float], trends: bool) -> Problem:
         augmented, program, model, rows = self.augmented, self._program, self.system.model, self._rows
@@ -86,7 +98,7 @@ class Plant:
         if program.fields:
             x = np.zeros(len(start))
             x[: len(rows)][in_field] = self.places[(rows[in_field] - self.first_node) // fields]
-            distance = (x[:, None] - x) / (_SMOOTH_OVER * np.ptp(self.places))
+            distance = (x[:, None] - x) / (_SMOOTH_OVER * np.ptp(self.places) / program.spans)
             correlation = np.exp(-0.5 * distance**2) * (variable_of[:, None] == variable_of)
         limits = {self.outputs + k: model.bounds[name] for k, name in enumerate(program.states)}
         lower, upper = np.reshape(bounds, (-1, 2)).T
