@@ -112,7 +112,8 @@ class _Structure:
         estimated = [parameter.estimated for parameter in schema.parameters.values()]
         positions = [output.position is None for output in schema.layout.outputs]
         texts = (schema.domain, schema.definitions, schema.fields, schema.states, schema.outputs, schema.constraints)
-        self.key = repr((schema.source, schema.declared, estimated, positions, schema.layout.start, texts, schema.functions))
+        start = schema.layout.start
+        self.key = repr((schema.source, schema.declared, estimated, positions, start, texts, schema.functions))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Structure) and self.key == other.key

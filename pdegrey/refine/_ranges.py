@@ -63,17 +63,20 @@ def _arguments(run: Run) -> Iterator[tuple[float, Argument, Any]]:
         uniforms[:, program.first_state : program.first_state + lumped] = profiles.y[:, :lumped]
     places = program.geometry(run.values).probe_positions
     positions = samples.positions[np.searchsorted(samples.times, times).clip(max=len(samples.times) - 1)]
-    for t, position, uniform, (x, weights, u, u_x) in zip(
-        times, positions, uniforms, _nodes(system, profiles), strict=False
-    ):
+    by_span = zip(*(_nodes(system, profiles, span) for span in range(program.spans)), strict=True)
+    for t, position, uniform, nodes in zip(times, positions, uniforms, by_span, strict=False):
         probes = uniform[program.first_state + len(program.states) :]
         for k, probe in list(enumerate(program.probes))[program.coupled_probes :]:
             if probe.kind == INTEGRAL:
-                probes[k] = np.nansum(weights * arguments.integrands(x, u, u_x, uniform)[probe.index])
+                amounts = (size * arguments.integrands(x, u, u_x, uniform)[probe.index] for x, size, u, u_x in nodes)
+                probes[k] = sum(map(np.nansum, amounts))
             else:
+                x, _, u, u_x = nodes[program.fields[probe.index].span]
                 where = position if probe.at_sample else places[k]
+                where = arguments.places(position, u, u_x, uniform)[k] if probe.placed else where
                 probes[k] = np.interp(where, x, (u_x if probe.kind == SLOPE else u)[probe.index])
         for call in arguments.calls:
+            x, _, u, u_x = nodes[call.coordinate]
             at = slice(0, 1) if call.part == LEFT else slice(-1, None) if call.part == LEFT + 1 else slice(None)
             # The start may not fit the conditions, and makes the nodes beside them overshoot.
             is_due = t == system.t0 if call.part == INITIAL else t > system.t0 or not call.is_local
@@ -89,8 +92,8 @@ def _some(times: Array) -> Array:
     return times[:: max(len(times) // _LOOKS, 1)]
 
 
-def _nodes(system: DAE, profiles: Profiles | None) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """At each time: the nodes, their weights in an integral, and the fields' values and slopes [field, node]."""
+def _nodes(system: DAE, profiles: Profiles | None, span: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """At each time: a span's nodes, their weights in an integral, and the fields' values and slopes [field, node]."""
     if profiles is None or not system.model.program.fields:
         while True:
             yield np.zeros(1), np.zeros(1), np.zeros((0, 1)), np.zeros((0, 1))
@@ -98,8 +101,11 @@ def _nodes(system: DAE, profiles: Profiles | None) -> Iterator[tuple[Array, Arra
     instant, left, size, values, _ = profiles.by_element(system)
     # The end nodes of finite differences are ghosts.
     real = slice(1, -1) if element.staggered and element.nodes > 3 else slice(None)
-    for cells in np.split(np.arange(len(instant)), np.flatnonzero(np.diff(instant)) + 1):
+    own = np.flatnonzero(system.spans_of(left, size) == span)
+    for cells in np.split(own, np.flatnonzero(np.diff(instant[own])) + 1):
         x = (left[cells, None] + size[cells, None] * element.node_at[real]).ravel()
+        # Off the joints, where the gates of two spans are open.
+        x = x.clip(np.nextafter(x[0], np.inf), np.nextafter(x[-1], -np.inf)) if len(x) > 1 else x
         weights = (size[cells, None] * element.quadrature[real]).ravel()
         u = values[:, cells][..., real].reshape(len(values), -1)
         # Two elements each have a node where they meet.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pdegrey.model._program import EQUATION, INITIAL, LUMPED_INITIAL, PARTS
+from pdegrey.model._program import EQUATION, INITIAL, LUMPED_INITIAL, PARTS, PLACE
 from pdegrey.model.symbolic import X_INSIDE, Equations, Expr, X, calls, holds, indexed, numpy_function
 
 Evaluator = Callable[..., list[Any]]
@@ -18,6 +18,8 @@ class Argument:
     part: int
     # Whether it holds a field where it stands.
     is_local: bool
+    # The number of the coordinate that the call is made on.
+    coordinate: int
     # `evaluate(x, u, u_x, uniform)`, the u's indexed by field and `uniform` by its layout first, all broadcasting.
     evaluate: Evaluator
 
@@ -26,17 +28,23 @@ class Arguments:
     def __init__(self, equations: Equations) -> None:
         self._equations, scope = equations, equations.scope
         found = {
-            (name, INITIAL if part == LUMPED_INITIAL else part, call.args[2]): function.span
+            (name, INITIAL if part == LUMPED_INITIAL else part, call.args[2], self._coordinate(part, k)): function.span
             for name, function in scope.functions.items()
             for part in range(PARTS)
-            for row in equations.parts[part]
+            for k, row in enumerate(equations.parts[part])
             for call in calls(row, function.function)
         }
         self.calls = [
-            Argument(name, span, part, holds(argument, scope.local), self._evaluator([argument]))
-            for (name, part, argument), span in found.items()
+            Argument(name, span, part, holds(argument, scope.local), coordinate, self._evaluator([argument]))
+            for (name, part, argument, coordinate), span in found.items()
         ]
         self.integrands = self._evaluator(equations.parts[EQUATION][len(equations.fields) :])
+        self.places = self._evaluator(equations.parts[PLACE])
+
+    def _coordinate(self, part: int, k: int) -> int:
+        fields, row = self._equations.fields, self._equations.parts[part][k]
+        owners = [fields[k]] if part == INITIAL else [f for f in fields if holds(row, {f.value, f.slope})]
+        return owners[0].span if owners else 0
 
     def _evaluator(self, rows: list[Expr]) -> Evaluator:
         fields = self._equations.fields

@@ -26,7 +26,9 @@ class UserCoordinates:
         initials = zip(
             scope.states.values(), equations.parts[LUMPED_INITIAL], equations.differential_states, strict=True
         )
-        starts = {state: value for state, value, given in initials if given}
+        starts = {
+            state: value for state, value, given in initials if given and scope.name_of(state) not in equations.steady
+        }
         ends = [
             end.xreplace(starts).xreplace({T: sympy.Float(equations.schema.layout.start)})
             for span in spans

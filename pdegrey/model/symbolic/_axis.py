@@ -166,6 +166,9 @@ class Axis:
         left = self._velocity(span.left)
         spread = ZERO if span.right is sympy.oo else self._velocity(span.right) - left
         velocity = left + spread * (X - span.left) / span.length
+        if self._scope.schema.fields[field.name].steady:
+            # The steady state is that between ends at rest, so they set off just after the start.
+            velocity *= 1 - gate(self._scope.schema.layout.start - T)
         seen = {rate: rate / span.length - Dx(velocity * storage) for rate, storage in storages.items()}
         seen[field.flux_x] = Dx(field.flux)
         residual = checked(field.residual.xreplace(seen))

@@ -229,7 +229,7 @@ def _conditions(name: str, scope: Scope) -> dict[int, Condition]:
         residual = scope.residual(text, place)
         with located(place):
             residual = with_state_rates(
-                exchange_with_state(residual, ends[side], scope.schema.ends[side], scope), scope
+                exchange_with_state(residual, ends[side], scope.schema.domain[over][side], scope), scope
             )
             if calls(residual, Dt):
                 raise Refusal(
