@@ -17,6 +17,7 @@ from pdegrey.model._generate import generate
 from pdegrey.model._program import Program
 from pdegrey.model.features import Arguments, EventFinder, GeometryFinder, NarrowFeatures, Terms
 from pdegrey.model.language import Schema, latex_lines, located, number, plain, write_toml
+from pdegrey.model.particles import Particles
 from pdegrey.model.rewrite import rewritten
 from pdegrey.model.symbolic import Equations
 
@@ -32,15 +33,18 @@ class ExperimentEntry:
 class CheckedModel:
     """A model file's `keys`, checked. `source` names it in messages, and its data files are found beside `path`."""
 
-    def __init__(self, keys: Mapping[str, Any], source: str = "The model", path: Path | None = None) -> None:
+    def __init__(
+        self, keys: Mapping[str, Any], source: str = "The model", path: Path | None = None, inner_level: int = 0
+    ) -> None:
         with located(source):
             self._keys: dict[str, Any] = plain(keys)
         self.source, self.path = source, path
         folder = Path() if path is None else path.parent
-        self.core = rewritten(self._keys, source, folder=folder)
+        self.core = rewritten(self._keys, source, folder, inner_level)
         if self.core.files:
             # Saved results and workers on other machines have the keys, and not the files.
             self._keys["functions"] = self.core.written["functions"]
+        self.particles, self._inner_levels = Particles(self.core.particles), {inner_level: self}
         with self.core.own_words():
             self.schema = schema = Schema(self.core.keys, source)
             self.analysis = _analyse(_Structure(schema))
@@ -49,19 +53,27 @@ class CheckedModel:
         self.parameters, self.layout, self.coordinate = schema.parameters, schema.layout, schema.coordinate
         self.experiments = tuple(ExperimentEntry(folder / data, constants) for data, constants in schema.experiments)
         self.bounds = {name: variable.bounds for name, variable in (schema.fields | schema.states).items()}
+        self.bounds |= self.particles.bounds(self.bounds)
         self.is_bounded = bool(np.isfinite(list(self.bounds.values())).any())
         self.warnings = tuple(dict.fromkeys(map(self.core.in_own_words, self.analysis.equations.warnings)))
         for constants in [entry.constants for entry in self.experiments] or [{}]:
             values = self.values(constants)
             with self.core.own_words():
+                self.particles.check(dict(zip(self.parameters, values, strict=True)))
                 self.analysis.geometry(values)
                 self.analysis.events.check_start(values, schema.layout.start)
 
-    @property
+    @functools.cached_property
     def program(self) -> Program:
         if not self.schema.outputs:
             raise InputError(f"{self.source} is a flowsheet, with nothing to simulate or fit. Use `pdegrey reconcile`.")
-        return self.analysis.program
+        return self.particles.as_declared(self.analysis.program)
+
+    def with_inner_level(self, level: int) -> "CheckedModel":
+        """The same model, with its particles written out on the grid of this number."""
+        if level not in self._inner_levels:
+            self._inner_levels[level] = CheckedModel(self._keys, self.source, self.path, level)
+        return self._inner_levels[level]
 
     @property
     def files(self) -> list[Path]:
@@ -95,7 +107,7 @@ class CheckedModel:
         return write_toml(self._keys)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CheckedModel, (self._keys, self.source, self.path)
+        return CheckedModel, (self._keys, self.source, self.path, self.core.inner_level)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CheckedModel) and (self._keys, self.experiments) == (other._keys, other.experiments)

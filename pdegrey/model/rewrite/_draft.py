@@ -9,6 +9,7 @@ from typing import Any
 
 from pdegrey._errors import InputError
 from pdegrey.model.language import NAME
+from pdegrey.model.particles import Particle
 
 # The tables whose keys are names that expressions can use.
 DECLARING = ("domain", "parameters", "functions", "definitions", "inputs", "fields", "states")
@@ -33,6 +34,9 @@ class Draft:
     written: dict[str, Any] = field(default_factory=dict)
     # The files that the functions' points were read from.
     files: list[Path] = field(default_factory=list)
+    # The number of the grid on which particles are written out, and what is remembered of them.
+    inner_level: int = 0
+    particles: list[Particle] = field(default_factory=list)
 
     def place(self, key: str) -> str:
         return f"{self.source}, {key}"
