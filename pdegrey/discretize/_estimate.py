@@ -128,4 +128,7 @@ def estimate_error(system: DAE, values: Array, profiles: Profiles) -> ErrorEstim
             q[f] += np.where(np.isfinite(error), error, 0.0).mean(axis=-1)
             content = contents(checks.instant, np.abs(checks.u[f]).mean(axis=-1) * checks.size)
             e2[f] = np.mean(np.bincount(checks.instant, q[f] * checks.size) / content)
+    if system.model.particles:
+        sizes = np.abs(u).max(axis=(1, 2))
+        e2 *= sizes / (system.model.particles.pooled((form.name for form in program.fields), sizes) + 1e-300)
     return ErrorEstimate(profiles.times[checks.instant], checks.left, checks.left + checks.size, q, e2)

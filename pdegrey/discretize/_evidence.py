@@ -17,6 +17,8 @@ from pdegrey.model import NARROW, Signal
 _MOST_MISPLACED, _MOST_E2, _MOST_IMBALANCE = 0.05, 0.1, 0.02
 # A field that stays under this share of the largest is rounding error, and has no relative error to speak of.
 _ROUNDING = 1e-13
+# Nor has a node in a particle that stays under this share of its field.
+_UNREACHED = 0.1
 # The accurate quadrature has this many times the nodes.
 _OVERSAMPLING = 4
 # At a shock, the speed falls by this share of its range within this share of the domain.
@@ -38,7 +40,8 @@ class Objection:
 def objections(system: DAE, values: Array, profiles: Profiles, estimate: ErrorEstimate) -> list[Objection]:
     """What a finer grid, or a longer domain, could answer."""
     sizes = np.abs(profiles.by_element(system)[3]).max(axis=(1, 2))
-    present = sizes > _ROUNDING * sizes.max()
+    whole = system.model.particles.pooled((form.name for form in system.model.program.fields), sizes)
+    present = (sizes > _ROUNDING * sizes.max()) & (sizes >= _UNREACHED * whole)
     return [
         *missed_features(system, values, profiles),
         *_early_cut(system, values, profiles),

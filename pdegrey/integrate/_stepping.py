@@ -290,6 +290,9 @@ def _explore(system: DAE, values: Array, end: float, retry: bool = True) -> _Sca
     sizes = np.nan_to_num(np.maximum(np.abs(run.highest), np.abs(run.lowest)), posinf=0.0)
     # A variable that never leaves zero has no scale of its own.
     largest = max(ranges.max(initial=0.0), sizes.max(initial=0.0)) or 1.0
+    probes = (f"({k})" for k in range(program.coupled_probes))
+    names = [*program.states, *probes, *(form.name for form in program.fields)]
+    ranges, sizes = (system.model.particles.pooled(names, each) for each in (ranges, sizes))
     floors = np.where(sizes > 0, np.maximum(ranges, 1e-14 * largest), 1e-6 * largest)
     # A state that grows from a small start carries its early relative error along.
     floors[: len(initial)] = np.minimum(floors[: len(initial)], np.where(initial > 0, 1e3 * initial, np.inf))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pdegrey._errors import InputError, suggest
+from pdegrey._errors import ComputationError, InputError, suggest
 from pdegrey._types import Array
 from pdegrey.model._derived import Derived
 from pdegrey.model._formulas import Formulas
@@ -72,7 +72,11 @@ class CheckedModel:
     def with_inner_level(self, level: int) -> "CheckedModel":
         """The same model, with its particles written out on the grid of this number."""
         if level not in self._inner_levels:
-            self._inner_levels[level] = CheckedModel(self._keys, self.source, self.path, level)
+            try:
+                self._inner_levels[level] = CheckedModel(self._keys, self.source, self.path, level)
+            except InputError as error:
+                # The model was sound on the first grid, so that it has passed a limit of size.
+                raise ComputationError(f"The grid in the particles cannot be refined further. {error}") from None
         return self._inner_levels[level]
 
     @property
@@ -80,6 +84,11 @@ class CheckedModel:
         """Its own, and those that it names. No result may be written over them."""
         own = [] if self.path is None else [self.path]
         return [*own, *self.core.files, *(entry.data for entry in self.experiments)]
+
+    def fields_on(self, inner_level: int) -> int | None:
+        """About how many fields it has on that grid in its particles, or None if that is beyond the limit."""
+        nodes = self.particles.nodes_on(inner_level)
+        return nodes and nodes + len(self.schema.fields.keys() - self.particles.owners.keys())
 
     def values(self, overrides: Mapping[str, float] | None = None) -> Array:
         """Every parameter's value, in order: its guess or constant, unless `overrides` names it."""

@@ -2,6 +2,7 @@ from ._cautions import cautions as cautions
 from ._comparison import Comparison as Comparison
 from ._driver import Attempt as Attempt, Need as Need, refine as refine
 from ._history import History as History, record_history as record_history, resampled as resampled
+from ._inner import InnerLadder as InnerLadder, worth_refining as worth_refining
 from ._ladder import (
     CHEAP_ODES as CHEAP_ODES,
     REFINEMENT as REFINEMENT,

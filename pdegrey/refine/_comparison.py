@@ -11,6 +11,7 @@ from pdegrey._types import Array
 from pdegrey.integrate import Samples, Simulator, Trajectory
 from pdegrey.refine._driver import Attempt, Need
 from pdegrey.refine._ladder import CHEAP_ODES, REFINEMENT
+from pdegrey.refine._inner import worth_refining
 from pdegrey.refine._levels import Level
 from pdegrey.refine._run import Run
 
@@ -29,7 +30,7 @@ class Comparison:
     """The finer level's outputs are the result, with their estimated error."""
 
     def __init__(self, simulate_on: Callable[[Level], Run], tolerance: float) -> None:
-        self._simulate_on, self._tolerance = lru_cache(maxsize=1)(simulate_on), tolerance
+        self._simulate_on, self._tolerance = lru_cache(maxsize=3)(simulate_on), tolerance
         self._error = math.inf
         self._least_spreads: Array | None = None
         # The changes between the levels so far, as long as each followed from the one before, and the last of them.
@@ -46,10 +47,15 @@ class Comparison:
         fine, self._last = self._simulate_on(finer), finer
         self._changes.append(self._change(coarse.trajectory, fine.trajectory))
         # Richardson: the finer solution has only a share of the difference left as its own error.
-        share = max(level.grid.error_ratio(finer.grid), _LEAST_SHARE, self._observed_share(level))
+        share = max(level.error_ratio(finer), _LEAST_SHARE, self._observed_share(level))
         self._error = self._changes[-1] * share / (1 - share)
         result = (fine, self._error) if self._error < _USELESS or fine.shocks else None
-        return Attempt(self._need(finer, fine), result, [fine], self._error)
+        if self._error > self._tolerance:
+            self._last = worth_refining(level, finer, self._change_between)
+        return Attempt(self._need(finer, fine), result, [fine], self._error, self._last)
+
+    def _change_between(self, level: Level, finer: Level) -> float:
+        return self._change(self._simulate_on(level).trajectory, self._simulate_on(finer).trajectory)
 
     def _need(self, finer: Level, fine: Run) -> Need:
         if self._error > self._tolerance:

@@ -62,6 +62,8 @@ class Attempt(Generic[Result]):
     runs: Sequence[Run] = ()
     # The level's error, or 0 if it is not measured. If no level is enough, the result with the least is returned.
     error: float = 0.0
+    # The level to go on to in place of the finer one, if only some of its grids need to be finer.
+    towards: Level | None = None
 
     @property
     def work(self) -> int:
@@ -132,7 +134,8 @@ class _Climb(Generic[Result]):
         self._vetoes += bool(vetoes)
         if finer is None or self._vetoes > _MOST_VETOES or outcome.need is Need.OTHER_METHOD:
             return self._other_method(level)
-        if self._ladder.chooses and not agreed and self._stagnates(outcome):
+        finer = outcome.towards or finer
+        if self._ladder.chooses and not agreed and finer.grid != level.grid and self._stagnates(outcome):
             # What holds up the method for discontinuities is one of those, and no other method does better at it.
             return None if level.grid.traits.monotone and self._best is outcome else self._other_method(level)
         if (stretch := max((veto.stretch for veto in vetoes), default=1.0)) > 1:
@@ -142,7 +145,7 @@ class _Climb(Generic[Result]):
         following = self._ladder.after(level, finer, outcome.need is Need.MUCH_FINER or bool(vetoes))
         if following.grid.method != level.grid.method:
             self._errors, self._rival = [], self._best
-        return following
+        return replace(following, inner=finer.inner)
 
     def after_failure(self, level: Level, failure: ComputationError) -> Level | None:
         self._failure = self._failure or failure
@@ -165,4 +168,5 @@ class _Climb(Generic[Result]):
 
     def _other_method(self, level: Level) -> Level | None:
         self._vetoes, self._errors, self._rival = 0, [], self._best
-        return self._ladder.other_method(level)
+        other = self._ladder.other_method(level)
+        return other and replace(other, inner=level.inner)

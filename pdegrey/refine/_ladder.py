@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pdegrey.discretize import MAX_ODES, OCFE, OCMFE, Central, Discretizer, FiniteVolume, Resolution, is_fixed
 from pdegrey.model import CheckedModel
+from pdegrey.refine._inner import with_finer_particles
 from pdegrey.refine._levels import FINEST_TOLERANCE, Level
 
 # One more element shows only about half of the error that there is; half as many again show nearly all of it.
@@ -13,7 +14,7 @@ CHEAP_ODES = 60
 
 # Beyond these unknowns a field, moving elements are cheaper than fixed ones. They were measured on pulses and steps in
 # columns, and decide only the cost. Moving gains less where a long measured input keeps the time steps short anyway,
-# and where waves run both ways.
+# where waves run both ways, and with particles, which a moving mesh keeps from being eliminated node by node.
 _MOST_FIXED_NONLINEAR, _MOST_FIXED_LINEAR, _MOST_FIXED_UNAIDED = 30, 60, 400
 _LONG_RECORD = 300
 # A moving mesh that needs a finer tolerance than this is chasing a true discontinuity.
@@ -38,11 +39,11 @@ class Ladder:
 
     def __init__(self, model: CheckedModel, given: Discretizer | None, knots: int = 0) -> None:
         program = model.program
-        self.given = given
+        self.given, self._model = given, model
         self.lumped = not program.fields
         self._fields = max(len(program.fields), 1)
         self._most_fixed = _MOST_FIXED_LINEAR if program.linear else _MOST_FIXED_NONLINEAR
-        if knots > _LONG_RECORD or model.analysis.terms.linear_waves:
+        if knots > _LONG_RECORD or model.analysis.terms.linear_waves or model.particles:
             self._most_fixed = _MOST_FIXED_UNAIDED
         # High degree pays as long as the solution is smooth, which nonlinear fronts are not.
         self._smallest = OCFE(3 if self._fields == 1 else 2, 12) if program.linear else OCFE(2, 10)
@@ -67,10 +68,12 @@ class Ladder:
             return finer if level.tolerance > FINEST_TOLERANCE else None
         finer = level.scaled(REFINEMENT)
         too_large = finer.grid.unknowns_per_field * self._fields > (
-            MAX_ODES if self.is_fixed else finer.grid.traits.most_odes
+            MAX_ODES if self.is_fixed or self._model.particles else finer.grid.traits.most_odes
         )
         too_fine = 0 < (finer.grid.mesh_tolerance or 0) < _FINEST_MESH_TOLERANCE and not self.is_fixed
-        return None if too_large or too_fine else finer
+        if too_large or too_fine:
+            return None
+        return with_finer_particles(self._model, finer) if self._model.particles else finer
 
     def after(self, level: Level, finer: Level, far_off: bool) -> Level:
         """Where to go on from `level`, which was not enough. `far_off`: one more refinement will not be, either."""
@@ -81,7 +84,8 @@ class Ladder:
 
     def other_method(self, level: Level) -> Level | None:
         """The method to try when that of `level` fails or stops gaining, if there is one."""
-        if not self.chooses:
+        # No other method helps once the particles have reached their limit.
+        if not self.chooses or (self._model.particles and level.inner and self.finer(level) is None):
             return None
         if self._is_few_fixed(level):
             return _first_of(OCMFE(), level.stretch)

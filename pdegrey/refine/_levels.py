@@ -14,15 +14,18 @@ FINEST_TOLERANCE = 1e-11
 _SHARE_OF_MESH_TOLERANCE = 0.3
 # The time steps' tolerance falls with the cube of the resolution, which keeps it under the grid's error, down to this.
 _AMPLE_TOLERANCE = 1e-8
+# Half as many points again in a particle are counted on for the fourth order, as they are outside.
+_INNER_ERROR_RATIO = 0.2
 
 
 @dataclass(frozen=True)
 class Level:
-    """The grid, the tolerance of the time steps, and how far out an endless domain is cut."""
+    """The grid, the time steps' tolerance, how far out an endless domain is cut, and the particles' grid by number."""
 
     grid: Resolution
     tolerance: float
     stretch: float = 1.0
+    inner: int = 0
 
     @classmethod
     def of(cls, grid: Resolution, tolerance: float = 1e-6, stretch: float = 1.0) -> Self:
@@ -34,8 +37,13 @@ class Level:
         # Even cells pay for a longer domain with their spacing, and their own error is far above the cut's.
         stretch = self.stretch * (max(factor, 1.0) if self.grid.traits.graded else 1.0)
         tolerance = max(self.tolerance / factor**3, min(self.tolerance, _AMPLE_TOLERANCE))
-        return Level.of(self.grid.scaled(factor), tolerance, stretch)
+        return replace(Level.of(self.grid.scaled(factor), tolerance, stretch), inner=self.inner)
+
+    def error_ratio(self, finer: "Level") -> float:
+        """The share of this one's error that `finer` still has, for Richardson extrapolation."""
+        outside = 0.0 if self.inner < finer.inner and self.grid == finer.grid else self.grid.error_ratio(finer.grid)
+        return max(outside, _INNER_ERROR_RATIO * (self.inner < finer.inner))
 
     def simulator(self, model: CheckedModel, values: Array, setting: Setting, samples: Samples) -> Simulator:
-        system = self.grid.build(model, values, replace(setting, stretch=self.stretch))
+        system = self.grid.build(model.with_inner_level(self.inner), values, replace(setting, stretch=self.stretch))
         return Simulator(system, samples, self.tolerance)

@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from pdegrey.refine._cautions import cautions
 from pdegrey.refine._comparison import Comparison
 from pdegrey.refine._driver import refine
 from pdegrey.refine._history import History, record_history
+from pdegrey.refine._inner import InnerLadder
 from pdegrey.refine._ladder import Ladder
 from pdegrey.refine._levels import Level
 from pdegrey.refine._run import Run
@@ -141,8 +142,8 @@ def simulate(
         if ladder.is_fixed or ladder.lumped:
             # Time steps fine enough that what is seen is the grid.
             in_time = min(tolerance, 1e-7 if ladder.is_fixed else 1e-8)
-            run, error = simulate_on(Level.of(ladder.first().grid, in_time)), None
-            doubts = [objection.reason for objection in run.missed]
+            run, doubts = _on_given_grid(checked, Level.of(ladder.first().grid, in_time), simulate_on, tolerance)
+            error = None
         else:
             refined = refine(ladder, Comparison(simulate_on, tolerance))
             assert refined.result is not None
@@ -165,6 +166,20 @@ def simulate(
 def _since_last(times: Array, model: CheckedModel) -> Array:
     distinct, index = np.unique(times, return_inverse=True)
     return np.diff(distinct, prepend=model.layout.start)[index]
+
+
+def _on_given_grid(
+    model: CheckedModel, level: Level, simulate_on: Callable[[Level], Run], tolerance: float
+) -> tuple[Run, list[str]]:
+    """The run and the doubts about it. The grid inside particles is still refined, and on its own evidence alone."""
+    if not model.particles:
+        run = simulate_on(level)
+        return run, [objection.reason for objection in run.missed]
+    compare = Comparison(simulate_on, tolerance)
+    refined = refine(InnerLadder(model, level), lambda *levels: replace(compare(*levels), runs=()))
+    assert refined.result is not None
+    run, doubts = refined.result[0], [] if refined.enough else ["The finest grid in the particles is not enough."]
+    return run, doubts + [objection.reason for objection in run.missed]
 
 
 def _check_request(

@@ -21,7 +21,7 @@ def reported_bias(solution: Solution) -> Array:
     One Gauss-Newton step serves on a resolved grid. On another it misses the part of the bias that is quadratic in the
     grid's error, which is most of it for central differences on a sharp front, so the finer grid is fitted in full.
     """
-    check, minimum, grid = solution.check, solution.minimum, solution.predictor.level.grid
+    check, minimum, level = solution.check, solution.minimum, solution.predictor.level
     if check is None:
         return np.full(len(minimum.estimate), np.nan)
     sizes = np.maximum(np.abs(minimum.estimate), np.abs(solution.problem.guess))
@@ -35,4 +35,4 @@ def reported_bias(solution: Solution) -> Array:
         return check.bias
     if finer.ending is not Ending.CONVERGED or np.array_equal(finer.estimate, minimum.estimate):
         return check.bias
-    return (minimum.estimate - finer.estimate) / (1 - grid.error_ratio(check.finer.level.grid))
+    return (minimum.estimate - finer.estimate) / (1 - level.error_ratio(check.finer.level))

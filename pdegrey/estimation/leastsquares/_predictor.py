@@ -38,7 +38,9 @@ class Predictor:
     def description(self) -> str:
         if self.method == "lumped":
             return "no grid"
-        return self.level.grid.described(self.simulators[0].system)
+        system = self.simulators[0].system
+        outside = self.level.grid.described(system)
+        return f"{outside}, and {system.model.particles}" if system.model.particles else outside
 
     @property
     def odes(self) -> int:

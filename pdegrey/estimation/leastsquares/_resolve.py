@@ -1,6 +1,6 @@
 """Fitting and refining in turn, until the grid no longer moves the estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pdegrey.estimation.leastsquares._predictor import Predictor
 from pdegrey.estimation.leastsquares._scaling import Scaling
 from pdegrey.estimation.noise import Weighting
 from pdegrey.estimation.problem import Problem
-from pdegrey.refine import CHEAP_ODES, Attempt, Ladder, Level, Need, cautions, refine
+from pdegrey.refine import CHEAP_ODES, Attempt, InnerLadder, Ladder, Level, Need, cautions, refine, worth_refining
 
 # The grid is enough when it moves no parameter by more than this many standard errors,
 BIAS_LIMIT = 0.1
@@ -95,7 +95,7 @@ def check_grid(
     """One Gauss-Newton step on the finer level says how far the estimate would move."""
     estimate, residual = minimum.estimate, coarse.problem.observed - minimum.predicted
     # The finer level still has a share of the error, by the method's order.
-    ratio = 0.0 if coarse.method == "lumped" else coarse.level.grid.error_ratio(finer.level.grid)
+    ratio = 0.0 if coarse.method == "lumped" else coarse.level.error_ratio(finer.level)
     error = _difference(coarse, finer, minimum.anchor) / (1 - ratio)
     sigmas = weighting.sigmas(minimum.predicted)
     free = linearize(minimum.jacobian, residual, 1 / sigmas, scaling, estimate).free
@@ -175,9 +175,12 @@ def resolve(
     """
     scaling = Scaling(problem.unknowns)
     predictor = predictor or Predictor(problem, ladder.first(), estimate)
-    if ladder.is_fixed:
-        return solve_on_level(predictor, ladder, weighting, scaling, estimate)
     fitter = _LevelFitter(predictor, weighting, scaling, estimate, give_up)
+    if ladder.is_fixed:
+        if problem.model.particles:
+            # Their grid is still refined. What speaks against the given one is heard afterwards.
+            refine(InnerLadder(problem.model, predictor.level), lambda *levels: replace(fitter(*levels), runs=()))
+        return solve_on_level(fitter.predictor, ladder, weighting, scaling, fitter.estimate)
     best = refine(ladder, fitter, predictor.level).result
     if best is None:
         return solve_on_level(fitter.predictor, ladder, weighting, scaling, fitter.estimate)
@@ -217,8 +220,22 @@ class _LevelFitter:
         problem, known = self.predictor.problem, self._finer
         self._finer = known.moved_to(self.estimate) if known else Predictor(problem, finer_level, self.estimate)
         attempt = self._attempt(self._finer)
+        if attempt.need in (Need.FINER, Need.MUCH_FINER):
+            attempt = replace(attempt, towards=self._worth_refining(self._finer))
         self._failed = False
         return attempt
+
+    def _worth_refining(self, finer: Predictor) -> Level:
+        known = {each.level: each for each in (self.predictor, finer)}
+
+        def change(*levels: Level) -> float:
+            for level in set(levels) - known.keys():
+                known[level] = Predictor(finer.problem, level, self.estimate)
+            return _relative(self._weighting, _difference(known[levels[0]], known[levels[1]], self.estimate))
+
+        towards = worth_refining(self.predictor.level, finer.level, change)
+        self._finer = known.get(towards) or Predictor(finer.problem, towards, self.estimate)
+        return towards
 
     def _move_to(self, level: Level) -> None:
         if level == self.predictor.level and not self._failed:

@@ -82,7 +82,7 @@ class Form:
         return holds(residual, {field.slope}) and residual.xreplace(dict.fromkeys(slopes, ZERO)) == 0
 
     def _shape(self) -> int | None:
-        """The a in u_rr + a / r * u_r, if all that diffuses has the same, and that is a slab's, cylinder's or sphere's."""
+        """The a in u_rr + a / r * u_r, if it is 0, 1 or 2 and the same for all that diffuses."""
         scope, rows = self._scope, []
         for field in self._equations.fields:
             if field.order == 1:

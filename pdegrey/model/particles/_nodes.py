@@ -92,7 +92,7 @@ class Nodes:
         return self._field(node.text, point)
 
     def _define_explicit_fields(self) -> None:
-        """A field such as `q = K * p` that others differentiate is a definition. The core would find that node by node."""
+        """A field such as `q = K * p` that others differentiate is a definition. The core would be slow to see it."""
         for name in sorted(self.form.inlined):
             left, right = self.terms.sides(self._entries[name]["equation"])
             if left == Node("name", name) and all(part != left for part in self.terms.walk(right)):

@@ -11,6 +11,8 @@ from pdegrey.model._program import Geometry, Program
 from pdegrey.model.particles._form import Form
 from pdegrey.model.particles._grid import INNER_LEVELS, Piece
 
+# The time to compile grows with the values at one place, and is about a minute for this many.
+MOST_NODES = 500
 _POINTS_A_PIECE = 24
 
 
@@ -73,10 +75,13 @@ class Particles:
     def __str__(self) -> str:
         return " and ".join(map(str, self._particles))
 
-    def unknowns(self, level: int) -> int:
-        """About how many fields they make on the grid of this number."""
+    def nodes_on(self, level: int) -> int | None:
+        """About how many values they have at each place on the grid of this number; None beyond the limit."""
+        if level >= len(INNER_LEVELS):
+            return None
         elements, points = INNER_LEVELS[level]
-        return sum(len(each.nodes) * (len(each.bounds) - 1) * elements * (points + 1) for each in self._particles)
+        nodes = sum(len(each.nodes) * (len(each.bounds) - 1) * elements * (points + 1) for each in self._particles)
+        return nodes if nodes <= MOST_NODES else None
 
     def check(self, values: Mapping[str, float]) -> None:
         for particle in self._particles:
@@ -86,6 +91,18 @@ class Particles:
         """Those of the user's fields. Only the nodes between the ends carry them."""
         inner = {name: pieces[0][1] for particle in self._particles for name, pieces in particle.nodes.items()}
         return {name: of_nodes[node] for name, node in inner.items()}
+
+    def pooled(self, names: Iterable[str], sizes: Array) -> Array:
+        """For each of the program's variables, the largest of `sizes` among the nodes of the same field.
+
+        A node that no front reaches has no size of its own to speak of.
+        """
+        if not self._particles:
+            return sizes
+        _, kinds = np.unique(list(names), return_inverse=True)
+        largest = np.zeros(len(sizes))
+        np.fmax.at(largest, kinds, sizes)
+        return largest[kinds]
 
     def as_declared(self, program: Program) -> Program:
         """Each node bears the name of its field, for messages and so that all share one scale."""

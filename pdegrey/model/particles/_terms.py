@@ -1,7 +1,7 @@
 """Syntax trees as they concern one inner coordinate: what varies along it, and how.
 
-Three kinds of node are added: `slope`, the derivative of its child; `total`, its integral; and `reading`, whose children
-are what is read, where along the inner coordinate, and perhaps where along the outer.
+Three kinds of node are added: `slope`, the derivative of its child; `total`, its integral; and `reading`, whose
+children are what is read, where along the inner coordinate, and perhaps where along the outer.
 """
 
 import re

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pdegrey._errors import suggest
-from pdegrey.model.language import RELATION, Node, Refusal, located, shown
-from pdegrey.model.particles import Nodes, Terms, form_of
+from pdegrey._errors import InputError, suggest
+from pdegrey.model.language import RELATION, Refusal, located, shown
+from pdegrey.model.particles import MOST_NODES, Nodes, Particles, Terms, form_of
 from pdegrey.model.rewrite._draft import Draft
 from pdegrey.model.rewrite._trees import walk
 
@@ -15,6 +15,12 @@ _FORMULA_KEYS = ("equation", "initial", "initial_rate", "left", "right", "value"
 def write_out_particles(draft: Draft) -> None:
     for coordinate in _inner_coordinates(draft):
         _write_out(draft, coordinate)
+    # Without a second grid, the first could not be checked.
+    if Particles(draft.particles).nodes_on(1) is None:
+        raise InputError(
+            f"{draft.place('[fields]')}: the profiles in the particles need more than the limit of {MOST_NODES} values "
+            "at one place. Lump some components or layers."
+        )
 
 
 def _over(draft: Draft, entry: Any) -> list[Any]:
