@@ -48,12 +48,7 @@ def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **op
 
 def _reconcile_in_time(reconciler: OnLine, data: Any) -> Reconciliation:
     record = read_record(data, reconciler.layout)
-    reconciler.name_columns(record.measured)
-    # A file, unlike a stream, can look ahead for an input's first value and for the deepest sample.
-    reconciler._inputs = {name: float(_present(record.measured[name])[0]) for name in reconciler._inputs}
-    reconciler._furthest = max(
-        (_present(x).max(initial=-math.inf) for x in record.positions.values()), default=-math.inf
-    )
+    reconciler.read_ahead(record)
     estimates, failed, steady = _run(reconciler, record)
     plant, problem = reconciler._plant, reconciler._plant.problem
     columns: dict[str, Any] = dict(zip(reconciler.columns, estimates[:, reconciler._picks].T.copy(), strict=True))

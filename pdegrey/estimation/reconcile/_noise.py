@@ -1,6 +1,7 @@
 """A sensor's sigma, estimated on line when the model does not give it."""
 
 import math
+from collections import deque
 
 from pdegrey.estimation.steady_state import NoiseGauge
 
@@ -8,6 +9,10 @@ _WINDOW = 29  # the gauge then compares nearest neighbours, over the last 116 sa
 _FEW = 6
 # Below this share of the signal, the integrator's own error would pass for a gross one.
 _LEAST = 1e-5
+# A cautious sigma follows a rise within this many samples, each clipped at this many sigmas.
+_RECENT, _CLIP = 15, 4.0
+# It is also raised by this over the root of the count, which is about three standard errors.
+_CAUTION = 2.5
 
 
 class NoiseEstimator:
@@ -15,9 +20,16 @@ class NoiseEstimator:
 
     The distance of a sample from the chord of its neighbours is unaffected by a ramp but not by curvature, which the
     model's forecast errors are free of. Both can only overstate the noise, so the smaller counts.
+
+    With `cautious`, the filter is given an upper bound. Parameters need that: noise beyond the sigma passes for
+    dynamics, and they never forget it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, cautious: bool) -> None:
+        self._cautious = cautious
+        self._recent: deque[tuple[float, float]] = deque(maxlen=3)
+        # The fading mean square distance from the chord, of the signal and of the forecast errors.
+        self._recent_variances = [0.0, 0.0]
         self._signal, self._errors = NoiseGauge(_WINDOW), NoiseGauge(_WINDOW)
         self._count = self._streak = 0
         self._last = math.nan
@@ -45,6 +57,9 @@ class NoiseEstimator:
             sigma = min(sigma, 1.1 * self._errors.sigma or sigma) if count > 2 * _FEW else sigma
             sigma, gate_factor = sigma * (1 + 2 / count), 1 + 12 / min(count, 100)
         self.sigma = max(sigma, _LEAST * self._largest)
+        if self._cautious and count >= _FEW:
+            recent = math.sqrt(min(self._recent_variances))
+            return max(self.sigma, recent) * (1 + _CAUTION / math.sqrt(count)), gate_factor
         return self.sigma, gate_factor
 
     def learn(self, t: float, value: float, error: float, flagged: bool) -> None:
@@ -60,3 +75,8 @@ class NoiseEstimator:
         self._last, self._largest = value, max(self._largest, 0.0 if flagged else abs(value))
         self._signal.add(t, value)
         self._errors.add(t, error)
+        self._recent.append((value, error))
+        if self._cautious and self._count > 2:
+            for k, (first, middle, last) in enumerate(zip(*self._recent, strict=True)):
+                square = min((first - 2 * middle + last) ** 2 / 6, (_CLIP * self.sigma) ** 2)
+                self._recent_variances[k] += (square - self._recent_variances[k]) / min(self._count - 2, _RECENT)

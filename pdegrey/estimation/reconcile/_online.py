@@ -10,8 +10,10 @@ import numpy as np
 from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.discretize import Discretizer
+from pdegrey.estimation.reconcile._course import Course
 from pdegrey.estimation.reconcile._noise import NoiseEstimator
-from pdegrey.estimation.reconcile._order import choose_system
+from pdegrey.estimation.reconcile._order import Mesh
+from pdegrey.estimation.reconcile._record import Record
 from pdegrey.estimation.reconcile._samples import ABSURD, check_columns, read_sample
 from pdegrey.estimation.reconcile._settings import by_name, find_solver
 from pdegrey.estimation.reconcile.monitor import Monitor
@@ -23,6 +25,8 @@ from pdegrey.model import CheckedModel
 # Taylor's limit is 3 sigma, which would flag one good reading in 370. This one flags one in 2,000.
 _GATE = 3.5**2
 _NAN = math.nan
+# A stream's mesh is tried on its course after this many rows, and again whenever that has grown by this factor.
+_FIRST_CHECK, _GROWTH = 256, 4
 
 
 class Outcome(NamedTuple):
@@ -56,7 +60,10 @@ class OnLine:
         self._sigmas = {name: float(level) for name in self._sensors if isinstance(level := stated[name], int | float)}
         self._sigmas |= by_name("sigma", sigma, self._sensors)
         self._weights = dict.fromkeys(self._sensors, 1.0) | by_name("weights", weights, self._sensors)
-        self._estimators = {k: NoiseEstimator() for k, name in enumerate(self._sensors) if name not in self._sigmas}
+        cautious = len(augmented.parameters) > len(augmented.drifting)
+        self._estimators = {
+            k: NoiseEstimator(cautious) for k, name in enumerate(self._sensors) if name not in self._sigmas
+        }
         positions = {output.name: output.position for output in layout.outputs if output.position is not None}
         drifting = [name for name in augmented.drifting if name in positions]
         self._positioned = [*(name for name in augmented.outputs if name in positions), *drifting]
@@ -66,6 +73,10 @@ class OnLine:
         self._inputs = dict.fromkeys((*augmented.noisy, *augmented.exact), _NAN)
         self._furthest = -math.inf
         self._monitor: Monitor | None = None
+        self._mesh: Mesh | None = None
+        # For a PDE: the rows so far, or all of them where a file has been read `ahead`.
+        self._course = Course(augmented, self._sigmas) if checked.program.fields else None
+        self._reads_ahead, self._next_check, self._checked_duration = False, _FIRST_CHECK, 0.0
         self._time = -math.inf
         # The time of each sample that has no outcome yet, and the sensors whose readings were kept from the solver.
         self._times: deque[tuple[float, Sequence[int]]] = deque()
@@ -90,7 +101,7 @@ class OnLine:
 
     @property
     def alarms(self) -> list[str]:
-        return self._monitor.warnings if self._monitor else []
+        return [*self._mesh.alarms, *self._monitor.warnings] if self._mesh and self._monitor else []
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -160,12 +171,39 @@ class OnLine:
         row["t"] = outcome.t
         return row
 
+    def read_ahead(self, record: Record) -> None:
+        """A file, unlike a stream, can be searched for each input's first value, the deepest sample and its course."""
+        self.name_columns(record.measured)
+        self._inputs = {name: float(x[x == x][0]) for name, x in record.measured.items() if name in self._inputs}
+        self._furthest = max((x[x == x].max(initial=-math.inf) for x in record.positions.values()), default=-math.inf)
+        self._reads_ahead = True
+        for k in np.flatnonzero(record.times >= self._model.layout.start) if self._course else ():
+            measured = {name: values[k] for name, values in record.measured.items() if abs(values[k]) <= ABSURD}
+            assert self._course is not None
+            self._course.add(record.times[k], measured, [x[k] for x in record.positions.values()])
+
+    def _follow_course(self, course: Course, row: list[float], positions: Mapping[str, float] | None) -> None:
+        measured = self._inputs | dict(zip(self._sensors, row[1:], strict=False))
+        course.add(row[0], measured, [*(positions or {}).values()])
+        assert self._mesh is not None
+        if course.count >= self._next_check:
+            self._next_check *= _GROWTH
+            self._check_mesh()
+        elif course.duration > _GROWTH * self._checked_duration and self._mesh.is_outrun(course.duration / _GROWTH):
+            self._check_mesh()
+
+    def _check_mesh(self) -> None:
+        if self._course and self._course.count and self._mesh and self._monitor and self._monitor.solver.window.count:
+            w, self._checked_duration = self._monitor.solver.window, self._course.duration
+            self._mesh.check(self._course, self._plant.values_at(w.point[w.count - 1]))
+
     def _open(self) -> Monitor:
         augmented = self._augmented
         values = augmented.model.values(self._fixed)
-        chosen = choose_system(augmented, values, self._inputs, self._given_mesh, self._furthest)
-        system, self.discretization, self.grid_error, notes = chosen
-        self._notes += notes
+        ahead = self._course if self._reads_ahead else None
+        mesh = self._mesh = Mesh(augmented, values, self._inputs, self._given_mesh, self._furthest, ahead)
+        system, self.discretization, self.grid_error = mesh.system, mesh.discretizer, mesh.error
+        self._notes += mesh.notes
         self._plant = Plant(augmented, system, self._inputs, self._kind.wants_trends, self._kind.differentiates)
         problem = self._plant.problem
         solver = self._kind(problem, self._plant, self._settings)
@@ -202,6 +240,8 @@ class OnLine:
                 self._ready.append(Outcome(t, None, False))
                 return self._ready.popleft() if len(self._ready) > self.lag else None
             monitor = self._monitor = self._open()
+        if self._course and not self._reads_ahead:
+            self._follow_course(self._course, row, positions)
         row += self._filler
         row += [self._inputs[name] for name in self._augmented.exact]
         row += self._place(row, positions) if self._positioned else (_NAN,)
@@ -234,6 +274,7 @@ class OnLine:
         return Outcome(t, estimate, estimate is None)
 
     def _drain(self) -> list[Outcome]:
+        self._check_mesh()
         outcomes = list(self._ready)
         self._ready.clear()
         try:

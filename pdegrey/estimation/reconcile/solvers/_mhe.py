@@ -22,6 +22,13 @@ _QUIET, _LONGEST_QUIET = 40, 2_000
 _OPENING_DISCOUNT = 8.0
 _TREND_ONSET = 3.0
 _DOUBTFUL_LEVEL = 3
+# A wandering parameter can mimic any disturbance of the states, and forgets its value in doing so. So it has to lead
+# them by this much.
+_WANDERING = 30.0
+# Under process noise, the shares of a state's and of a parameter's size by which they move before a new linearization.
+_STATE_MOVE, _PARAMETER_MOVE = 0.03, 0.15
+# A new disturbance multiplies the parameters' covariance by this, until one is uncertain by that share of its size.
+_INFLATION, _MOST_INFLATED = 9.0, 0.3
 
 
 class MHE(NDDR):
@@ -35,12 +42,16 @@ class MHE(NDDR):
         super().__init__(problem, dynamics, settings)
         self._job.remembers, self._damped = True, False
         self._process_noise = self._by_unknown("process_noise", settings.process_noise)
-        self._initial_sd = self._by_unknown("initial_sd", settings.initial_sd)
+        priors = {name: sd for name, sd in settings.prior_sd.items() if name in problem.names}
+        self._initial_sd = self._by_unknown("initial_sd", priors | dict(settings.initial_sd or {}))
         h = self.hypotheses.set(challengers=self._challengers(), **_PENALTIES)
         h.state_channels = np.unique(self._channel_of[: problem.states]).size
         h.ladder = _LADDER
         if settings.process_noise is not None:
             h.fixed[: h.state_channels] = h.fixed[self._channel_of[problem.first_parameter :]] = 1
+        self._constants = slice(problem.first_parameter, problem.size - problem.drifts)
+        h.surcharges[self._channel_of[self._constants]] = _WANDERING
+        self._peak_levels = np.zeros(h.state_channels)
         h.onsets[h.families != np.arange(self._channels)] = _TREND_ONSET
         self._levels, self._changed_at = h.levels[:, 0].copy(), 0
         self._job.detects_jumps = settings.gross_errors
@@ -85,6 +96,34 @@ class MHE(NDDR):
         # The prior needs the scales, so it is revised for as long as the first node is in the window.
         if w.has_origin or (self._origin is None and self._samples <= w.capacity):
             self._open()
+
+    def _solve(self) -> None:
+        """Iterating finds the joint mode of states and parameters. Under process noise that is biased, towards
+        parameters with which less noise explains the readings. An extended Kalman filter's single pass is not."""
+        if self._constants.start < self._constants.stop:
+            self._inflate_parameters()
+            tolerances, sizes = self.window.tolerances, self.scales.sizes
+            if self.is_disturbed() or self.hypotheses.bank.given.any():
+                tolerances[:] = _STATE_MOVE * sizes
+                tolerances[self._constants] = _PARAMETER_MOVE * sizes[self._constants]
+            else:
+                tolerances[:] = self._tolerances
+        super()._solve()
+
+    def _inflate_parameters(self) -> None:
+        """A disturbance is noticed late. Until then it has passed for information on the parameters."""
+        h, constants = self.hypotheses, self._constants
+        levels = h.levels[: h.state_channels, 0]
+        if (levels <= self._peak_levels).all():
+            return
+        self._peak_levels = np.maximum(self._peak_levels, levels)
+        most = (_MOST_INFLATED * self.scales.sizes[constants]) ** 2
+        for covariance in h.bank.start.covariance.transpose(2, 0, 1):
+            own, cross = covariance[constants, constants], covariance[constants]
+            sd = np.sqrt(np.maximum(own.diagonal(), 1e-30 * most))
+            factor = np.clip(np.median(most / sd**2), 1.0, _INFLATION)
+            cross = cross / sd[:, None]
+            covariance += (factor - 1) * cross.T @ np.linalg.pinv(own / sd / sd[:, None], hermitian=True) @ cross
 
     def _in_unknowns(self, deviations: Array) -> Array:
         """From the parameters' own units to their logarithms."""

@@ -176,7 +176,7 @@ class NDDR:
         self._next_rescale = count + (1 if starting else min(count, 50))
         self._measure_scales(starting)
         w.units[:] = scales.units
-        w.tolerances[:] = np.minimum(0.03 * scales.sizes, 0.3 * scales.visible)
+        w.tolerances[:] = self._tolerances = np.minimum(0.03 * scales.sizes, 0.3 * scales.visible)
         w.reach[:] = scales.sizes
         w.reach[self.problem.states : self.problem.first_parameter] = math.inf
         self.dynamics.rescale(np.minimum(scales.sizes, 100 * scales.visible), scales.interval)
@@ -256,6 +256,8 @@ class NDDR:
             ladder=np.zeros(1),
             ceilings=np.full(channels, math.inf),
             fixed=np.zeros(channels),
+            surcharges=np.zeros(channels),
+            vacated=np.zeros(channels),
             families=families,
             jump_penalties=penalties,
             onsets=np.zeros(channels),

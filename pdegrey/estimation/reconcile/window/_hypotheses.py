@@ -44,6 +44,10 @@ class Hypotheses(Struct):
     onsets: Vector
     # The channels whose noise is given, and so has no levels.
     fixed: IntVector
+    # What a rise costs in each channel beyond `rise_penalty`.
+    surcharges: Vector
+    # The channels whose noise has been moved to another. If they need it back, both are disturbed.
+    vacated: IntVector
     # The penalties of raising a level, of each step beyond the fourth and of lowering it; and the lead that takes over.
     rise_penalty: float
     step_penalty: float
@@ -96,7 +100,8 @@ def _challenge(w: Window, h: Hypotheses, lane: int) -> None:
         for c in range(h.state_channels):
             noisiest = c if h.levels[c][0] > h.levels[noisiest][0] else noisiest
         if h.levels[noisiest][0]:
-            h.levels[channel][lane], h.levels[noisiest][lane] = h.levels[noisiest][0], 0
+            h.levels[channel][lane] = h.levels[noisiest][0]
+            h.levels[noisiest][lane] *= h.vacated[channel]
     f.start.cost[lane] += _penalty(h, lane)
     if h.onsets[channel] and h.levels[channel][lane] > h.levels[channel][0]:
         onset = h.onsets[channel] * _level_variance(h, channel, lane)
@@ -124,7 +129,9 @@ def _penalty(h: Hypotheses, lane: int) -> float:
     rise = _rise(h, lane)
     if rise <= 0:
         return h.fall_penalty
-    return h.rise_penalty + (0.0 if joint else h.step_penalty * max(rise - 4, 0))
+    if joint or h.vacated[channel] and (lane - 1) % CHALLENGERS == 1:
+        return h.rise_penalty
+    return h.rise_penalty + h.surcharges[channel] + h.step_penalty * max(rise - 4, 0)
 
 
 @compiled
@@ -157,6 +164,8 @@ def _exchange(w: Window, h: Hypotheses, lane: int) -> None:
     copy_lane(f.second, lane, f.start, 0, w.size)
     for c in range(f.channels):
         h.levels[c][0], h.levels[c][lane] = h.levels[c][lane], h.levels[c][0]
+        if h.levels[c][0] != h.levels[c][lane]:
+            h.vacated[c] = h.levels[c][0] == 0 and lane <= h.challengers and (lane - 1) // CHALLENGERS != c
 
 
 @compiled

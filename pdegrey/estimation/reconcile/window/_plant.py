@@ -114,6 +114,7 @@ class Plant:
             upper=upper,
             trends=len(trend_names),
             equalities=augmented.equalities,
+            drifts=len(augmented.drifting),
             exact_inputs=len(augmented.exact),
             positions=max(len(self._positioned), 1),
             correlation=correlation,
@@ -190,15 +191,19 @@ class Plant:
                 return False
         return True
 
+    def values_at(self, z: Array) -> Array:
+        """All of the model's parameters, with the estimated ones as they are in `z`."""
+        values, first = self.system.values.copy(), self.problem.first_parameter
+        pairs = zip(z[first:], self._job.offsets[first:], strict=True)
+        values[self._parameter_places] = [v if math.isnan(low) else low + math.exp(v) for v, low in pairs]
+        return values
+
     def _plan(self, window: Window, node: int) -> None:
         """Stop at the events between a node and the next. A node's state is that just after any event at its time."""
         job, run, first = self._job, self._job.run, self.problem.first_parameter
         start, end = window.rows[node, 0], window.rows[min(node + 1, window.count - 1), 0]
-        z = (window.forecast[node - 1] if window.status[node] == NEW else window.point[node])[first:]
-        values, offsets = self.system.values.copy(), job.offsets[first:]
-        values[self._parameter_places] = [
-            v if math.isnan(low) else low + math.exp(v) for v, low in zip(z, offsets, strict=True)
-        ]
+        point = window.forecast[node - 1] if window.status[node] == NEW else window.point[node]
+        z, values, offsets = point[first:], self.values_at(point), job.offsets[first:]
         events = self._program.events(values, self.system.t0 if self._program.impulses else start, end)
         current = max(int(np.searchsorted(events.times, start, side="right")) - 1, 0)
         later = events.times[current + 1 :]

@@ -27,6 +27,8 @@ class Settings:
     gross_errors: bool = True
     process_noise: Mapping[str, float] | None = None
     initial_sd: Mapping[str, float] | None = None
+    # The model file's `prior_sd` of the estimated parameters.
+    prior_sd: Mapping[str, float] = field(default_factory=dict)
     # `process_noise` comes from the model file, which cannot give that of an input. So the inputs' stays adaptive.
     adapts_inputs: bool = False
     moving: bool = True
@@ -48,7 +50,8 @@ class Settings:
             if stated:
                 merged: dict[str, Any] = {key: stated | dict(getattr(self, key) or {})}
                 settings = replace(settings, **merged)
-        return replace(settings, adapts_inputs=self.process_noise is None)
+        priors = {name: entry.prior_sd for name, entry in model.parameters.items() if entry.prior_sd}
+        return replace(settings, adapts_inputs=self.process_noise is None, prior_sd=priors)
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,8 @@ class Problem:
     upper: Array
     trends: int = 0
     equalities: int = 0
+    # The last parameters, which are offsets of sensors.
+    drifts: int = 0
     exact_inputs: int = 0
     positions: int = 1
     # Between the unknowns of one field. None: each unknown is a variable of its own.
