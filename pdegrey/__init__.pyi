@@ -9,6 +9,7 @@ from .discretize import (
 )
 from .estimation.batches import batch as batch
 from .estimation.blackbox import BlackBoxModel as BlackBoxModel, identify as identify
+from .estimation.design import design as design
 from .estimation.fitting import fit as fit
 from .estimation.order import select_order as select_order
 from .estimation.reconcile import (

@@ -11,6 +11,7 @@ import typer
 from pdegrey import __version__
 from pdegrey._errors import InputError, PdegreyError
 from pdegrey.cli._batch import batch
+from pdegrey.cli._design import design
 from pdegrey.cli._example import example
 from pdegrey.cli._fit import fit
 from pdegrey.cli._identify import identify, predict
@@ -43,6 +44,7 @@ app.command()(simulate)
 app.command()(fit)
 app.command()(order)
 app.command()(validate)
+app.command()(design)
 app.command()(batch)
 app.command()(reconcile)
 app.command()(identify)

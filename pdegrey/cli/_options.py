@@ -23,6 +23,22 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Out = Annotated[Path | None, Option(metavar="FILE", help="Write the result here, instead of to standard output.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write a self-contained HTML report.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Give up after this long.")]
+Times = Annotated[str, Option(metavar="START:STOP:COUNT", help="Evenly spaced times, both ends included.")]
+Inputs = Annotated[Path | None, Option(metavar="DATA", help="The file with the measured inputs.")]
+Positions = Annotated[list[float] | None, Option(metavar="X", help="Where C(x) is read. Repeatable.")]
+
+_MOST_TIMES = 10_000_000
+
+
+def parse_times(text: str) -> tuple[float, float, int]:
+    try:
+        first, last, number = text.split(":")
+        start, stop, count = float(first), float(last), int(number)
+    except ValueError:
+        raise InputError(f"--times {text}: write START:STOP:COUNT, like --times 0:2:201.") from None
+    if not (math.isfinite(start + stop) and start <= stop and 1 <= count <= _MOST_TIMES):
+        raise InputError(f"--times {text}: STOP may not be before START, and COUNT is from 1 to {_MOST_TIMES:,}.")
+    return start, stop, count
 
 
 def parse_settings(settings: list[str] | None, option: str = "--set", example: str = "Bo=1000") -> dict[str, float]:

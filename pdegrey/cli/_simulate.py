@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -15,25 +14,12 @@ from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.cli._terminal import deliver, warn
 from pdegrey.report.text import csv_text
 
-_MOST_TIMES = 10_000_000
-
-
-def _parse_times(text: str) -> tuple[float, float, int]:
-    try:
-        first, last, number = text.split(":")
-        start, stop, count = float(first), float(last), int(number)
-    except ValueError:
-        raise InputError(f"--times {text}: write START:STOP:COUNT, like --times 0:2:201.") from None
-    if not (math.isfinite(start + stop) and start <= stop and 1 <= count <= _MOST_TIMES):
-        raise InputError(f"--times {text}: STOP may not be before START, and COUNT is from 1 to {_MOST_TIMES:,}.")
-    return start, stop, count
-
 
 def simulate(
     model: shared.ModelFile,
-    times: Annotated[str, Option(metavar="START:STOP:COUNT", help="Evenly spaced times, both ends included.")],
-    inputs: Annotated[Path | None, Option(metavar="DATA", help="The file with the measured inputs.")] = None,
-    position: Annotated[list[float] | None, Option(metavar="X", help="Where C(x) is read. Repeatable.")] = None,
+    times: shared.Times,
+    inputs: shared.Inputs = None,
+    position: shared.Positions = None,
     noise: Annotated[float, Option(metavar="SIGMA", help="Add white noise of this standard deviation.")] = 0.0,
     seed: Annotated[int | None, Option(metavar="N", min=0, help="Makes the noise repeatable.")] = None,
     method: shared.Method = "auto",
@@ -50,7 +36,7 @@ def simulate(
     """Simulate a model, and print its outputs as CSV."""
     from pdegrey.model import Model, as_checked
 
-    loaded, values, clock = Model.load(model), shared.parse_settings(settings), _parse_times(times)
+    loaded, values, clock = Model.load(model), shared.parse_settings(settings), shared.parse_times(times)
     if not 0 <= noise < math.inf:
         raise InputError(f"--noise {noise}: give a standard deviation of zero or more.")
     read = [model, inputs, from_result, *as_checked(loaded).files]

@@ -13,6 +13,7 @@ from ._levels import Level as Level
 from ._run import Run as Run
 from ._simulate import (
     Simulation as Simulation,
+    checked_samples as checked_samples,
     extended as extended,
     history_of as history_of,
     is_resolved as is_resolved,

@@ -116,7 +116,9 @@ def simulate(
         A mapping of `t` and each output to arrays, with `method`, `odes`, `error`, `warnings` and `plot()`.
     """
     checked = as_checked(model)
-    times, places = _check_request(checked, t, positions, tolerance)
+    times, places = checked_samples(checked, t, positions)
+    if not 0 < tolerance < 1:
+        raise InputError(f"The tolerance is {tolerance}. Give a number between 0 and 1.")
     parameters, order = checked.values(values), np.argsort(times, kind="stable")
     if from_result is not None:
         rest: dict[str, Any] = {"discretization": discretization, "inputs": inputs, "positions": positions}
@@ -182,9 +184,7 @@ def _on_given_grid(
     return run, doubts + [objection.reason for objection in run.missed]
 
 
-def _check_request(
-    model: CheckedModel, t: ArrayLike, positions: ArrayLike | None, tolerance: float
-) -> tuple[Array, Array]:
+def checked_samples(model: CheckedModel, t: ArrayLike, positions: ArrayLike | None) -> tuple[Array, Array]:
     try:
         times = np.array(t, float, ndmin=1)
         places = np.broadcast_to(np.asarray(np.nan if positions is None else positions, float), times.shape)
@@ -195,8 +195,6 @@ def _check_request(
     if times.min() < model.layout.start:
         start = model.layout.start
         raise InputError(f"The time {times.min():g} is before the start, {start:g}. Set `start` under [data].")
-    if not 0 < tolerance < 1:
-        raise InputError(f"The tolerance is {tolerance}. Give a number between 0 and 1.")
     for column in model.layout.outputs:
         if column.position is not None and not np.isfinite(places).all():
             raise InputError(

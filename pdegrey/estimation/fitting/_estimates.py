@@ -10,9 +10,6 @@ from pdegrey.estimation.problem import derived_quantities
 from pdegrey.estimation.results import Estimate, finite
 from pdegrey.estimation.uncertainty import Uncertainty, kept_positive, prior_share
 
-# The null space is known to about the Jacobian's accuracy. A gradient with a larger share in it is not determined.
-_IN_NULL_SPACE = 1e-3
-
 
 def linear_interval(value: float, error: float, half_width: float, bias: float, positive: bool) -> tuple[float, float]:
     """Where the grid's bias counts, it reaches to the PDE's own value. The bias is good to a factor of two."""
@@ -24,7 +21,7 @@ def linear_interval(value: float, error: float, half_width: float, bias: float, 
 def derived_estimates(
     solution: Solution, spread: Uncertainty, biases: Array, *, has_errors: bool, has_intervals: bool
 ) -> tuple[dict[str, Estimate], list[str]]:
-    """By the delta method, with warnings. A product may be determined although its factors are not."""
+    """By the delta method, with warnings."""
     problem, estimate, classical = solution.problem, solution.minimum.estimate, spread.classical
     on_bound = np.array(
         [value in (u.lower, u.upper) for u, value in zip(problem.unknowns, estimate, strict=True)], bool
@@ -37,13 +34,8 @@ def derived_estimates(
         if not math.isfinite(value):
             warnings.append(f"{quantity.label} has no finite value at these estimates. Check it in [derived].")
             continue
-        scaled, error, interval, bias = gradient / classical.norms, None, None, None
-        smooth = np.isfinite(scaled).all()
-        if (
-            has_errors
-            and smooth
-            and np.linalg.norm(classical.null_space @ scaled) <= _IN_NULL_SPACE * np.linalg.norm(scaled)
-        ):
+        error = interval = bias = None
+        if has_errors and classical.determines(gradient):
             error, bias = float(np.linalg.norm(gradient @ classical.root)), finite(gradient[used] @ biases[used])
         if has_intervals and error is not None and bias is not None:
             variance = max(0.0, *(gradient @ matrix @ gradient for matrix in (spread.matrix, spread.least)))

@@ -30,6 +30,13 @@ class Covariance:
     def determined(self) -> Array:
         return np.sum(self.null_space**2, axis=0) < _IN_NULL_SPACE
 
+    def determines(self, gradient: Array) -> bool:
+        """Whether a function of the parameters is determined, as a product may be although its factors are not."""
+        scaled = gradient / self.norms
+        return bool(
+            np.isfinite(scaled).all() and np.sum((self.null_space @ scaled) ** 2) <= _IN_NULL_SPACE * (scaled @ scaled)
+        )
+
 
 def covariance(weighted_jacobian: Array) -> Covariance:
     normal = weighted_jacobian.T @ weighted_jacobian

@@ -52,6 +52,10 @@ def _page_of(result: object, inputs: Sequence[object]) -> Page:
         return pages.identify_page(result, inputs)
     if isinstance(result, pages.SteadyResult):
         return pages.steady_page(result, inputs)
+    from pdegrey.report.html._design_page import DesignResult, design_page
+
+    if isinstance(result, DesignResult):
+        return design_page(result, inputs)
     from pdegrey.report.html._reconcile_page import Reconciliation, reconciliation_page
 
     assert isinstance(result, Reconciliation)

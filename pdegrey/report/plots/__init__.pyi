@@ -1,5 +1,6 @@
 from ._budget import budget_panels as budget_panels
 from ._curves import cross_panels as cross_panels, output_panels as output_panels
+from ._design import design_figure as design_figure, design_panels as design_panels
 from ._figures import (
     COLOURS as COLOURS,
     INK as INK,

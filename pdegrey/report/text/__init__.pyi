@@ -1,4 +1,5 @@
 from ._batch import batch_summary as batch_summary, minima_table as minima_table
+from ._design import design_basis as design_basis, design_summary as design_summary, design_tables as design_tables
 from ._fit import (
     budget_rows as budget_rows,
     caveats as caveats,
