@@ -10,8 +10,8 @@ from pdegrey._progress import report
 from pdegrey._types import Array
 from pdegrey.integrate import Samples, Simulator, Trajectory
 from pdegrey.refine._driver import Attempt, Need
-from pdegrey.refine._ladder import CHEAP_ODES, REFINEMENT
 from pdegrey.refine._inner import worth_refining
+from pdegrey.refine._ladder import CHEAP_ODES, REFINEMENT
 from pdegrey.refine._levels import Level
 from pdegrey.refine._run import Run
 
