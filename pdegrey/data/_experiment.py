@@ -51,8 +51,10 @@ def as_one_table(source: Any, layout: DataLayout) -> tuple[Table, DataLayout]:
             sigma = add(own, own.sigmas) if isinstance(output.sigma, str) else output.sigma
             position = None if own.positions is None else add(own, own.positions)
             average = output.average if own.widths is None else add(own, own.widths)
-            columns = {"column": add(own, own.values), "sigma": sigma, "position": position, "average": average}
-            outputs.append(replace(output, **columns, origin=Origin()))
+            column = add(own, own.values)
+            outputs.append(
+                replace(output, column=column, sigma=sigma, position=position, average=average, origin=Origin())
+            )
     measured = experiment.inputs
     inputs = [replace(e, column=add(measured[e.name], measured[e.name].values), origin=Origin()) for e in layout.inputs]
     grid = grid_of(named, table.source, table.format)

@@ -12,22 +12,8 @@ from ._inspection import (
 )
 from ._jacobian import assemble as assemble
 from ._linear_solver import factor as factor, solve as solve
-from ._mesh_errors import (
-    add_ale_term as add_ale_term,
-    measure_errors as measure_errors,
-    measure_motion as measure_motion,
-    measure_transport as measure_transport,
-    significance as significance,
-)
 from ._nodewise import correct_tangents as correct_tangents, correct_values as correct_values
 from ._pointwise import add_scaled as add_scaled, copy as copy, fill as fill, stored as stored, unknowns as unknowns
-from ._remesh import (
-    Adapter as Adapter,
-    adapter as adapter,
-    coarsen as coarsen,
-    redistribute as redistribute,
-    refine as refine,
-)
 from ._residual import edge as edge, place as place, residual as residual, storages as storages
 from ._riemann import couple as couple
 from ._snapshot import (
@@ -54,5 +40,20 @@ from ._stencils import (
     stencil as stencil,
     volume_element as volume_element,
 )
-from ._volume_mesh import Grading as Grading, grading as grading, measure_bends as measure_bends, regrade as regrade
 from ._workspace import FIRST_FIELD as FIRST_FIELD, SPAN as SPAN, Workspace as Workspace, allocate as allocate
+from .meshing import (
+    Adapter as Adapter,
+    Grading as Grading,
+    adapter as adapter,
+    add_ale_term as add_ale_term,
+    coarsen as coarsen,
+    grading as grading,
+    measure_bends as measure_bends,
+    measure_errors as measure_errors,
+    measure_motion as measure_motion,
+    measure_transport as measure_transport,
+    redistribute as redistribute,
+    refine as refine,
+    regrade as regrade,
+    significance as significance,
+)

@@ -3,12 +3,11 @@
 from pdegrey._native import EntryPoint, IntVector, Matrix, Struct, Vector, after, compiled
 from pdegrey.engine._consistent import make_consistent
 from pdegrey.engine._jacobian import add_probe, assemble, band_row
-from pdegrey.engine._mesh_errors import add_ale_term, measure_errors, measure_motion, measure_transport
 from pdegrey.engine._pointwise import VALUES, copy, evaluate, fill, unknowns
-from pdegrey.engine._remesh import Adapter
 from pdegrey.engine._residual import read_probe
 from pdegrey.engine._state import State, observe, select, sweep
 from pdegrey.engine._steady import start
+from pdegrey.engine.meshing import Adapter, add_ale_term, measure_errors, measure_motion, measure_transport
 from pdegrey.meshcontrol import continuous_velocities
 from pdegrey.model import OUTPUT
 

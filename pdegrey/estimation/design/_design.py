@@ -113,7 +113,7 @@ def design(
     assert best.criterion is not None
     result = DesignResult(
         model=as_public(checked),
-        rival=rival and as_public(rival),
+        rival=as_public(rival) if rival else None,
         targets=targets,
         settings=best.settings,
         criterion=best.criterion,

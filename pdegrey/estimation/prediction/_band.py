@@ -36,7 +36,7 @@ def simulate_from(
     varied = np.array([list(parameters).index(name) for name in (*carried, *stated)], np.int64)
     slopes = sensitivities_of(simulation, varied)
     variances = np.einsum("iso,ij,jso->so", slopes, covariance, slopes).clip(min=0)
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, reach in zip(outputs, ndtri(0.975) * np.sqrt(variances.T), strict=True):
         columns |= {f"{name}_low": simulation[name] - reach, f"{name}_high": simulation[name] + reach}
     notes = list(earlier.warnings)

@@ -50,7 +50,7 @@ def knowledge_in(result: FitResult, name: str) -> Knowledge:
         )
     except ValueError:
         sound = False
-    noise = posterior and posterior.noise
+    noise = posterior.noise if posterior else None
     if not sound or (noise and not (noise.sd > 0 and noise.freedom > 0)):
         raise InputError(f"{name} is damaged: its errors and correlations make no covariance. Save the result again.")
     warnings = []

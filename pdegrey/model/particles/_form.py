@@ -117,7 +117,8 @@ def form_of(terms: Terms, readings: Iterable[tuple[str, Node]]) -> Form:
         alone.text(reading.children[1])
     keys = {"domain": {terms.coordinate: ends}, "parameters": terms.table("parameters"), "fields": fields}
     outside = [name for name, table in terms.declared.items() if table not in ("parameters", "functions")]
-    inputs = {name: {} for name in [*outside, alone.unknown] if name not in (*fields, *alone.defined, terms.coordinate)}
+    inside = (*fields, *alone.defined, terms.coordinate)
+    inputs: dict[str, dict[str, str]] = {name: {} for name in [*outside, alone.unknown] if name not in inside}
     keys |= {"definitions": alone.defined, "inputs": inputs, "outputs": {alone.unknown: "0"}}
     form = _form(json.dumps(keys, default=str), terms.source)
     left, right = form.geometry(form.guesses).ends

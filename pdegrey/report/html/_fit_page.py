@@ -24,7 +24,7 @@ _MOST_CORRELATED = 10
 def summary_page(result: FitResult) -> Page:
     """What a notebook shows: all that needs no more computing."""
     found = result.assessment if isinstance(result, ValidationResult) else None
-    banner = found and _banner(result, found)
+    banner = _banner(result, found) if found else None
     sections = {
         "": _parameters(result) + _budget(result, found, drawn=False) + _minima(result),
         "Order study": _steps(result),

@@ -10,7 +10,7 @@ import numpy as np
 from pdegrey._errors import ComputationError, InputError, suggest
 from pdegrey._types import Array
 from pdegrey.discretize import Discretizer, as_discretizer
-from pdegrey.estimation.reconcile._order import choose_system
+from pdegrey.estimation.reconcile._order import Mesh
 from pdegrey.estimation.reconcile.surrogate._black_box import ModelBox, SimulatorError
 from pdegrey.estimation.reconcile.window import Plant, augment
 from pdegrey.model import Model, as_checked
@@ -47,7 +47,7 @@ class ModelSimulator:
         self.inputs: Sequence[str] = (*augmented.noisy, *augmented.exact)
         self.outputs: Sequence[str] = augmented.outputs
         first = dict.fromkeys(self.inputs, 0.0) | self._numbers(inputs or {}, self.inputs)
-        system = choose_system(augmented, checked.values(values), first, as_discretizer(discretization), -math.inf)[0]
+        system = Mesh(augmented, checked.values(values), first, as_discretizer(discretization), -math.inf, None).system
         self._box = ModelBox(Plant(augmented, system, first, trends=False, differentiates=False))
         problem = self._box.problem
         labels = [problem.names[k] for k in problem.variable_of[: problem.states]]

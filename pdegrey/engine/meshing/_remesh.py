@@ -3,11 +3,11 @@
 import numpy as np
 
 from pdegrey._native import Matrix, Struct, Vector, after, compiled
-from pdegrey.engine._mesh_errors import significance, tail
 from pdegrey.engine._pointwise import copy, fill
 from pdegrey.engine._spans import span_of
 from pdegrey.engine._state import State
 from pdegrey.engine._stencils import interpolation_weights
+from pdegrey.engine.meshing._errors import significance, tail
 from pdegrey.meshcontrol import Controller, controller
 
 
