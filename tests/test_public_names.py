@@ -13,7 +13,7 @@ from pdegrey import meshcontrol
 NAMES = """
     BlackBoxModel Central ComputationError FMUSimulator FiniteVolume FitResult FunctionSimulator InputError Model
     ModelSimulator OCFE OCMFE ODESystem PdegreyError Reconciler Simulator SlopeThreshold SteadyDetector Surrogate
-    Upwind batch fit identify load_result reconcile select_order simulate steady validate
+    Upwind batch design fit identify load_result reconcile select_order simulate steady validate
 """
 
 SIGNATURES = {

@@ -25,6 +25,11 @@ _NOISE = 1e-13
 _MOST_STEPS, _MOST_FAILURES, _MOST_REVERSALS = 400, 30, 100
 # What is added to the guess, in turn. Zero is often where an equation cannot be evaluated.
 _OFFSETS = (0.0, 1.0, 1e3)
+# The ways to march from a guess, in turn. Where the way is too rough, as a front is on a coarse mesh, one long step may
+# still get there. Where a step leaps over a pole, as that of 1 / y, only short strides stay on the model's own path.
+_GROWING, _AT_ONCE, _IN_STRIDES, _WAYS = range(4)
+# A stride changes a value by at most this share of itself. The floor, a share of its largest, lets it pass zero.
+_STRIDE, _STRIDE_FLOOR = 0.5, 1e-3
 
 
 @compiled
@@ -70,6 +75,15 @@ def _has_reversed(s: State) -> bool:
 
 
 @compiled
+def _has_leapt(s: State) -> bool:
+    for i in range(unknowns(s.w)):
+        v, before = variable(s.w, i), s.earlier[0][i]
+        if s.steady[v] and abs(s.y[0][i] - before) > _STRIDE * abs(before) + _STRIDE_FLOOR * s.largest[v]:
+            return True
+    return False
+
+
+@compiled
 def _update_storages(s: State, t: float) -> None:
     for column in range(s.columns):
         select(s, column, t, 0, True)
@@ -77,8 +91,8 @@ def _update_storages(s: State, t: float) -> None:
 
 
 @compiled
-def _march(s: State, t: float, first: float) -> bool:
-    w, size = s.w, unknowns(s.w)
+def _march(s: State, t: float, way: int) -> bool:
+    w, size, first = s.w, unknowns(s.w), _LONG if way == _AT_ONCE else _FIRST
     fill(s.largest, w.globals + w.fields, 0.0)
     fill(s.last_change, size, 0.0)
     rate = _fastest_rate(s) or 1.0
@@ -90,7 +104,8 @@ def _march(s: State, t: float, first: float) -> bool:
         if not solved and was_long:
             return True  # what is conserved makes a longer step singular
         change = _relative_change(s) if solved else 0.0
-        if solved and not s.affine and change > _CALM and reversals < _MOST_REVERSALS and _has_reversed(s):
+        suspect = solved and not s.affine and change > _CALM and reversals < _MOST_REVERSALS
+        if suspect and (_has_reversed(s) or (way == _IN_STRIDES and _has_leapt(s))):
             for column in range(s.columns):
                 copy(s.earlier[column], s.y[column], size)
             _update_storages(s, t)
@@ -121,16 +136,15 @@ def start(s: State, t: float) -> bool:
     if not s.starts_steady:
         return True
     found = False
-    # Where the way from the guess is too rough, as a front is on a coarse mesh, one long step may still get there.
-    for attempt in range(1 if s.affine else 2 * len(_OFFSETS)):
+    for attempt in range(1 if s.affine else _WAYS * len(_OFFSETS)):
         if attempt:
             set_initial(s, t)
         for i in range(unknowns(w)):
-            s.y[0][i] += _OFFSETS[attempt // 2] if s.steady[variable(w, i)] else 0.0
+            s.y[0][i] += _OFFSETS[attempt // _WAYS] if s.steady[variable(w, i)] else 0.0
         if not make_consistent(s, t, 0.0, 0, True):
             _update_storages(s, t)
         s.holding = s.partly_steady
-        found = _march(s, t, _LONG if s.affine or attempt % 2 else _FIRST)
+        found = _march(s, t, _AT_ONCE if s.affine else attempt % _WAYS)
         s.holding = False
         for g in range(w.states):
             w.differential[g] |= s.steady[g]

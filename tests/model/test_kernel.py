@@ -32,6 +32,14 @@ EVERYTHING = {
     },
     "outputs": {"flux": "J(L / 2)", "profile": {"value": "z * q(z)", "position": "depth"}},
 }
+# Only a moving end makes the places of readings change within a run.
+MOVING = {
+    "domain": {"x": [0, "s"]},
+    "parameters": {"d": {"guess": 0.3}},
+    "states": {"s": {"equation": "s_t = -u_x(s)", "initial": 1}},
+    "fields": {"u": {"equation": "u_t = u_xx", "initial": 0, "left": "u = 1", "right": "u = 0"}},
+    "outputs": {"fixed": "u(d)", "following": "u(d * s^2)"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +50,7 @@ def model():
 def sizes(program):
     fields = len(program.fields)
     lumped = [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
-    return [program.storages, fields, fields + program.integrands, fields, fields, fields, *lumped]
+    return [program.storages, fields, fields + program.integrands, fields, fields, fields, *lumped, len(program.probes)]
 
 
 def point(model):
@@ -91,6 +99,7 @@ def test_values(model, call):
 
 @pytest.mark.parametrize("which", range(parts.PARTS))
 def test_partials_match_differences(model, call, which):
+    model = Model(**MOVING) if which == parts.PLACE else model
     program = model._checked.program
     local, uniform = point(model)
     rows, pattern = sizes(program)[which], program.patterns[which]
@@ -99,7 +108,7 @@ def test_partials_match_differences(model, call, which):
     )
     switch = 1 + len(program.parameters)
     arguments = [*range(0 if which == parts.LUMPED else 2, len(local))]
-    arguments += [-1 - index for index in range(len(uniform)) if index != switch]
+    arguments += [-1 - index for index in range(len(uniform)) if index != switch or not program.switches]
     assert {argument for _, argument in exact} <= set(arguments)
     for argument in arguments:
         moved = []

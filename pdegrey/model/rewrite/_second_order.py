@@ -13,7 +13,7 @@ from pdegrey.model.rewrite._trees import replaced
 
 _VARIABLES = ("fields", "states")
 _FORMULA_KEYS = ("equation", "initial", "left", "right", "value")
-_MAY_HOLD_RATE = re.compile(r"_tt?\b|\bdt\b")
+_MAY_HOLD_RATE = re.compile(r"_t+\b|\bdt\b")
 
 
 def reduce_order(draft: Draft) -> None:
