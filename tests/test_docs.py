@@ -7,6 +7,7 @@ A fenced block is treated by its first line:
     python           Run, in one namespace for the page.
     toml             Parsed, and loaded if it is a whole model.
     toml file=NAME   Written to NAME, or compared with it if it is there.
+                     With ` after=OTHER` behind it, the block is what follows the text of that file.
     text             Whole lines that the block before it printed, in order. `...` marks a gap.
     sh not-run       A summary of syntax, or a command that needs the reader's own files. It is checked like a command
                      in running text: the command and its options must exist.
@@ -76,7 +77,9 @@ def run_commands(block):
     return printed
 
 
-def use_toml(block, name):
+def use_toml(block, target):
+    name, _, first_part = target.partition(" after=")
+    block = text_of(Path(first_part)) + block if first_part else block
     keys = tomllib.loads(block)
     if name and Path(name).exists():
         assert keys == tomllib.loads(text_of(Path(name)))
