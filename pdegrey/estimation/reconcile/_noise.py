@@ -13,6 +13,8 @@ _LEAST = 1e-5
 _RECENT, _CLIP = 15, 4.0
 # It is also raised by this over the root of the count, which is about three standard errors.
 _CAUTION = 2.5
+# Forecast errors raise it by at most this factor. Beyond that they are a disturbance, which the filter has to follow.
+_MOST_MISSED = 3.0
 
 
 class NoiseEstimator:
@@ -22,7 +24,7 @@ class NoiseEstimator:
     model's forecast errors are free of. Both can only overstate the noise, so the smaller counts.
 
     With `cautious`, the filter is given an upper bound. Parameters need that: noise beyond the sigma passes for
-    dynamics, and they never forget it.
+    dynamics, and they never forget it. So, as in a fit, what the model fails to forecast counts as noise too.
     """
 
     def __init__(self, cautious: bool) -> None:
@@ -30,6 +32,7 @@ class NoiseEstimator:
         self._recent: deque[tuple[float, float]] = deque(maxlen=3)
         # The fading mean square distance from the chord, of the signal and of the forecast errors.
         self._recent_variances = [0.0, 0.0]
+        self._mean_square_error = 0.0
         self._signal, self._errors = NoiseGauge(_WINDOW), NoiseGauge(_WINDOW)
         self._count = self._streak = 0
         self._last = math.nan
@@ -58,8 +61,9 @@ class NoiseEstimator:
             sigma, gate_factor = sigma * (1 + 2 / count), 1 + 12 / min(count, 100)
         self.sigma = max(sigma, _LEAST * self._largest)
         if self._cautious and count >= _FEW:
-            recent = math.sqrt(min(self._recent_variances))
-            return max(self.sigma, recent) * (1 + _CAUTION / math.sqrt(count)), gate_factor
+            scatter = max(self.sigma, math.sqrt(min(self._recent_variances)))
+            missed = min(math.sqrt(self._mean_square_error), _MOST_MISSED * scatter)
+            return max(scatter, missed) * (1 + _CAUTION / math.sqrt(count)), gate_factor
         return self.sigma, gate_factor
 
     def learn(self, t: float, value: float, error: float, flagged: bool) -> None:
@@ -77,6 +81,8 @@ class NoiseEstimator:
         self._errors.add(t, error)
         self._recent.append((value, error))
         if self._cautious and self._count > 2:
+            if math.isfinite(error):
+                self._mean_square_error += (error * error - self._mean_square_error) / min(self._count, 2 * _RECENT)
             for k, (first, middle, last) in enumerate(zip(*self._recent, strict=True)):
                 square = min((first - 2 * middle + last) ** 2 / 6, (_CLIP * self.sigma) ** 2)
                 self._recent_variances[k] += (square - self._recent_variances[k]) / min(self._count - 2, _RECENT)

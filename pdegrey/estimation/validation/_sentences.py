@@ -8,7 +8,7 @@ import numpy as np
 from pdegrey.estimation.fitting import has_converged
 from pdegrey.estimation.leastsquares import BIAS_LIMIT, CURVE_LIMIT, Solution
 from pdegrey.estimation.noise import NoiseFound
-from pdegrey.estimation.results import FitResult
+from pdegrey.estimation.results import FitResult, OutputFit
 from pdegrey.estimation.uncertainty import count_sentence, listed
 from pdegrey.estimation.validation._budget import MATERIAL
 from pdegrey.estimation.validation._result import HiddenTerm
@@ -16,6 +16,8 @@ from pdegrey.estimation.validation._verdict import Judgement
 
 # With fewer samples than this beyond the parameters, even a smooth misfit seldom shows.
 _FEW = 25
+# A noise that keeps this correlation from sample to sample, and is this share of the range, is seldom a sensor's.
+_SMOOTH, _LARGE = 0.7, 0.03
 _PARTS = {
     "rise": "where the curve rises",
     "fall": "where the curve falls",
@@ -141,6 +143,10 @@ def _unresolved_sentences(judgement: Judgement, fit: FitResult) -> list[str]:
     return found
 
 
+def _is_large_and_smooth(output: OutputFit) -> bool:
+    return output.noise.correlation > _SMOOTH and (output.relative_rmse or 0.0) > _LARGE
+
+
 def _misfit_sentences(judgement: Judgement, fit: FitResult) -> list[str]:
     test, solution = judgement.test, judgement.solution
     name, noise = test.output, fit.outputs[test.output].noise
@@ -149,7 +155,12 @@ def _misfit_sentences(judgement: Judgement, fit: FitResult) -> list[str]:
             exact = (test.excess or 0.0) <= judgement.tolerance and judgement.spare >= _FEW
             return ["The data are almost exact, and so is the fit." if exact else _few_sentence(judgement)]
         found = [_noise_sentence(name, noise)]
-        if noise.kind == "drifting":
+        if not test.sigma_given and _is_large_and_smooth(fit.outputs[name]):
+            found[0] += (
+                f" But it is {_per_cent(fit.outputs[name].relative_rmse or 0.0)} of the range, which is much for a "
+                "sensor. If yours is better, this is a misfit: give sigma, and validate again."
+            )
+        elif noise.kind == "drifting":
             found[0] += " A slow misfit could hide in it. A repeated run would tell them apart."
         return found + [_few_sentence(judgement)] * (not test.sigma_given and judgement.spare < _FEW)
     if not judgement.rejects:

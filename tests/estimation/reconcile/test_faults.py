@@ -147,3 +147,22 @@ def test_a_mesh_that_misses_a_narrow_source_is_named():
     data = {"t": np.arange(5.0), "total": [0, *[np.nan] * 4]}
     assert pg.reconcile(model, data, discretization=pg.Central(20)).warnings
     assert pg.reconcile(model, data)["total"] == pytest.approx(data["t"], abs=0.03)
+
+
+def test_offsets_far_above_a_quiet_sensors_noise_do_not_run_off_with_a_parameter():
+    """A heater whose sensor reads high and grows noisier as it warms. No sigma is given."""
+    keys = {
+        "parameters": {"gain": {"guess": 0.3, "min": 0}, "loss": {"guess": 0.005, "min": 0}, "lag": {"guess": 14}},
+        "inputs": {"Q": "step(t - 10) - step(t - 200) + step(t - 350)"},
+        "states": {
+            "H": {"equation": "H_t = gain * Q + loss * (20 - H)", "initial": 20},
+            "S": {"equation": "lag * S_t = H - S", "initial": 20},
+        },
+        "outputs": {"T": "S"},
+    }
+    t = np.arange(500.0)
+    curve = pg.simulate(pg.Model(**keys), t)["T"]
+    for seed in range(4):
+        noise = np.random.default_rng(seed).normal(0, 0.02 + 0.003 * (curve - 20))
+        found = pg.reconcile(pg.Model(**keys), {"t": t, "T": curve + 0.4 + noise})
+        assert found["lag"][-1] == pytest.approx(14, rel=0.3)
