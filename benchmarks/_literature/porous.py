@@ -1,7 +1,7 @@
 """Porous media, groundwater and sorption."""
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import solve_ivp, trapezoid
 from scipy.optimize import brentq
 from scipy.special import erfcx, expit, kve
 
@@ -71,7 +71,7 @@ def _constant_pattern(t, p):
     speed, held = p.v / (1 + full), c + p.Q * p.b * c / (1 + p.b * c)
     lead = p.D / (speed * full) * (np.logaddexp(0, -logit) / p.b - (1 + 1 / p.b) * np.logaddexp(0, logit))
     # The front holds what a square one would.
-    lead -= np.trapezoid(lead, held) / (1 + full)
+    lead -= trapezoid(lead, held) / (1 + full)
     return {"port": np.interp(speed * t - 8, -lead, c), "held": p.v * t}
 
 

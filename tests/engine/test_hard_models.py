@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from problems.common import column, estimated, relative_error, slab, variable
-from scipy.integrate import cumulative_trapezoid
+from scipy.integrate import cumulative_trapezoid, trapezoid
 from scipy.optimize import brentq
 
 import pdegrey as pg
@@ -51,8 +51,8 @@ def test_a_root_has_sensitivities_in_a_clean_column(method):
     found = simulator.simulate(values, np.arange(3))
     # The column ends up holding 2 + K 2^n, whatever its dispersion.
     assert simulator._tangents_work
-    assert np.trapezoid(2 - found.outputs[:, 0], t) == pytest.approx(2 + 1.5 * 2**0.5, rel=1e-3)
-    by_parameter = dict(zip(model.parameters, -np.trapezoid(found.sensitivities[..., 0], t), strict=True))
+    assert trapezoid(2 - found.outputs[:, 0], t) == pytest.approx(2 + 1.5 * 2**0.5, rel=1e-3)
+    by_parameter = dict(zip(model.parameters, -trapezoid(found.sensitivities[..., 0], t), strict=True))
     assert by_parameter == pytest.approx({"Bo": 0, "K": 2**0.5, "n": 1.5 * 2**0.5 * np.log(2)}, abs=0.02)
 
 
@@ -156,3 +156,15 @@ def test_a_failure_names_the_variable_and_the_cause(keys, words, signs):
     with pytest.raises(pg.ComputationError, match=words) as failure:
         run(keys, [0, 2], pg.OCFE(3, 6))
     assert ("Check the signs" in str(failure.value)) == signs
+
+
+@pytest.mark.parametrize("order", ["yvM", "Mvy", "vMy"])
+def test_a_beam_takes_its_conditions_on_the_deflection_and_the_moment(order):
+    fields = {
+        "y": {"equation": "y_t = v", "initial": "sin(pi * x)", "left": "y = 0", "right": "y = 0"},
+        "v": {"equation": "v_t = -M_xx", "initial": 0},
+        "M": {"equation": "M = y_xx", "left": "M = 0", "right": "M = 0"},
+    }
+    model = pg.Model(domain={"x": [0, 1]}, fields={name: fields[name] for name in order}, outputs={"mid": "y(0.5)"})
+    t = np.linspace(0, 1, 30)
+    assert pg.simulate(model, t)["mid"] == pytest.approx(np.cos(np.pi**2 * t), abs=1e-4)

@@ -19,6 +19,8 @@ _EXPECTED = 2.0
 # An output that is off by a seventh of its spread may be at a local minimum. Without a grid, a search is cheap enough
 # to be made at a thirtieth.
 _SUSPECT, _SUSPECT_LUMPED = 0.02, 1e-3
+# On a larger grid a search takes ten times as long as the fit, and a plain miss is needed to start one.
+_MOST_ODES_ON_SUSPICION = 200
 # A parameter is idle if doubling it moves the curve by less than this share of the misfit.
 _IDLE = 0.01
 
@@ -49,7 +51,7 @@ def misses_data(weighting: Weighting, minimum: Minimum) -> bool:
     return bool((smooth > _PLAIN and telling) or total > _WORSE_THAN_MEAN)
 
 
-def may_be_local(weighting: Weighting, minimum: Minimum) -> bool:
+def may_be_local(weighting: Weighting, minimum: Minimum, odes: int = 0) -> bool:
     """Whether more than noise is left, and it is much, or the descent ended where it could not see its way."""
     residual = (weighting.problem.observed - minimum.predicted) / weighting.spread
     if weighting.all_known and np.mean((residual * weighting.spread / weighting.noise()) ** 2) < _EXPECTED:
@@ -62,7 +64,8 @@ def may_be_local(weighting: Weighting, minimum: Minimum) -> bool:
         smooth = own[1:] @ own[:-1] / len(own)
         if smooth > max(_SIGNIFICANT * (own @ own) / len(own) ** 1.5, floors[group][0] ** 2):
             largest = max(largest, smooth)
-    if largest > (_SUSPECT if weighting.problem.model.program.fields else _SUSPECT_LUMPED):
+    suspect = _SUSPECT if weighting.problem.model.program.fields else _SUSPECT_LUMPED
+    if largest > suspect and odes <= _MOST_ODES_ON_SUSPICION:
         return True
     return bool(largest) and (minimum.ending is not Ending.CONVERGED or is_degenerate(weighting, minimum))
 

@@ -90,8 +90,9 @@ class _Attempts:
         if self._best is None:
             return True
         # On a grid that was given, a moderate misfit is as likely the grid's.
-        coarse = self._ladder().is_fixed and not self._best.resolved
-        return (misses_data if coarse else may_be_local)(self._weighting, self._best.minimum)
+        if self._ladder().is_fixed and not self._best.resolved:
+            return misses_data(self._weighting, self._best.minimum)
+        return may_be_local(self._weighting, self._best.minimum, self._best.predictor.odes)
 
     def _try(self, attempt: Callable[[], Solution | None]) -> None:
         try:

@@ -194,10 +194,11 @@ def _lend_fluxes(fields: list[Field], scope: Scope) -> None:
     )
     for member, reached in zip(fields, reach, strict=True):
         given = all(scope.schema.fields[member.name].conditions)
-        if holds(member.flux, scope.slopes.values()):
+        # A beam's moment lends its own flux to the deflection, and borrows that of the velocity.
+        if holds(member.flux, scope.slopes.values()) and (member.order == 2 or member.differential):
             continue
         for k, lender in enumerate(fields):
-            free = lender.order < 2 and all(other.flux_of != k for other in fields)
+            free = (lender.order < 2 or lender.flux_of is not None) and all(other.flux_of != k for other in fields)
             if free and holds(lender.flux, {member.slope}) and (given or k in reached):
                 member.order, member.flux_of = 2, k
                 break

@@ -1,4 +1,6 @@
+import inspect
 import itertools
+import re
 import shutil
 import subprocess
 import sys
@@ -23,7 +25,8 @@ def compile_fmu(tmp_path_factory):
         if not library.exists():
             source = Path(__file__).with_name(f"{name}.c")
             # An FMU must export every function of the standard. Those that it has no use for report an error.
-            standard = dir(fmpy.fmi2.FMU2Slave if version == 2 else fmpy.fmi3.FMU3Slave)
+            binding = inspect.getsource(fmpy.fmi2 if version == 2 else fmpy.fmi3)
+            standard = sorted(set(re.findall(r"fmi\d[A-Z]\w+", binding)))
             unused = [f for f in standard if f.startswith(f"fmi{version}") and f"{f}(" not in source.read_text()]
             (folder / "unused.c").write_text("".join(f"int {f}(void) {{ return 3; }}\n" for f in unused))
             flags = ["-shared", "-fPIC", *defines, "-o", library, "-lm"]
