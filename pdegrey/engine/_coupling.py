@@ -45,9 +45,9 @@ def transport(w: Workspace, f: int, node: int, point: int, velocity: float) -> N
     """Set `w.speeds` to the coefficient of each field's slope in f's equation, seen from a node at `velocity`."""
     fields, speeds, partials = w.fields, w.speeds, w.partials[w.slot]
     fill(speeds, fields + 3, 0.0)
-    for entry in range(w.first_entry[EQUATION], w.first_entry[EQUATION + 1]):
+    for entry in range(w.row_entries[EQUATION][f], w.row_entries[EQUATION][f + 1]):
         argument = w.pattern[entry][1] - FIRST_FIELD - fields
-        if w.pattern[entry][0] != f or argument < 0:
+        if argument < 0:
             continue
         coefficient = partials[entry][node]
         if argument < fields:
@@ -55,15 +55,17 @@ def transport(w: Workspace, f: int, node: int, point: int, velocity: float) -> N
         elif argument >= fields + w.storages:
             speeds[fields + FLUX_FACTOR] = coefficient
         else:
-            for inner in range(w.first_entry[STORAGE], w.first_entry[STORAGE + 1]):
+            for inner in range(
+                w.row_entries[STORAGE][argument - fields], w.row_entries[STORAGE][argument - fields + 1]
+            ):
                 other = w.pattern[inner][1] - FIRST_FIELD
-                if w.pattern[inner][0] == argument - fields and other >= 0:
+                if other >= 0:
                     speeds[other] -= velocity * coefficient * partials[inner][node]
                     if other == f:
                         speeds[fields + CAPACITY] += coefficient * partials[inner][node]
-    for entry in range(w.first_entry[FLUX], w.first_entry[FLUX + 1]):
+    for entry in range(w.row_entries[FLUX][f], w.row_entries[FLUX][f + 1]):
         argument = w.pattern[entry][1] - FIRST_FIELD
-        if w.pattern[entry][0] == f and argument >= 0:
+        if argument >= 0:
             coefficient = speeds[fields + FLUX_FACTOR] * partials[entry][point]
             if argument < fields:
                 speeds[argument] += coefficient

@@ -27,7 +27,7 @@ from pdegrey.model import EQUATION, FLUX, INTEGRAL, LEFT, LUMPED, LUMPED_STORAGE
 @compiled
 def band_row(w: Workspace, row: int) -> Vector:
     """The row of the fields' block, indexed by column."""
-    return after(w.band[row], w.lower - row)
+    return after(w.band, w.row_starts[row])
 
 
 @compiled
@@ -54,15 +54,14 @@ def _add_point_argument(w: Workspace, entries: Vector, argument: int, e: int, po
 @compiled
 def _add_point_part(w: Workspace, row: int, part: int, f: int, e: int, point: int, factor: float) -> None:
     """Add the gradient of a flux or a boundary condition."""
-    for entry in range(w.first_entry[part], w.first_entry[part + 1]):
-        if w.pattern[entry][0] == f:
-            value = factor * w.partials[w.slot][entry][e * w.element.points + point]
-            if w.pattern[entry][1] < 0:
-                _add_global(w, w.border[w.globals + row], w.pattern[entry][1], value)
-            elif w.element.volumes:
-                add_face_argument(w, band_row(w, row), w.pattern[entry][1], 2 * e + point, value)
-            else:
-                _add_point_argument(w, band_row(w, row), w.pattern[entry][1], e, point, value)
+    for entry in range(w.row_entries[part][f], w.row_entries[part][f + 1]):
+        value = factor * w.partials[w.slot][entry][e * w.element.points + point]
+        if w.pattern[entry][1] < 0:
+            _add_global(w, w.border[w.globals + row], w.pattern[entry][1], value)
+        elif w.element.volumes:
+            add_face_argument(w, band_row(w, row), w.pattern[entry][1], 2 * e + point, value)
+        else:
+            _add_point_argument(w, band_row(w, row), w.pattern[entry][1], e, point, value)
 
 
 @compiled
@@ -92,9 +91,7 @@ def _add_node_argument(w: Workspace, entries: Vector, border: Vector, argument: 
 @compiled
 def _add_rate(w: Workspace, row: int, storage: int, e: int, k: int, factor: float) -> None:
     nodes, fields = w.element.nodes, w.fields
-    for entry in range(w.first_entry[STORAGE], w.first_entry[STORAGE + 1]):
-        if w.pattern[entry][0] != storage:
-            continue
+    for entry in range(w.row_entries[STORAGE][storage], w.row_entries[STORAGE][storage + 1]):
         partial, f = after(w.partials[w.slot][entry], e * nodes), w.pattern[entry][1] - FIRST_FIELD
         if f < 0:
             _add_global(w, w.border_mass[w.globals + row], w.pattern[entry][1], factor * partial[k])
@@ -125,15 +122,14 @@ def _add_divergence(w: Workspace, row: int, f: int, e: int, k: int, factor: floa
 def _add_equation(w: Workspace, f: int, e: int, k: int) -> None:
     fields, node = w.fields, e * w.element.nodes + k
     row, first_rate = node * fields + f, FIRST_FIELD + 2 * fields
-    for entry in range(w.first_entry[EQUATION], w.first_entry[EQUATION + 1]):
-        if w.pattern[entry][0] == f:
-            argument, value = w.pattern[entry][1], w.partials[w.slot][entry][node]
-            if argument < first_rate:
-                _add_node_argument(w, band_row(w, row), w.border[w.globals + row], argument, node, value)
-            elif argument < first_rate + w.storages:
-                _add_rate(w, row, argument - first_rate, e, k, value)
-            else:
-                _add_divergence(w, row, f, e, k, value)
+    for entry in range(w.row_entries[EQUATION][f], w.row_entries[EQUATION][f + 1]):
+        argument, value = w.pattern[entry][1], w.partials[w.slot][entry][node]
+        if argument < first_rate:
+            _add_node_argument(w, band_row(w, row), w.border[w.globals + row], argument, node, value)
+        elif argument < first_rate + w.storages:
+            _add_rate(w, row, argument - first_rate, e, k, value)
+        else:
+            _add_divergence(w, row, f, e, k, value)
 
 
 @compiled
@@ -236,19 +232,21 @@ def _add_states(w: Workspace) -> None:
 
 
 @compiled
-def _find_profile(w: Workspace, rows: int) -> None:
-    """The columns of each row that can be nonzero, so that the factorization skips the rest of the band."""
-    block = w.element.nodes * w.fields
+def _find_profile(w: Workspace) -> None:
+    """The columns of each kept row that can be nonzero, so that the factorization skips the rest of the band."""
+    fields, unknown_of = w.kept, w.unknown_of
+    block = w.element.nodes * fields
+    rows = w.elements * block
     for row in range(rows):
         first, last = max(row - w.lower, 0), min(row + w.lower, rows - 1)
-        own = row - row % w.fields
-        if not w.element.staggered and w.fields <= row % block < block - w.fields:
+        own = row - row % fields
+        if not w.element.staggered and fields <= row % block < block - fields:
             first = row - row % block
             last = first + block - 1
-        entries = band_row(w, row)
-        while first < own and entries[first] == 0.0:
+        entries = band_row(w, unknown_of[row])
+        while first < own and entries[unknown_of[first]] == 0.0:
             first += 1
-        while last >= own + w.fields and entries[last] == 0.0:
+        while last >= own + fields and entries[unknown_of[last]] == 0.0:
             last -= 1
         w.first_column[row], w.last_column[row] = first, last
 
@@ -257,7 +255,7 @@ def _find_profile(w: Workspace, rows: int) -> None:
 def assemble(w: Workspace) -> None:
     nodes, fields = w.element.nodes, w.fields
     rows = w.elements * nodes * fields
-    fill(w.band[0], rows * (2 * w.lower + 1), 0.0)
+    fill(w.band, w.band_sizes[w.elements], 0.0)
     fill(w.mass[0], rows * fields, 0.0)
     fill(w.border[0], (w.globals + rows) * w.globals, 0.0)
     fill(w.border_mass[0], (w.globals + rows) * w.globals, 0.0)
@@ -271,7 +269,7 @@ def assemble(w: Workspace) -> None:
         for f in range(fields):
             if is_dormant(w, f, e):
                 for node in range(e * nodes, (e + 1) * nodes):
-                    w.band[node * fields + f][w.lower] = 1.0
+                    band_row(w, node * fields + f)[node * fields + f] = 1.0
                 continue
             if w.element.volumes:
                 _add_cell(w, f, e)
@@ -280,4 +278,4 @@ def assemble(w: Workspace) -> None:
                 _add_equation(w, f, e, k)
             _add_end(w, f, 2 * e)
             _add_end(w, f, 2 * e + 1)
-    _find_profile(w, rows)
+    _find_profile(w)

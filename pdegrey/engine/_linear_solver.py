@@ -1,11 +1,13 @@
 """Solves with `shift * mass + Jacobian`: banded LU for the fields, and a Schur complement for the globals.
 
 LAPACK's banded routines would work on the whole band. Collocation fills about a third of it, so this LU follows each
-row's own extent.
+row's own extent. Fields that couple only within a node are eliminated before it.
 """
 
 from pdegrey._native import ComplexMatrix, ComplexVector, IntMatrix, Vector, after, compiled
+from pdegrey.engine._elimination import complete_solution, eliminate, reduce_side
 from pdegrey.engine._jacobian import band_row
+from pdegrey.engine._pointwise import unknowns
 from pdegrey.engine._workspace import Workspace
 
 # Rows of a profile: each row's last column, the last row that reaches each column, and the row exchanges.
@@ -77,10 +79,32 @@ def _substitute(
 
 
 @compiled
+def _solve_fields(w: Workspace, index: int, x: ComplexVector) -> None:
+    n, inverses = w.elements * w.element.nodes * w.kept, after(w.pivot_inverses[index], w.globals)
+    reduced = w.reduced_solution if w.kept < w.fields else x
+    if w.kept < w.fields:
+        reduce_side(w, index, x, reduced)
+    _substitute(w.factors[index], n, w.lower, w.profiles[index], inverses, reduced)
+    if w.kept < w.fields:
+        complete_solution(w, index, reduced, x)
+
+
+@compiled
+def _add_fill(w: Workspace, index: int, node: int, f: int, own: ComplexVector) -> None:
+    plan = w.elimination
+    for j in range(w.kept):
+        entry, lane = plan.fill_of[f][j], plan.lane_of[node]
+        if entry >= 0:
+            own[j] += complex(plan.real[index][entry][lane], plan.imaginary[index][entry][lane])
+
+
+@compiled
 def _factor_fields(w: Workspace, index: int, shift: complex, hold: bool) -> None:
-    fields, lower, globals_ = w.fields, w.lower, w.globals
+    fields, lower, globals_, unknown_of = w.kept, w.lower, w.globals, w.unknown_of
     n = w.elements * w.element.nodes * fields
     a, profile, scales = w.factors[index], w.profiles[index], after(w.scales, globals_)
+    if fields < w.fields:
+        eliminate(w, index, shift, hold)
     deepest = profile[_DEEPEST]
     for i in range(n):
         deepest[i] = i
@@ -90,32 +114,33 @@ def _factor_fields(w: Workspace, index: int, shift: complex, hold: bool) -> None
         deepest[i] = max(deepest[i], deepest[i - 1])
     begin, f = 0, 0
     for i in range(n):
-        row, source, last = after(a[i], lower - i), band_row(w, i), w.last_column[i]
+        row, source, last = after(a[i], lower - i), band_row(w, unknown_of[i]), w.last_column[i]
         while deepest[begin] < i:
             begin += 1
-        held = hold and w.differential[globals_ + i] != 0
+        held = hold and w.differential[globals_ + unknown_of[i]] != 0
         for j in range(begin, last + 1):
-            row[j] = 0.0 if held else source[j]
+            row[j] = 0.0 if held else source[unknown_of[j]]
         if held:
             row[i] = 1.0
         else:
             for j in range(fields):
-                row[i - f + j] += shift * w.mass[i][j]
+                row[i - f + j] += shift * w.mass[unknown_of[i]][unknown_of[j]]
+            if fields < w.fields:
+                _add_fill(w, index, i // fields, f, after(row, i - f))
         largest, column = 1e-300, begin % fields
         for j in range(begin, last + 1):
-            largest = max(largest, _size(row[j]) * scales[column])
+            largest = max(largest, _size(row[j]) * scales[unknown_of[column]])
             column = column + 1 if column + 1 < fields else 0
         w.row_scales[i] = 1.0 / largest
         profile[_LAST][i] = last
         f = f + 1 if f + 1 < fields else 0
-    inverses = after(w.pivot_inverses[index], globals_)
-    _decompose(a, n, lower, profile, w.row_scales, inverses)
+    _decompose(a, n, lower, profile, w.row_scales, after(w.pivot_inverses[index], globals_))
     for g in range(globals_):
         column_g = w.solved_border[index][g]
-        for i in range(globals_, globals_ + n):
+        for i in range(globals_, unknowns(w)):
             held = hold and w.differential[i] != 0
             column_g[i - globals_] = 0j if held else w.border[i][g] + shift * w.border_mass[i][g]
-        _substitute(a, n, lower, profile, inverses, column_g)
+        _solve_fields(w, index, column_g)
 
 
 @compiled
@@ -154,7 +179,7 @@ def solve(w: Workspace, index: int) -> None:
     globals_, n = w.globals, w.elements * w.element.nodes * w.fields
     x, inverses = w.solution, w.pivot_inverses[index]
     fields = after(x, globals_)
-    _substitute(w.factors[index], n, w.lower, w.profiles[index], after(inverses, globals_), fields)
+    _solve_fields(w, index, fields)
     if globals_:
         for g in range(w.states, globals_):
             x[g] -= _through_probe(w, g, fields)

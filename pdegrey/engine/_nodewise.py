@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from pdegrey._native import Matrix, Struct, Vector, after, call_kernel, compiled
+from pdegrey.engine._jacobian import band_row
 from pdegrey.engine._pointwise import copy, fill, solve_small
 from pdegrey.engine._spans import is_dormant
 from pdegrey.engine._workspace import CONSTRAINT, DIFFERENTIAL, FIRST_FIELD, Workspace
@@ -201,7 +202,7 @@ def _aim(w: Workspace, n: Nodewise, node: int, change: Vector, time: float) -> N
         if w.spans > 1 and is_dormant(w, f, node // w.element.nodes):
             n.diagonal[f] = 1.0
         elif w.forms[f][DIFFERENTIAL] and time:
-            own = w.band[row][w.lower] * time
+            own = band_row(w, row)[row] * time
             n.diagonal[f] = own if own * w.mass[row][f] >= 0.0 else 0.0
             n.target[f] *= n.diagonal[f]
             for other in range(fields):

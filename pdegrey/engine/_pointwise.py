@@ -46,8 +46,8 @@ def variable(w: Workspace, index: int) -> int:
 @compiled
 def partial(w: Workspace, part: int, row: int, argument: int, point: int) -> float:
     """One partial derivative from the current slot."""
-    for entry in range(w.first_entry[part], w.first_entry[part + 1]):
-        if w.pattern[entry][0] == row and w.pattern[entry][1] == argument:
+    for entry in range(w.row_entries[part][row], w.row_entries[part][row + 1]):
+        if w.pattern[entry][1] == argument:
             return w.partials[w.slot][entry][point]
     return 0.0
 

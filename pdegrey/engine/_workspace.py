@@ -19,10 +19,10 @@ from pdegrey._native import (
     Vector,
 )
 from pdegrey._types import Indices
+from pdegrey.engine._local_fields import FIRST_FIELD as FIRST_FIELD, Elimination, Flags, local_fields, plan_elimination
 from pdegrey.engine._stencils import Element
 from pdegrey.model import EQUATION, FLUX, LEFT, PARTS, RIGHT, Program
 
-FIRST_FIELD = 2  # the local row that follows x and x_inside
 # Below the noise that Newton's method leaves, and so below anything that is resolved.
 _FLATNESS = 1e-7
 
@@ -100,6 +100,7 @@ class Workspace(Struct):
     probe_bases: Cube
     pattern: IntMatrix
     first_entry: IntVector
+    row_entries: IntMatrix  # [part][row]: its first entry, and after the last row the end
     part_rows: IntVector
 
     # The mesh. Within a time step the edges move at constant velocities.
@@ -144,8 +145,15 @@ class Workspace(Struct):
     mode: int
 
     # d(residual)/d(unknowns) and d(residual)/d(their rates): a band for the fields, bordered by the globals.
+    # Read its rows through `band_row`.
+    band: Vector
+    row_starts: IntVector
+    band_sizes: IntVector  # [elements]: how much of it they take
+    # The system that is left of the band once the local fields are eliminated: its fields, the unknown of each of its
+    # rows, its half-width, and each row's extent.
+    kept: int
+    unknown_of: IntVector
     lower: int
-    band: Matrix
     first_column: IntVector
     last_column: IntVector
     mass: Matrix
@@ -154,6 +162,7 @@ class Workspace(Struct):
     bottom: Matrix
 
     # The factors of `shift * mass + Jacobian`, for each shift.
+    elimination: Elimination
     factors: ComplexCube
     corner: ComplexCube
     solved_border: ComplexCube
@@ -162,16 +171,27 @@ class Workspace(Struct):
     row_scales: Vector
     pivot_inverses: ComplexMatrix
     solution: ComplexVector
+    reduced_solution: ComplexVector
 
 
-def allocate(program: Program, element: Element, capacity: int, slots: int, shifts: int) -> Workspace:
-    """A workspace for up to `capacity` elements, `slots` linearizations and `shifts` factorizations at a time."""
+def allocate(
+    program: Program, element: Element, capacity: int, slots: int, shifts: int, eliminates: bool = False
+) -> Workspace:
+    """A workspace for up to `capacity` elements, `slots` linearizations and `shifts` factorizations at a time.
+
+    `eliminates` asks for the local fields to be eliminated. That needs collocation on a mesh at rest: seen from a moving
+    node, every field is transported.
+    """
     fields, globals_ = len(program.fields), len(program.states) + program.coupled_probes
     capacity += 2 * element.volumes * program.spans
     nodes = capacity * element.nodes
     stride = capacity * max(element.nodes, element.points) + 8
     size = globals_ + nodes * fields
-    lower = (element.reach + 1) * fields
+    eliminates = eliminates and not (element.staggered or element.volumes or element.upwind_traces)
+    local = local_fields(program) if eliminates and fields > 1 else np.zeros(fields, bool)
+    kept = fields - int(local.sum())
+    lower = (element.reach + 1) * kept
+    row_starts, band_sizes = _band_layout(element, capacity, local)
     local_rows = 2 + 3 * fields + program.storages
     part_rows = [program.storages, fields, fields + program.integrands, fields, fields, fields]
     part_rows += [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
@@ -203,6 +223,10 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         most_elements=np.zeros(program.spans, np.int64),
         pattern=np.concatenate([pattern.reshape(-1, 2) for pattern in program.patterns]),
         first_entry=entries,
+        row_entries=[
+            first + np.searchsorted(pattern[:, 0], np.arange(max(part_rows) + 1))
+            for first, pattern in zip(entries, program.patterns, strict=False)
+        ],
         part_rows=part_rows,
         element=element,
         capacity=capacity,
@@ -229,7 +253,11 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         weights=np.zeros(element.window),
         partials=np.zeros((slots, entries[-1], stride)),
         lower=lower,
-        band=np.zeros((nodes * fields, 2 * lower + 1)),
+        band=np.zeros(band_sizes[-1]),
+        row_starts=row_starts,
+        band_sizes=band_sizes,
+        kept=kept,
+        unknown_of=np.flatnonzero(np.tile(~local, nodes)),
         first_column=np.zeros(size, np.int64),
         last_column=np.zeros(size, np.int64),
         mass=np.zeros((nodes * fields, fields)),
@@ -237,7 +265,7 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         border_mass=np.zeros((size, globals_)),
         bottom=np.zeros((program.coupled_probes, nodes * fields)),
         # Row exchanges widen the band above the diagonal by the width below it.
-        factors=np.zeros((shifts, nodes * fields, 3 * lower + 1), complex),
+        factors=np.zeros((shifts, nodes * kept, 3 * lower + 1), complex),
         corner=np.zeros((shifts, globals_, 3 * globals_ + 1), complex),
         solved_border=np.zeros((shifts, globals_, nodes * fields), complex),
         profiles=np.zeros((shifts, 3, nodes * fields), np.int64),
@@ -245,8 +273,25 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         row_scales=np.zeros(size),
         pivot_inverses=np.zeros((shifts, size), complex),
         solution=np.zeros(size, complex),
+        reduced_solution=np.zeros(nodes * kept, complex),
     )
+    if kept < fields:
+        w.set(elimination=plan_elimination(program, local, nodes, shifts))
     return w.set(volumes=_allocate_volumes(fields, capacity, slots)) if element.volumes else w
+
+
+def _band_layout(element: Element, capacity: int, local: Flags) -> tuple[Indices, Indices]:
+    """Where each row's column 0 would lie, and the length for each number of elements.
+
+    A kept field's row has the whole band. A local field's has its own node, or at an element's end that element.
+    """
+    fields, block = len(local), element.nodes * len(local)
+    rows, half = np.arange(block), (element.reach + 1) * fields
+    is_local, at_end = np.tile(local, element.nodes), (rows < fields) | (rows >= block - fields)
+    firsts = np.where(is_local, np.where(at_end, 0, rows - rows % max(fields, 1)), rows - half)
+    widths = np.where(is_local, np.where(at_end, block, fields), 2 * half + 1)
+    sizes, within = widths.sum() * np.arange(capacity + 1), np.cumsum(widths) - widths - firsts
+    return ((sizes - block * np.arange(capacity + 1))[:-1, None] + within).ravel(), sizes
 
 
 def _forms(program: Program, element: Element) -> Indices:

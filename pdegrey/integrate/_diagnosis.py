@@ -56,12 +56,11 @@ class _Wreck:
             )
         algebraic = self.w.differential[: self.size] == 0
         residual = np.where(algebraic, self.run.state.r[: self.size], 0.0)
-        # The fields are eliminated first, and the first pivot that vanishes spoils all that follow.
-        singular = _first(np.roll(~np.isfinite(self.w.pivot_inverses[0, : self.size]), -self.globals))
+        singular = self._first_singular()
         if (index := _first(~np.isfinite(residual))) is not None:
             cause = "cannot be evaluated at the values tried. Check its divisions and the arguments of its functions"
         elif singular is not None:
-            index = (singular + self.globals) % self.size
+            index = singular
             cause = "does not determine it. Check that it holds that variable, and is not a repeat of another"
         else:
             index = int(np.argmax(np.abs(residual)))
@@ -70,6 +69,17 @@ class _Wreck:
             f"The algebraic equations and boundary conditions have no solution at t = {self.t:.6g}: "
             f"the {self._row(index)} of {self._name(index)}{self._place(index)} {cause}."
         )
+
+    def _first_singular(self) -> int | None:
+        """In the order of elimination, as the first pivot that vanishes spoils all that follow."""
+        w, nodes = self.w, self.w.elements * self.w.element.nodes
+        if w.kept < w.fields:
+            plan = w.elimination
+            for pivot, lane in np.argwhere(~np.isfinite(plan.real[0, : plan.pivots, :nodes]))[:1]:
+                return int(self.globals + plan.node_of[lane] * w.fields + plan.field_of[pivot])
+        vanished = ~np.isfinite(w.pivot_inverses[0, : self.globals + nodes * w.kept])
+        row = _first(vanished[self.globals :])
+        return _first(vanished) if row is None else int(self.globals + w.unknown_of[row])
 
     def standstill(self, too_many: bool, start: Array) -> str:
         opening = f"The solver {'needs too many steps' if too_many else 'cannot take another step'} at t = {self.t:.6g}"
