@@ -1,5 +1,6 @@
 """What a plot needs beyond the samples: the whole solution over space and time, as plain arrays that can be saved."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from pdegrey.integrate import Samples, Simulator, one_thread
 _INSTANTS = 320
 # Finite differences are kept as this many straight pieces at most.
 _MOST_PIECES = 160
+_ENDS = np.array([0.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class History:
     # Of a model with several coordinates this is the first, and holds the fields on it alone.
     coordinate: str = ""
     others: tuple["History", ...] = ()
+    # For the profile inside a particle: where that stands, as "x = 0.5".
+    within: str = ""
 
     def __post_init__(self) -> None:
         cells, fields = self.instant.shape, (len(self.fields),)
@@ -88,7 +92,43 @@ def record_history(simulator: Simulator, values: Array, instants: int = _INSTANT
         own = _on_span(system, profiles.profiles, error, span)
         left, right = (coordinates.position(span, at, uniforms[own.instant].T) for at in (own.left, own.right))
         histories.append(replace(own, left=left, right=right, coordinate=name))
+    if system.model.particles:
+        histories = [
+            *(_without(history, system.model.particles.owners.values()) for history in histories),
+            *_inside_particles(system, values, profiles.profiles, histories),
+        ]
+    histories = [history for history in histories if history.fields]
     return replace(histories[0], others=tuple(histories[1:]))
+
+
+def _without(history: History, names: Collection[str]) -> History:
+    kept = [k for k, name in enumerate(history.fields) if name not in names]
+    return replace(history, fields=tuple(history.fields[k] for k in kept), u=history.u[kept], q=history.q[kept])
+
+
+def _inside_particles(system: DAE, values: Array, profiles: Profiles, spans: list[History]) -> Iterator[History]:
+    """The profiles in the particle halfway along each outer coordinate, as straight pieces."""
+    model, t = system.model, profiles.times
+    # In this program each node has a name of its own.
+    program, middles = model.analysis.program, {}
+    known = dict(zip(program.states, profiles.y.T, strict=False))
+    for span, history in enumerate(spans):
+        middle = np.array([(history.left.min() + history.right.max()) / 2])
+        courses = np.hstack([history.profile(instant, middle) for instant in range(len(t))])
+        known |= zip((form.name for form in program.fields if form.span == span), courses, strict=True)
+        middles[history.coordinate] = f"{history.coordinate} = {middle[0]:.3g}"
+    parameters = dict(zip(program.parameters, values, strict=True))
+    for particle in model.particles:
+        for host in dict.fromkeys(particle.hosts.values()):
+            names = tuple(name for name in particle.hosts if particle.hosts[name] == host)
+            (places, *_), found = zip(*(particle.profile(name, parameters, known) for name in names), strict=True)
+            cells, u = np.flatnonzero(np.diff(places) > 0), np.transpose(found, (0, 2, 1))
+            u = np.stack([u[..., cells], u[..., cells + 1]], axis=-1).reshape(len(names), -1, 2)
+            ends = np.tile(places[cells], len(t)), np.tile(places[cells + 1], len(t))
+            history = History(
+                "", names, t, np.repeat(np.arange(len(t)), len(cells)), *ends, _ENDS, u, u[..., 0] * np.nan
+            )
+            yield replace(history, coordinate=particle.coordinate, within=middles.get(host or "", ""))
 
 
 def _on_span(system: DAE, profiles: Profiles, error: ErrorEstimate, span: int) -> History:
@@ -114,7 +154,7 @@ def _on_span(system: DAE, profiles: Profiles, error: ErrorEstimate, span: int) -
         np.repeat(np.arange(instants), len(edges) - 1),
         np.tile(edges[:-1], instants),
         np.tile(edges[1:], instants),
-        np.array([0.0, 1.0]),
+        _ENDS,
         np.stack([at_edges[..., :-1], at_edges[..., 1:]], axis=-1).reshape(len(u), -1, 2),
         q.reshape(len(u), -1),
     )

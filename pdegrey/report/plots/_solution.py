@@ -35,6 +35,8 @@ def _panels(history: History, coordinate: str, title: str) -> list[Panel]:
         "times, and Q, the estimate of the grid's local error in the field's unit. A grid is chosen for the "
         "outputs, so it may be rough where they do not feel it."
     )
+    if history.within:
+        caption = f"The solution inside a particle at {history.within}, over time and {coordinate}, and at five times."
     if count < len(history.fields):
         caption += f" The first {count} of {len(history.fields)} fields are shown."
     return [
@@ -46,13 +48,17 @@ def _panels(history: History, coordinate: str, title: str) -> list[Panel]:
 def _draw_field(history: History, field: int, coordinate: str, title: str, figure: "FigureBase") -> None:
     grid = figure.add_gridspec(2, 2, width_ratios=[1.6, 1])
     name = history.fields[field]
-    whole, profiles, errors = map(figure.add_subplot, (grid[:, 0], grid[0, 1], grid[1, 1]))
+    # The error inside a particle is judged by a finer grid alone.
+    whole, profiles = map(figure.add_subplot, (grid[:, 0], grid[:, 1] if history.within else grid[0, 1]))
+    name = f"{name} at {history.within}" if history.within else name
     colour_bar(whole, draw_solution(whole, history, field), 32)
     label(whole, "t", coordinate, f"{name} in experiment {title}" if title else name)
     _draw_profiles(profiles, history, field)
-    label(profiles, coordinate, name)
-    _draw_error(errors, history, field)
-    label(errors, "t", coordinate, "Q")
+    label(profiles, coordinate, history.fields[field])
+    if not history.within:
+        errors = figure.add_subplot(grid[1, 1])
+        _draw_error(errors, history, field)
+        label(errors, "t", coordinate, "Q")
 
 
 def _heights(history: History) -> Array:
