@@ -36,6 +36,8 @@ GRADES = ("right", "flagged", "failed", "timed out", "WRONG")
 # A fit has this many times the CPU limit of a simulation.
 FIT_ALLOWANCE = 3
 _LEAST_SPREAD, _NOISE, _STANDARD_ERRORS, _CHANCE_CORRELATION = 0.01, 0.005, 5, 0.05
+# An output under the first share of the largest is zero to double precision. It gets the second share as its spread.
+_NOTHING, _ZERO = 1e-15, 1e-3
 
 Outputs = Mapping[str, Array]
 
@@ -88,7 +90,9 @@ def spread(values: Array) -> float:
 
 def error_of(found: Outputs, true: Outputs) -> float:
     """The error of the worst output. One that is not a number is infinitely wrong."""
-    errors = [np.sqrt(np.mean((found[name] - values) ** 2)) / spread(values) for name, values in true.items()]
+    largest = max(map(spread, true.values()))
+    spreads = {name: own if (own := spread(v)) > _NOTHING * largest else _ZERO * largest for name, v in true.items()}
+    errors = [np.sqrt(np.mean((found[name] - values) ** 2)) / spreads[name] for name, values in true.items()]
     return float(np.max(np.nan_to_num(errors, nan=math.inf, posinf=math.inf)))
 
 

@@ -13,7 +13,12 @@ from ._discretizer import (
     lumped_system as lumped_system,
 )
 from ._domain import MeshPlan as MeshPlan, Setting as Setting, check_positions as check_positions, plans_of as plans_of
-from ._estimate import ErrorEstimate as ErrorEstimate, estimate_error as estimate_error, uniforms_of as uniforms_of
+from ._estimate import (
+    ErrorEstimate as ErrorEstimate,
+    estimate_error as estimate_error,
+    output_reaches as output_reaches,
+    uniforms_of as uniforms_of,
+)
 from ._evidence import (
     Objection as Objection,
     missed_features as missed_features,

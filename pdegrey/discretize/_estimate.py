@@ -3,6 +3,7 @@
 The residual alone can vanish for a wrong solution, and the Neville term alone knows nothing of the equation.
 """
 
+import ctypes
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -12,6 +13,9 @@ from numpy.polynomial import legendre
 
 from pdegrey._types import Array, Indices
 from pdegrey.engine import DAE, Element, Profiles, uniforms_at
+from pdegrey.model import OUTPUT, VALUE
+
+_DOUBLES = ctypes.POINTER(ctypes.c_double)
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,23 @@ def uniforms_of(system: DAE, values: Array, profiles: Profiles) -> Array:
     uniform = uniforms_at(program, values, system.inputs, system.t0, profiles.times)
     uniform[:, program.first_state : program.first_state + lumped] = profiles.y[:, :lumped]
     return uniform
+
+
+def output_reaches(system: DAE, values: Array, profiles: Profiles) -> Array:
+    """How far each output would move if the fields that it reads went from 0 to their largest value there.
+
+    That is a size in the output's own unit, also where nothing arrives. It is 0 if the output reads no field's value.
+    """
+    program, outputs = system.model.program, np.zeros((2, len(system.model.program.outputs)))
+    largest, first = np.abs(profiles.by_element(system)[3]).max(axis=(1, 2)), program.first_state + len(program.states)
+    uniform = np.append(uniforms_of(system, values, profiles)[-1], np.zeros(2 * len(program.fields)))
+    for share, found in enumerate(outputs):
+        for k, probe in enumerate(program.probes):
+            uniform[first + k] = share * largest[probe.index] if probe.kind == VALUE else 0.0
+        arrays = np.zeros(2), uniform, found
+        program.kernel.ctypes(OUTPUT, *(array.ctypes.data_as(_DOUBLES) for array in arrays), 1, 1)
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(np.abs(outputs[1] - outputs[0]), posinf=0.0)
 
 
 def contents(instant: Indices, amounts: Array) -> Array:

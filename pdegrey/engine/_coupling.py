@@ -20,6 +20,7 @@ from pdegrey.engine._workspace import (
     CROSS_DIFFUSION,
     DIFFERENTIAL,
     END_TERMS,
+    EXTRAPOLATED,
     FIRST_FIELD,
     FLUX_JUMP,
     FLUX_OF,
@@ -216,7 +217,8 @@ def _choose_directions(w: Workspace, f: int) -> None:
 
 @compiled
 def _leave_unjoined(w: Workspace, f: int, terms: Vector) -> None:
-    terms[GAP if w.forms[f][DIFFERENTIAL] or w.element.staggered else COLLOCATED] = 1.0
+    extrapolated = w.forms[f][DIFFERENTIAL] or w.forms[f][EXTRAPOLATED] or w.element.staggered
+    terms[GAP if extrapolated else COLLOCATED] = 1.0
 
 
 @compiled

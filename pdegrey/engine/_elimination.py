@@ -1,7 +1,7 @@
 """The local fields, eliminated from `shift * mass + Jacobian` at all nodes at once; _local_fields.py has the plan.
 
-Every loop runs across the nodes, with real and imaginary parts apart, so that it becomes vector instructions. No kept row
-at an element's end holds a local field, so the local fields there are solved last, from the nodes inside.
+Every loop runs across the nodes, with real and imaginary parts apart, so that it becomes vector instructions. No kept
+row at an element's end holds a local field, so the local fields there are solved last, from the nodes inside.
 """
 
 from pdegrey._native import ComplexVector, Vector, after, compiled

@@ -64,7 +64,9 @@ def _export_matrices(job: Inspection) -> None:
         copy(w.border_mass[i], job.mass[i], globals_)
         if i >= globals_:
             row = i - globals_
-            for j in range(w.first_column[row], w.last_column[row] + 1):
+            within = row % (w.element.nodes * w.fields)
+            first = row - within + w.row_extents[within][0]
+            for j in range(max(first, 0), min(first + w.row_extents[within][1], unknowns(w) - globals_)):
                 job.jacobian[i][globals_ + j] = band_row(w, row)[j]
             copy(w.mass[row], after(job.mass[i], i - row % w.fields), w.fields)
         elif i >= w.states:

@@ -1,7 +1,7 @@
 """Which fields couple only within a node, and the order in which they are eliminated there.
 
-Pores, bound phases and the points inside a particle have no derivative along the axis. Their block has the same pattern at
-every node, so its sparse LU is planned once, by minimum degree, and _elimination.py runs it on all nodes at a time.
+Pores, bound phases and the points inside a particle have no derivative along the axis. Their block has the same
+pattern at every node, so its sparse LU is planned once, by minimum degree. _elimination.py runs it on all nodes.
 """
 
 import numpy as np
@@ -93,7 +93,7 @@ def plan_elimination(program: Program, local: Flags, lanes: int, shifts: int) ->
         pattern[np.ix_(rows, columns)] = True
         steps.append((k, rows, columns))
     order, is_fill = [k for k, _, _ in steps], np.outer(~local, ~local)
-    places = [(k, k) for k in order]
+    places = [[k, k] for k in order]
     places += np.argwhere(pattern & ~is_fill & ~np.eye(len(local), dtype=bool)).tolist()
     first_fill = len(places)
     places += np.argwhere(pattern & is_fill).tolist()

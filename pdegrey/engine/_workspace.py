@@ -31,7 +31,10 @@ ORDER, DIFFERENTIAL, HAS_FLUX, NONLINEAR_DIFFUSION, CONVECTIVE_FLUX = 0, 1, 2, 3
 FLUX_OF, CROSS_DIFFUSION, IN_SYSTEM, CONSTRAINT = 5, 6, 7, 8
 AT_FACES = 9  # a flux or a condition reads the field, or an equation its slope
 SPAN = 10
-CONDITION = 11
+# At an element's ends it is extrapolated, and its algebraic equation is not imposed. An undershoot of the other fields
+# there can lie beyond an isotherm's pole, and nothing but an output reads it.
+EXTRAPOLATED = 11
+CONDITION = 12
 
 # Columns of `probe_forms`.
 KIND, INDEX, AT_SAMPLE, PLACED = 0, 1, 2, 3
@@ -148,6 +151,7 @@ class Workspace(Struct):
     # Read its rows through `band_row`.
     band: Vector
     row_starts: IntVector
+    row_extents: IntMatrix  # [row of an element]: its first column and its number of columns, from that element's first
     band_sizes: IntVector  # [elements]: how much of it they take
     # The system that is left of the band once the local fields are eliminated: its fields, the unknown of each of its
     # rows, its half-width, and each row's extent.
@@ -174,24 +178,19 @@ class Workspace(Struct):
     reduced_solution: ComplexVector
 
 
-def allocate(
-    program: Program, element: Element, capacity: int, slots: int, shifts: int, eliminates: bool = False
-) -> Workspace:
-    """A workspace for up to `capacity` elements, `slots` linearizations and `shifts` factorizations at a time.
-
-    `eliminates` asks for the local fields to be eliminated. That needs collocation on a mesh at rest: seen from a moving
-    node, every field is transported.
-    """
+def allocate(program: Program, element: Element, capacity: int, slots: int, shifts: int) -> Workspace:
+    """A workspace for up to `capacity` elements, `slots` linearizations and `shifts` factorizations at a time."""
     fields, globals_ = len(program.fields), len(program.states) + program.coupled_probes
     capacity += 2 * element.volumes * program.spans
     nodes = capacity * element.nodes
     stride = capacity * max(element.nodes, element.points) + 8
     size = globals_ + nodes * fields
-    eliminates = eliminates and not (element.staggered or element.volumes or element.upwind_traces)
+    # Seen from a node that moves, as those with upwind traces may, every field is transported.
+    eliminates = not (element.staggered or element.volumes or element.upwind_traces)
     local = local_fields(program) if eliminates and fields > 1 else np.zeros(fields, bool)
     kept = fields - int(local.sum())
     lower = (element.reach + 1) * kept
-    row_starts, band_sizes = _band_layout(element, capacity, local)
+    row_starts, row_extents, band_sizes = _band_layout(element, capacity, local)
     local_rows = 2 + 3 * fields + program.storages
     part_rows = [program.storages, fields, fields + program.integrands, fields, fields, fields]
     part_rows += [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
@@ -255,6 +254,7 @@ def allocate(
         lower=lower,
         band=np.zeros(band_sizes[-1]),
         row_starts=row_starts,
+        row_extents=row_extents,
         band_sizes=band_sizes,
         kept=kept,
         unknown_of=np.flatnonzero(np.tile(~local, nodes)),
@@ -280,8 +280,8 @@ def allocate(
     return w.set(volumes=_allocate_volumes(fields, capacity, slots)) if element.volumes else w
 
 
-def _band_layout(element: Element, capacity: int, local: Flags) -> tuple[Indices, Indices]:
-    """Where each row's column 0 would lie, and the length for each number of elements.
+def _band_layout(element: Element, capacity: int, local: Flags) -> tuple[Indices, Indices, Indices]:
+    """Where each row's column 0 would lie, the rows' extents, and the length for each number of elements.
 
     A kept field's row has the whole band. A local field's has its own node, or at an element's end that element.
     """
@@ -291,7 +291,8 @@ def _band_layout(element: Element, capacity: int, local: Flags) -> tuple[Indices
     firsts = np.where(is_local, np.where(at_end, 0, rows - rows % max(fields, 1)), rows - half)
     widths = np.where(is_local, np.where(at_end, block, fields), 2 * half + 1)
     sizes, within = widths.sum() * np.arange(capacity + 1), np.cumsum(widths) - widths - firsts
-    return ((sizes - block * np.arange(capacity + 1))[:-1, None] + within).ravel(), sizes
+    starts = (sizes - block * np.arange(capacity + 1))[:-1, None] + within
+    return starts.ravel(), np.column_stack([firsts, widths]), sizes
 
 
 def _forms(program: Program, element: Element) -> Indices:
@@ -300,7 +301,9 @@ def _forms(program: Program, element: Element) -> Indices:
     for k, f in enumerate(program.fields):
         flux_of = k if f.flux_of is None else f.flux_of
         own = f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux
-        forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, f.span, *f.conditions
+        forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, f.span, False, *f.conditions
+    if program.nonlinear_storage and fields > 1:
+        forms[:, EXTRAPOLATED] = local_fields(program)
     if element.volumes:
         values = np.concatenate([program.patterns[part][:, 1] for part in (FLUX, LEFT, RIGHT)])
         slopes = program.patterns[EQUATION][:, 1] - fields

@@ -60,7 +60,7 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
     stages = _VOLUME_STAGES if element.volumes else _STAGES
     if graded:
         capacity = max(capacity, min(capacity << element.splits, _MOST_CELLS))
-    w = allocate(program, element, capacity, slots=stages, shifts=stages // 2, eliminates=not moving).set(moving=moving)
+    w = allocate(program, element, capacity, slots=stages, shifts=stages // 2).set(moving=moving)
     load_mesh(w, mesh, program.geometry(system.values).probe_positions)
     state = allocate_state(program, w, columns)
     variables = len(w.scales)

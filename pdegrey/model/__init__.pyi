@@ -15,6 +15,7 @@ from ._program import (
     RIGHT as RIGHT,
     SLOPE as SLOPE,
     STORAGE as STORAGE,
+    VALUE as VALUE,
     Events as Events,
     Program as Program,
 )

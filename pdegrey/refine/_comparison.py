@@ -8,6 +8,7 @@ import numpy as np
 
 from pdegrey._progress import report
 from pdegrey._types import Array
+from pdegrey.discretize import output_reaches
 from pdegrey.integrate import Samples, Simulator, Trajectory
 from pdegrey.refine._driver import Attempt, Need
 from pdegrey.refine._inner import worth_refining
@@ -24,6 +25,8 @@ _FAR_OFF = 100
 _AMPLE = 0.01
 # Outputs that change by more than this are no result, not even with a warning, if the solver then fails.
 _USELESS = 0.1
+# The least spread of an output that is all noise, as a share of what it could be.
+_ROUNDING = 1e-6
 
 
 class Comparison:
@@ -39,6 +42,7 @@ class Comparison:
 
     def __call__(self, level: Level, finer: Level | None) -> Attempt[tuple[Run, float]]:
         coarse = self._simulate_on(level)
+        self._least_spreads = _least_spreads(coarse) if self._least_spreads is None else self._least_spreads
         if level != self._last:
             self._changes, self._error = [], math.inf
         if finer is None:
@@ -73,9 +77,8 @@ class Comparison:
 
     def _change(self, coarse: Trajectory, fine: Trajectory) -> float:
         # An output that no front has reached yet is all grid noise, and is done when that has died down.
-        if self._least_spreads is None:
-            self._least_spreads = 0.1 * _spreads(coarse)
         differences, spreads = np.sqrt(np.mean((fine.outputs - coarse.outputs) ** 2, axis=0)), _spreads(fine)
+        assert self._least_spreads is not None
         spreads = np.where(differences > 0.5 * spreads, np.maximum(spreads, self._least_spreads), spreads)
         return float(np.max(differences / spreads))
 
@@ -83,7 +86,17 @@ class Comparison:
 def _spreads(trajectory: Trajectory) -> Array:
     size = np.abs(trajectory.outputs).max(axis=0)
     spread = np.maximum(trajectory.outputs.std(axis=0), 1e-4 * size if len(trajectory.outputs) > 2 else size)
-    return np.maximum(spread, 1e-6 * max(size.max(), 1e-300))
+    return np.maximum(spread, 1e-300)
+
+
+def _least_spreads(first: Run) -> Array:
+    """For outputs that are all noise. Another output's size is the last resort, as its unit may be any."""
+    system, trajectory = first.simulator.system, first.trajectory
+    reaches = np.zeros(trajectory.outputs.shape[1])
+    if trajectory.profiles and system.model.program.fields:
+        reaches = output_reaches(system, first.values, trajectory.profiles)
+    sizes = np.where(reaches > 0, reaches, np.abs(trajectory.outputs).max())
+    return np.maximum(0.1 * _spreads(trajectory), _ROUNDING * sizes)
 
 
 def _front_beside_a_sample(run: Run) -> bool:

@@ -152,3 +152,11 @@ def test_an_isotherm_of_unknown_shape_is_found_within_two_per_cent():
 def test_a_faulty_function_is_refused(entry, output, message):
     with pytest.raises(pg.InputError, match=message):
         pg.Model(parameters={"a": 1}, functions={"f": entry}, outputs={"y": output})
+
+
+def test_a_battery_particle_gives_the_time_constant_of_its_series_solution():
+    case = find_case("battery-particle")
+    result = pg.validate(case.folder / "model.toml", case.module.data())
+    assert result.verdict == "accepted"
+    for name, value in case.module.TRUTH.items():
+        assert result.parameters[name].value == pytest.approx(value, abs=3 * result.parameters[name].stderr)

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from exact import breakthrough
+from problems.common import column, relative_error
 from scipy.special import erfc
 
 import pdegrey as pg
@@ -126,3 +128,9 @@ def test_an_input_that_is_held_beyond_its_record_is_named():
     q = np.where(T < 0.95, 1.0, np.nan)
     assert any("'q' was recorded from t = 0.1 to 0.9" in w for w in pg.fit(model, {"t": T, "q": q, "m": T}).warnings)
     assert not pg.simulate(model, T, inputs={"t": T, "q": 1 + 0 * T}).warnings
+
+
+def test_an_output_in_a_small_unit_is_refined_beside_a_large_one():
+    model = column(outlet="c(1)", parameters={"Bo": 3000}) | {"outputs": {"big": "1e9 + t", "y": "1e-9 * c(1)"}}
+    t = np.linspace(0.8, 1.2, 60)
+    assert relative_error(1e9 * pg.simulate(pg.Model(**model), t)["y"], breakthrough(t, 3000)) < 1e-3
