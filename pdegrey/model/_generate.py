@@ -60,6 +60,7 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
         patterns=tuple(np.array(pattern, dtype=np.int64).reshape(-1, 2) for pattern in patterns),
         affine=affine,
         linear=linear,
+        linear_outputs=_has_linear_outputs(equations),
         nonlinear_storage=not all(is_affine(row, scope.local) for row in equations.rows(program.STORAGE) + constraints),
         saturating=tuple(_saturating(equations).items()),
         geometric=frozenset(
@@ -125,6 +126,14 @@ def _probe(symbol: Expr, equations: Equations) -> Probe:
         return Probe(reading.label, reading.kind, equations.integrals.index(symbol))
     index = [field.value for field in equations.fields].index(reading.subject)
     return Probe(reading.label, reading.kind, index, reading.position == X, symbol in equations.placed)
+
+
+def _has_linear_outputs(equations: Equations) -> bool:
+    scope = equations.scope
+    unknowns = {*scope.states.values(), *equations.probes}
+    varying = {T, *unknowns, *scope.measured.values(), *equations.switches.values()}
+    rows = equations.rows(program.OUTPUT)
+    return not any(holds(partial(row, symbol), varying) for row in rows for symbol in symbols_in(row) & unknowns)
 
 
 def _linearity(equations: Equations) -> tuple[bool, bool]:

@@ -152,6 +152,8 @@ class Program:
     # As `affine`, and also: the coefficients of fields, states, measured inputs and impulses are constant in time, t
     # appears only inside switches, and no storage holds an input. Outputs and initial values may be anything.
     linear: bool
+    # The outputs are affine in the states and the readings of fields, with coefficients that are constant in time.
+    linear_outputs: bool
     # A field's storage or a constraint is nonlinear, as an isotherm or a retention curve is.
     nonlinear_storage: bool
     # Each field whose capacity may vanish, with the number of its storage.

@@ -34,6 +34,7 @@ from pdegrey.parallel import Workers
 from pdegrey.refine import checked_samples
 
 ModelSource = Model | str | os.PathLike[str]
+_UNDISTURBED = "The design leaves out process_noise and initial_sd, so the errors will be larger than it expects."
 
 
 def design(
@@ -131,7 +132,12 @@ def design(
         candidates=len(worths),
         scenarios=len(scenarios(problem)),
         conclusion=(),
-        warnings=(*checked.warnings, *notes, *cautions(plan, worths, tried[tuple(best.settings.values())])),
+        warnings=(
+            *checked.warnings,
+            *notes,
+            *[_UNDISTURBED] * plan.problem(best.settings).is_disturbed,
+            *cautions(plan, worths, tried[tuple(best.settings.values())]),
+        ),
     )
     sentences = (
         precision_sentences(result)

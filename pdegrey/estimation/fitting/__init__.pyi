@@ -1,4 +1,9 @@
-from ._fit import fit as fit, fit_problem as fit_problem
+from ._fit import (
+    best_fit as best_fit,
+    fit as fit,
+    fit_problem as fit_problem,
+    refuse_if_disturbed as refuse_if_disturbed,
+)
 from ._multistart import LocalMinimum as LocalMinimum, MultiStartResult as MultiStartResult
 from ._summary import (
     correlation_warnings as correlation_warnings,

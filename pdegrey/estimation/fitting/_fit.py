@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from pdegrey._errors import InputError
 from pdegrey._options import INTERVALS, LOSS, NOISE, RESAMPLES, SEED, STARTS
 from pdegrey._progress import time_limit as limited_to
 from pdegrey.discretize import Discretizer, as_discretizer
 from pdegrey.estimation.fitting._multistart import best_of_starts, with_minima
 from pdegrey.estimation.fitting._summary import summarize, uncertainty_of
 from pdegrey.estimation.leastsquares import FitOptions, Solution, Unfinished, solve
-from pdegrey.estimation.noise import OUTLIER
+from pdegrey.estimation.likelihood import maximize_likelihood
+from pdegrey.estimation.noise import OUTLIER, Weighting
 from pdegrey.estimation.problem import Problem, load_experiments
 from pdegrey.estimation.results import FitResult, ResultSource, knowledge_of
 from pdegrey.estimation.uncertainty import (
@@ -81,7 +83,12 @@ def fit(
 
 
 def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitResult:
-    if options.starts > 1 and problem.unknowns:
+    if problem.is_disturbed:
+        asked = {"--noise": options.noise != NOISE.default, "--loss": options.loss != LOSS.default}
+        asked |= {"--intervals": options.intervals != INTERVALS.default, "--starts": options.starts > 1}
+        refuse_if_disturbed(problem, asked)
+        solution, minima = maximize_likelihood(problem, options.discretization), None
+    elif options.starts > 1 and problem.unknowns:
         solution, minima = best_of_starts(problem, options, workers)
     else:
         solution, minima = solve(problem, options.discretization, options.weighting(problem)), None
@@ -99,6 +106,22 @@ def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitR
     elif options.intervals == "bootstrap":
         result = with_bootstrap_intervals(result, solution, options, workers)
     return result if minima is None else with_minima(result, minima, options.starts)
+
+
+def best_fit(problem: Problem, discretizer: Discretizer | None) -> Solution:
+    """With no options: by least squares, or by the filter's likelihood if the model has disturbances."""
+    if problem.is_disturbed:
+        return maximize_likelihood(problem, discretizer)
+    return solve(problem, discretizer, Weighting(problem))
+
+
+def refuse_if_disturbed(problem: Problem, asked: Mapping[str, object]) -> None:
+    """`asked` says of some options that need least squares whether they were given."""
+    for option in (option for option in asked if asked[option] and problem.is_disturbed):
+        raise InputError(
+            f"{problem.model.source} has process_noise or initial_sd, and so is fitted by a filter's likelihood. "
+            f"{option} works on least squares only. Set those to 0, or do without it."
+        )
 
 
 def _weight_warnings(solution: Solution) -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pdegrey.estimation.fitting._estimates import derived_estimates, linear_interval
 from pdegrey.estimation.leastsquares import Ending, Solution, misses_data, reported_bias
-from pdegrey.estimation.results import Curve, Estimate, FitResult, Grid, finite, output_fits
+from pdegrey.estimation.results import Curve, Estimate, FitResult, Grid, Likelihood, finite, output_fits
 from pdegrey.estimation.uncertainty import (
     Uncertainty,
     conflict_sentence,
@@ -26,13 +26,17 @@ _NOTABLE = 1.2
 def uncertainty_of(solution: Solution) -> Uncertainty:
     minimum, whitening = solution.minimum, solution.weighting.whitening
     prior = solution.problem.prior_beside(solution.sigmas)
-    return uncertainty(solution.problem, minimum.jacobian, minimum.predicted, solution.sigmas, whitening, prior)
+    further = solution.filtered.rows if solution.filtered else None
+    return uncertainty(
+        solution.problem, minimum.jacobian, minimum.predicted, solution.sigmas, whitening, prior, further
+    )
 
 
 def has_converged(solution: Solution) -> bool:
     """A start at which no parameter has any effect is no minimum, although no step improves on it."""
     minimum = solution.minimum
-    return minimum.ending is Ending.CONVERGED and (not len(minimum.estimate) or bool(minimum.jacobian.any()))
+    has_effect = minimum.jacobian.any() or (solution.filtered and solution.filtered.rows.any())
+    return minimum.ending is Ending.CONVERGED and (not len(minimum.estimate) or bool(has_effect))
 
 
 def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResult:
@@ -41,7 +45,7 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
     noise_is_known = len(problem.observed) > problem.taken_by_unknowns or solution.weighting.all_known
     errors = np.where(spread.classical.determined & noise_is_known, np.sqrt(np.diag(spread.classical.matrix)), np.nan)
     whitened, timed_out = solution.weighting.whitening is not None, minimum.ending is Ending.TIMED_OUT
-    biases = solution.check.bias if whitened and solution.check else reported_bias(solution)
+    biases = solution.check.bias if (whitened or solution.filtered) and solution.check else reported_bias(solution)
     # On an unresolved grid the miss may be the grid's, and is reported as that.
     misses = solution.resolved and bool(problem.unknowns) and misses_data(solution.weighting, minimum)
     # Two grids that both miss a feature say nothing of the bias.
@@ -101,6 +105,7 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
         timed_out=timed_out,
         derived=derived,
         posterior=posterior_of(solution, spread),
+        likelihood=Likelihood(filtered.log_likelihood, filtered.sigmas) if (filtered := solution.filtered) else None,
     )
 
 

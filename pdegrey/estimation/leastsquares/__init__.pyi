@@ -10,7 +10,10 @@ from ._predictor import Predictor as Predictor
 from ._resolve import (
     BIAS_LIMIT as BIAS_LIMIT,
     CURVE_LIMIT as CURVE_LIMIT,
+    Filtered as Filtered,
+    GridCheck as GridCheck,
     Solution as Solution,
+    solution_at as solution_at,
 )
 from ._scaling import Scaling as Scaling
 from ._solve import solve as solve

@@ -55,6 +55,17 @@ class GridCheck:
 
 
 @dataclass(frozen=True)
+class Filtered:
+    """What a fit by a filter's likelihood has beyond least squares."""
+
+    log_likelihood: float
+    # Of the outputs that have none given.
+    sigmas: dict[str, float]
+    # What the forecasts' variances tell of the parameters, as further rows of the weighted Jacobian.
+    rows: Array
+
+
+@dataclass(frozen=True)
 class Solution:
     """A fit on one level. `check` is None if no finer level could be run."""
 
@@ -69,6 +80,7 @@ class Solution:
     notes: tuple[str, ...] = ()
     # Evidence against the grid that needs no finer one, as sentences.
     objections: tuple[str, ...] = ()
+    filtered: Filtered | None = None
 
     @property
     def problem(self) -> Problem:
@@ -144,10 +156,10 @@ def solve_on_level(
             )
     except ComputationError:
         check_time()
-    return _solution(predictor, weighting, scaling, minimum, check)
+    return solution_at(predictor, weighting, scaling, minimum, check)
 
 
-def _solution(
+def solution_at(
     predictor: Predictor, weighting: Weighting, scaling: Scaling, minimum: Minimum, check: GridCheck | None
 ) -> Solution:
     e2 = predictor.e2(minimum.anchor)
@@ -185,7 +197,7 @@ def resolve(
     if best is None:
         return solve_on_level(fitter.predictor, ladder, weighting, scaling, fitter.estimate)
     check = best.check or check_grid(best.predictor, best.finer, weighting, scaling, best.minimum)
-    return _solution(best.predictor, weighting, scaling, best.minimum, check)
+    return solution_at(best.predictor, weighting, scaling, best.minimum, check)
 
 
 @dataclass(frozen=True)

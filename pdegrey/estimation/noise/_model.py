@@ -40,8 +40,14 @@ class NoiseFound:
 class NoiseModel:
     """The candidates that are likely, with their weights. Vectors have the track's rows, in units of its sigmas."""
 
-    def __init__(self, track: Track, observed: Array, predicted: Array, sigmas: Array, basis: Array) -> None:
-        """`basis` holds the track's rows of the weighted sensitivities: the fit has taken the noise along them."""
+    def __init__(
+        self, track: Track, observed: Array, predicted: Array, sigmas: Array, basis: Array, white: bool = False
+    ) -> None:
+        """`basis` holds the track's rows of the weighted sensitivities: the fit has taken the noise along them.
+
+        With `white` nothing is sought, as a filter's innovations are white and of the size `sigmas` by its model.
+        """
+        self._white = white
         self.track, self.record = track, record_of(track, observed, predicted, sigmas)
         record, self.sigmas = self.record, sigmas[track.rows]
         self.residual = (observed - predicted)[track.rows] / self.sigmas
@@ -53,7 +59,7 @@ class NoiseModel:
         self.freedom = len(own) - own.shape[1]
         self.which, self.weights = np.zeros(1, np.int64), np.ones(1)
         self.variances = np.array([record.residual @ record.residual / max(self.freedom, 1)])
-        if self.freedom >= LEAST_SPARE and record.residual.any():
+        if self.freedom >= LEAST_SPARE and record.residual.any() and not white:
             self._weigh(own)
 
     def _weigh(self, basis: Array) -> None:
@@ -79,7 +85,8 @@ class NoiseModel:
     @property
     def is_plain(self) -> bool:
         """Whether it is the noise that least squares assumes."""
-        return self.is_white and not self.record.grows and not self._aside.any() and not np.ptp(self.record.nugget)
+        even = not self.record.grows and not self._aside.any() and not np.ptp(self.record.nugget)
+        return self._white or (self.is_white and even)
 
     def variance_freedom(self, variances: Array) -> Array:
         """The degrees of freedom of each column's mean over the candidates, which are the rows."""

@@ -10,7 +10,7 @@ from pdegrey._errors import ComputationError
 from pdegrey._options import LEVELS, STRATEGY, TOLERANCE
 from pdegrey._progress import time_limit as limited_to
 from pdegrey.discretize import Discretizer, as_discretizer, choose_discretizer
-from pdegrey.estimation.fitting import summarize, uncertainty_of
+from pdegrey.estimation.fitting import refuse_if_disturbed, summarize, uncertainty_of
 from pdegrey.estimation.leastsquares import FitOptions, Solution, solve
 from pdegrey.estimation.noise import Weighting
 from pdegrey.estimation.order._result import Choice, OrderResult, Step
@@ -57,6 +57,7 @@ def select_order(
     options = FitOptions(None, values).to_dict() | {"strategy": strategy, "tolerance": tolerance, "levels": int(levels)}
     options["discretization"] = ", ".join("auto" if method is None else repr(method) for method in methods)
     problem = Problem(checked, load_experiments(checked, data), values)
+    refuse_if_disturbed(problem, {"The order study": True})
     with limited_to(time_limit), one_thread():
         outcome = (
             _compare(problem, methods, strategy, tolerance, levels) if checked.program.fields else _lumped(problem)

@@ -108,6 +108,14 @@ class Problem:
         return max(sum(len(series.times) for series in e.inputs.values()) for e in self.experiments)
 
     @property
+    def is_disturbed(self) -> bool:
+        """Whether the model has a `process_noise` or an `initial_sd` that is, or may become, above zero."""
+        schema, names = self.model.schema, list(self.model.parameters)
+        values = dict(zip(names, np.abs(self._bases).max(axis=0), strict=True))
+        values |= {names[unknown.index]: 1.0 for unknown in self.unknowns}
+        return any(sd for key in ("process_noise", "initial_sd") for sd in schema.noise(key, values).values())
+
+    @property
     def without_prior(self) -> int:
         """The number of unknowns that the samples alone have to determine."""
         return len(self.unknowns) - (len(self.prior.rows) if self.prior else 0)
@@ -187,7 +195,10 @@ class Problem:
                 mean[j], carried[j] = earlier.values[p.name], p.name
             elif p.prior_sd is not None:
                 mean[j], stated[j] = p.value, p.prior_sd
-        prior, noise = prior_of(mean, stated, carried, earlier), earlier and earlier.noise
+        prior, noise = (
+            prior_of(mean, stated, carried, earlier),
+            earlier.noise if earlier and not self.is_disturbed else None,
+        )
         if prior and carried and noise and all(b.name == noise.output and b.series.sigmas is None for b in self.blocks):
             freedom = len(self.observed) - len(self.unknowns) + len(carried)
             return replace(prior, noise=noise, freedom=max(freedom, 1))

@@ -13,7 +13,7 @@ from pdegrey._types import Array
 from pdegrey.data import Series
 from pdegrey.discretize import Setting
 from pdegrey.engine import DAE
-from pdegrey.estimation.reconcile.window import Augmented, level_of
+from pdegrey.estimation.filtering import Augmented, level_of
 from pdegrey.integrate import Samples, Simulator
 from pdegrey.refine import REFINEMENT, Level, Run
 

@@ -10,6 +10,7 @@ import numpy as np
 from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.discretize import Discretizer
+from pdegrey.estimation.filtering import Augmented, Plant
 from pdegrey.estimation.reconcile._course import Course
 from pdegrey.estimation.reconcile._noise import NoiseEstimator
 from pdegrey.estimation.reconcile._order import Mesh
@@ -18,8 +19,7 @@ from pdegrey.estimation.reconcile._samples import ABSURD, check_columns, read_sa
 from pdegrey.estimation.reconcile._settings import by_name, find_solver
 from pdegrey.estimation.reconcile.monitor import Monitor
 from pdegrey.estimation.reconcile.simulators import SimulatorUse
-from pdegrey.estimation.reconcile.solvers import NDDR, WindowError
-from pdegrey.estimation.reconcile.window import Augmented, Plant, Settings
+from pdegrey.estimation.reconcile.solvers import NDDR, Settings, WindowError
 from pdegrey.model import CheckedModel
 
 # Taylor's limit is 3 sigma, which would flag one good reading in 370. This one flags one in 2,000.

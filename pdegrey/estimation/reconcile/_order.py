@@ -24,8 +24,8 @@ from pdegrey.discretize import (
     lumped_system,
 )
 from pdegrey.engine import DAE
+from pdegrey.estimation.filtering import CLOCK, Augmented, level_of
 from pdegrey.estimation.reconcile._course import Course, Trial
-from pdegrey.estimation.reconcile.window import CLOCK, Augmented, level_of
 from pdegrey.integrate import Samples, Simulator
 from pdegrey.refine import Attempt, Level, Need, OneMethodLadder, Run, refine
 

@@ -8,13 +8,13 @@ from typing import Any
 from pdegrey._errors import InputError, suggest
 from pdegrey.data import DataLayout
 from pdegrey.discretize import Discretizer, as_discretizer
+from pdegrey.estimation.filtering import augment
 from pdegrey.estimation.reconcile._online import OnLine
 from pdegrey.estimation.reconcile._options import LAG, SOLVER, STEADY
 from pdegrey.estimation.reconcile._settings import as_list, make_settings
 from pdegrey.estimation.reconcile._steady import Steady
 from pdegrey.estimation.reconcile.flowsheet import is_static
 from pdegrey.estimation.reconcile.simulators import Simulator, SimulatorUse, Surrogate, as_subject
-from pdegrey.estimation.reconcile.window import augment
 from pdegrey.model import CheckedModel, Model, as_public
 
 

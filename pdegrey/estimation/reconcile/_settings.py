@@ -9,8 +9,7 @@ from typing import Any
 from pdegrey._errors import InputError, suggest
 from pdegrey.estimation.reconcile._options import LAG, SOLVER, SOLVERS, window_of
 from pdegrey.estimation.reconcile.simulators import Surrogate
-from pdegrey.estimation.reconcile.solvers import NDDR
-from pdegrey.estimation.reconcile.window import Settings
+from pdegrey.estimation.reconcile.solvers import NDDR, Settings
 
 # The options that only one solver reads, with their defaults.
 _OWNERS: dict[str, tuple[str, Any]] = {

@@ -10,6 +10,7 @@ from ._result import (
     Estimate as Estimate,
     FitResult as FitResult,
     Grid as Grid,
+    Likelihood as Likelihood,
     Stored as Stored,
     assessment_of as assessment_of,
     detail_of as detail_of,

@@ -70,6 +70,8 @@ def record_detail(solution: Solution) -> Detail:
         with one_thread():
             blocks = problem.blocks[:_MOST_TRACES]
             traces = tuple(_trace(block, simulators[block.experiment], values[block.experiment]) for block in blocks)
+        # A filter's forecasts exist at the samples alone.
+        traces = (None,) * len(traces) if solution.filtered else traces
         return Detail(experiments, traces, tuple(map(record_history, simulators[:_MOST_HISTORIES], values)))
     except ComputationError:
         # The fit stands without its pictures.

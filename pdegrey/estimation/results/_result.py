@@ -94,6 +94,14 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Likelihood:
+    """Of a fit with process noise: the logarithm of the samples' density, and each sigma that was estimated."""
+
+    logarithm: float
+    sigmas: dict[str, float]
+
+
+@dataclass(frozen=True)
 class Assessment:
     """The verdict on a fit, in the words that a report shows."""
 
@@ -154,6 +162,7 @@ class FitResult:
     timed_out: bool = False
     derived: dict[str, Estimate] = field(default_factory=dict)
     posterior: Posterior | None = None
+    likelihood: Likelihood | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data.
@@ -167,6 +176,7 @@ class FitResult:
             "derived": {name: p.to_dict() for name, p in self.derived.items()},
             "correlation": [[finite(value) for value in row] for row in self.correlation],
             "posterior": self.posterior and asdict(self.posterior),
+            "likelihood": self.likelihood and asdict(self.likelihood),
             "cost": finite(self.cost),
             "rss": finite(self.rss),
             "converged": self.converged,

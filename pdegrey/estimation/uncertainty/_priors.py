@@ -81,6 +81,7 @@ def posterior_of(solution: Solution, spread: Uncertainty) -> Posterior:
     factor = np.max(spread.half_widths[errors > 0] / errors[errors > 0] / ndtri(0.975), initial=1.0)
     prior, sd, noise = problem.prior, float(solution.sigmas[0]), None
     one_level = weighting.known == [False] and not np.ptp(solution.sigmas) and weighting.whitening is None
+    one_level &= solution.filtered is None
     if one_level and prior is None and len(problem.observed) > len(problem.unknowns):
         noise = NoiseLevel(problem.blocks[0].name, sd, float(len(problem.observed) - len(problem.unknowns)))
     elif one_level and prior and prior.noise and prior.carried == len(prior.rows) and prior.shares_noise(sd):

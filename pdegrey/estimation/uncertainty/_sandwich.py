@@ -43,19 +43,26 @@ def uncertainty(
     sigmas: Array,
     whitening: Whitening | None = None,
     prior: Prior | None = None,
+    further: Array | None = None,
 ) -> Uncertainty:
     """The sandwich covariance, averaged over the noise models that are likely for each output.
 
-    `whitening` is what the fit itself was weighted by, if not by `sigmas` alone.
+    `whitening` is what the fit itself was weighted by, if not by `sigmas` alone. A filter's fit has `further` rows of
+    the weighted Jacobian, from the variances of its forecasts.
     """
-    weighted, noise = jacobian / sigmas[:, None], noise_models(problem, jacobian, predicted, sigmas)
-    classical = covariance(with_prior_rows(weighted, prior))
+    weighted, noise = (
+        jacobian / sigmas[:, None],
+        noise_models(problem, jacobian, predicted, sigmas, further is not None),
+    )
+    further = np.zeros((0, weighted.shape[1])) if further is None else further
+    classical = covariance(np.vstack([with_prior_rows(weighted, prior), further]))
     bases = influences = weighted @ classical.root
     if whitening is not None:
         classical = covariance(with_prior_rows(whitening.whiten(jacobian), prior))
         influences = whitening.solve(jacobian @ classical.root) * sigmas[:, None]
     root = classical.root
     matrix = inherited(classical, prior) if prior else np.zeros_like(classical.matrix)
+    matrix += classical.matrix @ further.T @ further @ classical.matrix
     # Satterthwaite's rule joins the outputs' degrees of freedom: this is the sum of variance² / freedom.
     satterthwaite, plain = np.zeros(len(root)), np.maximum(np.diag(classical.matrix), 1e-300)
     correlated, exceeding, actual, if_white = [], {}, 0.0, 0.0
@@ -95,9 +102,11 @@ def inherited(classical: Covariance, prior: Prior) -> Array:
     return gains @ prior.scatter @ gains.T
 
 
-def noise_models(problem: Problem, jacobian: Array, predicted: Array, sigmas: Array) -> tuple[NoiseModel, ...]:
+def noise_models(
+    problem: Problem, jacobian: Array, predicted: Array, sigmas: Array, white: bool = False
+) -> tuple[NoiseModel, ...]:
     weighted = jacobian / sigmas[:, None]
-    return tuple(NoiseModel(t, problem.observed, predicted, sigmas, weighted[t.rows]) for t in tracks(problem))
+    return tuple(NoiseModel(t, problem.observed, predicted, sigmas, weighted[t.rows], white) for t in tracks(problem))
 
 
 def kept_positive(value: float, low: float, high: float) -> tuple[float, float]:

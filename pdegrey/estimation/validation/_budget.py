@@ -84,6 +84,9 @@ def most_moved(fit: FitResult, found: dict[str, ErrorBudget]) -> tuple[str, floa
 
 def severity(fit: FitResult, examination: Examination, found: dict[str, ErrorBudget]) -> str:
     """Of a rejected fit."""
+    if examination.tests[0].basis == "innovations":
+        # The standard errors rest on the model of the disturbance, which has failed.
+        return "gross" if fit.misses_data else "material"
     for test in examination.tests:
         output = fit.outputs[test.output]
         noise = examination.noises.get(test.output, output.noise)
@@ -120,7 +123,7 @@ class _Small:
 
 def hidden_terms(solution: Solution, spread: Uncertainty, fit: FitResult) -> list[HiddenTerm]:
     """Terms that the parameters would make up for so well that the residuals could not show them."""
-    if len(solution.sigmas) > _MOST_SAMPLES or not fit.parameters:
+    if len(solution.sigmas) > _MOST_SAMPLES or not fit.parameters or solution.filtered:
         return []
     jacobian, values = solution.minimum.jacobian / solution.sigmas[:, None], solution.minimum.estimate
     raised = float(np.sqrt(np.mean((solution.weighting.floored(solution.sigmas) / solution.sigmas) ** 2)))

@@ -48,6 +48,8 @@ def matching_rows(subject: Problem, other: Problem) -> Indices:
 
 def scores(subject: Solution, solutions: Sequence[Solution]) -> list[Score]:
     """Quasi-likelihoods: as the best model's residuals tell, several samples may be worth only one."""
+    if any(solution.filtered for solution in solutions):
+        return [_likelihood_score(solution) for solution in solutions]
     problem, weighting = subject.problem, subject.weighting
     count, floor = len(problem.observed), weighting.floored(0 * subject.sigmas)
     variances = np.empty((len(solutions), len(weighting.groups)))
@@ -70,6 +72,15 @@ def scores(subject: Solution, solutions: Sequence[Solution]) -> list[Score]:
             Score(float(deviance), free, float(deviance) + 2 * free, float(deviance + math.log(independent) * free))
         )
     return found
+
+
+def _likelihood_score(solution: Solution) -> Score:
+    """The correlation of the samples is in the likelihood. A model without disturbances claims that there is none."""
+    problem = solution.problem
+    deviance = solution.weighting.deviance(solution.minimum.predicted, solution.sigmas)
+    prior, free = problem.prior_beside(solution.sigmas), len(problem.unknowns)
+    deviance += prior.penalty(solution.minimum.estimate) if prior else 0.0
+    return Score(deviance, free, deviance + 2 * free, deviance + math.log(len(problem.observed)) * free)
 
 
 def likelihood_ratio(simple: Score, full: Score) -> float:

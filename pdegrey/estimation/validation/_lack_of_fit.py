@@ -11,6 +11,7 @@ from pdegrey.estimation.fitting import uncertainty_of
 from pdegrey.estimation.leastsquares import Solution, covariance
 from pdegrey.estimation.noise import LEAST_SPARE, NoiseFound, NoiseModel
 from pdegrey.estimation.uncertainty import Uncertainty, prior_conflict
+from pdegrey.estimation.validation._innovations import innovation_test
 from pdegrey.estimation.validation._result import LackOfFit
 from pdegrey.estimation.validation._structure import BEYOND_DOUBT, StructureTest
 
@@ -51,6 +52,13 @@ def examine(solution: Solution, spread: Uncertainty, tolerance: float) -> Examin
         white, correlation = _white_part(model)
         test = _untested(model, correlation)
         freedom = len(misfit) - float(np.sum(bases[track.rows] ** 2))
+        if solution.filtered:
+            test = innovation_test(model, scale, count, LEVEL)
+            tests.append(
+                replace(test, p_value=conflict[0], rejects=True, significant=True, basis="prior") if conflict else test
+            )
+            noise += len(misfit) * float(np.mean(model.sigmas**2)) / scale
+            continue
         # Below the noise floor, the residuals are the solver's own error.
         if squares > min(floor[track.rows][0] ** 2, tolerance * scale) and model.freedom >= LEAST_SPARE:
             structure = StructureTest(model, jacobian[track.rows])

@@ -34,7 +34,7 @@ class LackOfFit:
     may_be_correlated_noise: bool
     significant: bool = False
     # What the p-value rests on: the residuals' "shape", their "size" against sigma, "outputs" that disagree,
-    # a "prior" that the data contradict, or "none".
+    # a "prior" that the data contradict, a filter's "innovations", or "none".
     basis: str = "shape"
     # The natural logarithm of the odds that the data give a misfit over noise alone.
     log_bayes_factor: float | None = None

@@ -53,6 +53,8 @@ def finding(judgement: Judgement, fit: FitResult, severity: str | None, moved: t
         return ["The model fits the data, but the data do not determine every parameter."]
     if judgement.test.basis == "prior" and severity != "gross":
         return ["The data and the prior cannot both be right under this model."]
+    if judgement.test.basis == "innovations" and severity != "gross":
+        return ["The model with its disturbances does not describe the data. Do not rely on the intervals."]
     if severity == "gross":
         return ["The curve misses the data. Do not rely on these values."]
     if severity == "material":
@@ -150,6 +152,8 @@ def _is_large_and_smooth(output: OutputFit) -> bool:
 def _misfit_sentences(judgement: Judgement, fit: FitResult) -> list[str]:
     test, solution = judgement.test, judgement.solution
     name, noise = test.output, fit.outputs[test.output].noise
+    if test.basis == "innovations" and not judgement.rejects:
+        return ["The errors of the forecasts are independent, and no larger than the model expects."]
     if not judgement.rejects and not test.significant:
         if test.basis == "none":
             exact = (test.excess or 0.0) <= judgement.tolerance and judgement.spare >= _FEW
@@ -172,11 +176,15 @@ def _misfit_sentences(judgement: Judgement, fit: FitResult) -> list[str]:
         ]
     if test.basis == "prior":
         return ["With free parameters the curve would fit. To see their values, fit without --from and prior_sd."]
-    found = [_where_sentence(name, fit, len(solution.problem.experiments) > 1)]
+    found = [] if test.basis == "innovations" else [_where_sentence(name, fit, len(solution.problem.experiments) > 1)]
     chance = (
         "less than once in 1000 records" if test.p_value < 1e-3 else f"in at most {_per_cent(test.p_value)} of records"
     )
-    if test.basis == "outputs":
+    if test.basis == "innovations":
+        found.append(
+            f"The errors in forecasting {name} show a pattern, or are too large. That happens by chance {chance}."
+        )
+    elif test.basis == "outputs":
         found.append(f"The outputs disagree: each asks for other values. Noise alone would do that {chance}.")
     elif test.basis == "size":
         found.append(f"The misfit of {name} is larger than the given sigma allows.")
@@ -241,7 +249,9 @@ def advice(judgement: Judgement, severity: str | None, *, grid_given: bool, sugg
         found.append("Use the values if the error budget is small enough for your purpose.")
     elif severity == "gross":
         found.append("Check the inputs, the units and the start time.")
-    if verdict == "rejected" and not suggested:
+    if verdict == "rejected" and solution.filtered:
+        found.append("Try other equations, or the disturbance in another variable, and compare them with --against.")
+    elif verdict == "rejected" and not suggested:
         found.append("Look for the missing physics with --suggest, or compare another model with --against.")
     elif verdict == "rejected":
         found.append("Add a term that helps, if the physics supports it. Else use the intervals over the structures.")

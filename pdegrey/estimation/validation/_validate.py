@@ -12,9 +12,8 @@ from pdegrey._errors import ComputationError, InputError
 from pdegrey._options import TOLERANCE
 from pdegrey._progress import check_time, report, time_limit as limited_to
 from pdegrey.discretize import Discretizer, as_discretizer
-from pdegrey.estimation.fitting import correlation_warnings, summarize
-from pdegrey.estimation.leastsquares import FitOptions, solve
-from pdegrey.estimation.noise import Weighting
+from pdegrey.estimation.fitting import best_fit, correlation_warnings, refuse_if_disturbed, summarize
+from pdegrey.estimation.leastsquares import FitOptions
 from pdegrey.estimation.problem import Knowledge, Problem, load_experiments, with_constants
 from pdegrey.estimation.results import FitResult, ResultSource, finite, knowledge_of
 from pdegrey.estimation.uncertainty import with_bands
@@ -74,14 +73,15 @@ def validate(
     problem, *rival_problems = _problems(
         [checked, *map(as_checked, others)], data, values or {}, knowledge_of(from_result, checked)
     )
+    refuse_if_disturbed(problem, {"--suggest": suggest, "--cross": cross})
     if cross:
         check_crossable(problem)
     with limited_to(time_limit), one_thread():
         started = time.perf_counter()
-        judgement = resolved = judge(solve(problem, options.discretization, Weighting(problem)), tolerance)
+        judgement = resolved = judge(best_fit(problem, options.discretization), tolerance)
         fit = with_bands(summarize(judgement.solution, judgement.spread), judgement.solution, judgement.spread)
         if (others or suggest) and options.discretization is not None and not judgement.resolved:
-            resolved = judge(solve(problem, None, Weighting(problem)), tolerance)
+            resolved = judge(best_fit(problem, None), tolerance)
         seconds = time.perf_counter() - started
         rivals, better = _ranked(resolved, rival_problems) if others else ([], [])
         tried = try_terms(resolved.solution, tolerance, seconds) if suggest else []
@@ -169,7 +169,7 @@ def _ranked(subject: Judgement, problems: list[Problem]) -> tuple[list[Rival], l
     for problem in problems:
         report(f"fitting the rival {problem.model.name}")
         try:
-            judgements.append(judge(solve(problem, None, Weighting(problem)), subject.tolerance))
+            judgements.append(judge(best_fit(problem, None), subject.tolerance))
         except (ComputationError, InputError) as error:
             check_time()
             failures.append(_unranked(problem.model, str(error)))
@@ -181,6 +181,8 @@ def _ranked(subject: Judgement, problems: list[Problem]) -> tuple[list[Rival], l
             note = "the model under test"
         elif "unresolved" in (judgement.verdict, subject.verdict):
             note = "not tested, as a fit is unresolved"
+        elif solution.filtered or subject.solution.filtered:
+            note = "ranked by the filter's likelihood"
         elif is_nested(subject.solution, solution):
             chance, note = likelihood_ratio(found[0], score), "contains the model under test"
         elif is_nested(solution, subject.solution):

@@ -29,7 +29,7 @@ TABLES = (
 KEYS = ("format", "name", "components", "constraints", *TABLES, "experiments")
 # Each field costs a little on every other coordinate's mesh too.
 MAX_COORDINATES = 12
-NOISE_KEYS = ("process_noise", "initial_sd")
+NOISE_KEYS = ("process_noise", "initial_sd", "correlation_length")
 RELATION = re.compile(r"(<=|>=|==|=|<|>)")
 
 
@@ -61,6 +61,8 @@ class Variable:
     initial_sd: float | str | None = None
     # A field's coordinate.
     over: str | None = None
+    # The distance over which those two are smooth along a field.
+    correlation_length: float | str | None = None
     # It starts from its steady state, and `initial` is where the search for that starts.
     steady: bool = False
 
@@ -129,13 +131,13 @@ class Schema:
         return f"({left}) - ({right})", -math.inf if "<" in sign else 0.0, math.inf if ">" in sign else 0.0
 
     def noise(self, key: str, values: Mapping[str, float]) -> dict[str, float]:
-        """`process_noise` or `initial_sd` of each state and field that has one, at these values of the parameters."""
+        """One of the `NOISE_KEYS`, of each state and field that has one, at these values of the parameters."""
         given = {name: getattr(variable, key) for name, variable in (self.fields | self.states).items()}
         return {name: values[sd] if isinstance(sd, str) else sd for name, sd in given.items() if sd is not None}
 
     @property
     def noise_parameters(self) -> frozenset[str]:
-        """The parameters that `process_noise` and `initial_sd` name."""
+        """The parameters that the `NOISE_KEYS` name."""
         variables = (self.fields | self.states).values()
         return frozenset(sd for each in variables for key in NOISE_KEYS if isinstance(sd := getattr(each, key), str))
 
@@ -203,6 +205,8 @@ class Schema:
                 raise Refusal("a state has no boundary conditions. If it varies in space, move it to [fields].")
             if table == "states" and "over" in entry:
                 raise Refusal("a state lives on no coordinate. Remove over, or move it to [fields].")
+            if table == "states" and "correlation_length" in entry:
+                raise Refusal("a state has no extent. Remove correlation_length.")
             ends = ("left", "right", "over") if table == "fields" else ()
             as_table(entry, ("equation", "initial", "initial_rate", "min", "max", *ends, *NOISE_KEYS))
             if "equation" not in entry:
@@ -219,7 +223,7 @@ class Schema:
         conditions = texts.get("left"), texts.get("right")
         with located(self.place(f"[{table}.{name}] over")):
             over = self._over(entry.get("over")) if table == "fields" else None
-        return Variable(texts["equation"], texts.get("initial"), conditions, bounds, noise[0], noise[1], over)
+        return Variable(texts["equation"], texts.get("initial"), conditions, bounds, noise[0], noise[1], over, noise[2])
 
     def _over(self, given: Any) -> str | None:
         known = list(self.domain)
@@ -241,6 +245,8 @@ class Schema:
                 f"{suggest(value, self.parameters)}".strip()
             )
         size = self.parameters[value].value if isinstance(value, str) else number(value, key)
+        if key == "correlation_length" and size <= 0:
+            raise Refusal(f"{key} is {size:g}. Give a length above 0.")
         if size < 0:
             raise Refusal(f"{key} is {size:g}. Give a standard deviation, from 0 up.")
         return value if isinstance(value, str) else size

@@ -11,6 +11,7 @@ from pdegrey._errors import suggest
 from pdegrey.model.language import (
     LABEL,
     MAX_LENGTH,
+    NOISE_KEYS,
     RELATION,
     Node,
     Refusal,
@@ -25,7 +26,7 @@ from pdegrey.model.rewrite._trees import grouped, replaced, walk
 MAX_COMPONENTS = 50
 
 _TABLES = ("parameters", "functions", "definitions", "inputs", "fields", "states", "outputs", "derived")
-_FORMULA_KEYS = ("equation", "initial", "initial_rate", "left", "right", "value", "process_noise", "initial_sd")
+_FORMULA_KEYS = ("equation", "initial", "initial_rate", "left", "right", "value", *NOISE_KEYS)
 _INDEXED = re.compile(rf"([^\[\]]+)\[({LABEL})\]([^\[\]]*)")
 
 

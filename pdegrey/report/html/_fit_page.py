@@ -12,7 +12,7 @@ from pdegrey.report.html._equations import equations
 from pdegrey.report.html._page import Banner, Block, Code, Page, Table, Text, number, pictures
 from pdegrey.report.html._provenance import repeating, sample_checksums
 from pdegrey.report.plots import FIT_PARTS, budget_panels, cross_panels
-from pdegrey.report.text import budget_rows, caveats, cross_rows, estimate_rows, headline, output_rows
+from pdegrey.report.text import budget_rows, caveats, cross_rows, estimate_rows, headline, likelihood_lines, output_rows
 
 # By severity if there is one, and else by verdict. Only a gross misfit is an alarm.
 _TONES = {"accepted": "good", "rejected": "bad", "unidentifiable": "doubtful", "unresolved": "doubtful"}
@@ -87,7 +87,7 @@ def _parameters(result: FitResult) -> list[Block]:
     footer = Text(f"{sums} {size}.", small=True)
     if not result.parameters:
         return [Text("No parameter was estimated."), footer]
-    return [_table(estimate_rows(result)), *map(Text, caveats(result)), footer]
+    return [_table(estimate_rows(result)), *map(Text, [*caveats(result), *likelihood_lines(result)]), footer]
 
 
 def _budget(result: FitResult, found: Assessment | None, *, drawn: bool) -> list[Block]:

@@ -6,6 +6,7 @@ from ._fit import (
     estimate_rows as estimate_rows,
     fit_summary as fit_summary,
     headline as headline,
+    likelihood_lines as likelihood_lines,
     output_rows as output_rows,
     to_precision as to_precision,
 )

@@ -32,6 +32,16 @@ def alarms(result: FitResult) -> list[str]:
     return []
 
 
+def likelihood_lines(result: FitResult) -> list[str]:
+    if result.likelihood is None:
+        return []
+    return [
+        "With process noise, the fitted curve is the forecast of each sample from those before it.",
+        f"Log likelihood: {result.likelihood.logarithm:.2f}"
+        + "".join(f"; sigma of {name}: {sigma:.3g}" for name, sigma in result.likelihood.sigmas.items()),
+    ]
+
+
 def details(result: FitResult) -> list[str]:
     """The paragraphs below the model's name."""
     grid, samples = result.discretization, sum(len(curve.t) for curve in result.curves)
@@ -40,6 +50,7 @@ def details(result: FitResult) -> list[str]:
     footer = [
         f"Sum of squares: RSS = {result.rss:.6g}" + (f" over {samples} samples" if samples else ""),
         f"Mean square over the curve's variance: V = {result.cost:.3g}",
+        *likelihood_lines(result),
         f"A lumped model of {odes}" if grid.method == "lumped" else f"Grid: {grid.description}, {odes}, {state}",
     ]
     parts = ["\n".join([_table(result), *caveats(result)])] if result.parameters else ["No parameter is estimated."]

@@ -3,7 +3,7 @@
 import math
 
 from pdegrey._native import EntryPoint, IntVector, Struct, Vector
-from pdegrey.estimation.reconcile.window import Window
+from pdegrey.estimation.filtering import Window
 
 _MEMORY = 30.0  # samples
 # In standard deviations. Clipping keeps a few gross errors from failing the tests.
@@ -52,4 +52,4 @@ def _test(address: int) -> int:
     return stepped
 
 
-take_innovations = EntryPoint(_test, "estimation/reconcile/window/_window.py")
+take_innovations = EntryPoint(_test, "estimation/filtering/_window.py")

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from pdegrey._native import EntryPoint, Struct, Vector, compiled
 from pdegrey._types import Array
+from pdegrey.estimation.filtering import BROKEN, CURRENT, SOLVE, Window, move, perform
 from pdegrey.estimation.reconcile.solvers import MHE, NDDR, WindowError
-from pdegrey.estimation.reconcile.window import BROKEN, CURRENT, SOLVE, Window, move, perform
 
 # A jump of a state takes three readings to confirm, and one before them.
 _SHORTEST_WINDOW = 4
@@ -57,7 +57,7 @@ def _work(address: int) -> int:
     return 0
 
 
-_perform = EntryPoint(_work, "estimation/reconcile/window/_window.py")
+_perform = EntryPoint(_work, "estimation/filtering/_window.py")
 
 
 class _Borrowed:

@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from pdegrey._types import Array
+from pdegrey.estimation.filtering import CURRENT, STALE, Dynamics, Problem
 from pdegrey.estimation.reconcile.solvers._nddr import NDDR
-from pdegrey.estimation.reconcile.window import CURRENT, STALE, Dynamics, Problem, Settings
+from pdegrey.estimation.reconcile.solvers._settings import Settings
 from pdegrey.estimation.steady_state import SteadyDetector
 
 # The static estimate is used only while it lies within this many of the dynamic one's standard deviations.

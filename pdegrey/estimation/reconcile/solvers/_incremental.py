@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pdegrey._types import Array
+from pdegrey.estimation.filtering import BROKEN, SOLVE, STALE, Dynamics, Problem, perform
 from pdegrey.estimation.reconcile.solvers._nddr import NDDR, WindowError
-from pdegrey.estimation.reconcile.window import BROKEN, SOLVE, STALE, Dynamics, Problem, Settings, perform
+from pdegrey.estimation.reconcile.solvers._settings import Settings
 
 _FIRST_RATE = 0.9
 # (linearizations, updates for each, penalty, cooling) in one epoch of a moving and of a fixed window.

@@ -8,8 +8,9 @@ import numpy as np
 
 from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
+from pdegrey.estimation.filtering import CHALLENGERS, OPEN, Dynamics, Problem, perform
 from pdegrey.estimation.reconcile.solvers._nddr import NDDR
-from pdegrey.estimation.reconcile.window import CHALLENGERS, OPEN, Dynamics, Problem, Settings, perform
+from pdegrey.estimation.reconcile.solvers._settings import Settings
 
 # Level 0 is no noise. Level 5 moves a variable by one unit in an interval, and each level by three times the last.
 _LADDER = np.append(0.0, 9.0 ** np.arange(-4, 8))

@@ -7,27 +7,24 @@ from typing import ClassVar
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.reconcile.simulators import SimulatorUse
-from pdegrey.estimation.reconcile.window import (
+from pdegrey.estimation.filtering import (
     ADMIT,
     BROKEN,
     CONVERGED,
     DROP,
-    MOST_PINS,
     SOLVE,
     STALE,
-    Belief,
     Damping,
     Dynamics,
-    Filter,
     Hypotheses,
     Job,
     Problem,
     Scales,
-    Settings,
-    Window,
+    allocate_filter,
     perform,
 )
+from pdegrey.estimation.reconcile.simulators import SimulatorUse
+from pdegrey.estimation.reconcile.solvers._settings import Settings
 
 # Minus twice the log-probability of a jump at a given sample. An input's is just above the cost of one gross error, so
 # that a second reading confirms a step. A state's or a parameter's takes three.
@@ -250,8 +247,8 @@ class NDDR:
         penalties, families = np.full(channels, _OTHER_JUMP), np.arange(channels)
         penalties[inputs], families[trends] = _INPUT_JUMP, inputs[: problem.trends]
         return Hypotheses(
-            bank=_allocate_filter(w, lanes, self._channel_of, shape, given),
-            trial=_allocate_filter(w, 1 + channels, self._channel_of, shape, given).set(report_node=-1),
+            bank=allocate_filter(w, lanes, self._channel_of, shape, given),
+            trial=allocate_filter(w, 1 + channels, self._channel_of, shape, given).set(report_node=-1),
             levels=np.zeros((channels, lanes)),
             ladder=np.zeros(1),
             ceilings=np.full(channels, math.inf),
@@ -266,40 +263,3 @@ class NDDR:
             candidates=np.zeros(channels),
             candidate_nodes=np.zeros(channels),
         )
-
-
-def _allocate_filter(w: Window, lanes: int, channel_of: Array, shape: Array, given: Array) -> Filter:
-    size, slots, channels = w.size, w.capacity * w.sensors + MOST_PINS, int(channel_of.max()) + 1
-
-    def belief() -> Belief:
-        return Belief(mean=np.zeros((size, lanes)), covariance=np.zeros((size, size, lanes)), cost=np.zeros(lanes))
-
-    return Filter(
-        lanes=lanes,
-        start=belief(),
-        second=belief(),
-        now=belief(),
-        channels=channels,
-        channel_of=channel_of,
-        shape=shape,
-        given=given,
-        pin_sides=np.zeros(MOST_PINS),
-        noise=np.zeros((w.capacity, channels, lanes)),
-        prior_penalties=np.zeros((w.capacity, lanes)),
-        pin_nodes=np.zeros(MOST_PINS),
-        pin_readings=np.zeros(MOST_PINS),
-        pin_values=np.zeros(MOST_PINS),
-        gains=np.zeros((slots, size, lanes)),
-        innovations=np.zeros((slots, lanes)),
-        innovation_variances=np.zeros((slots, lanes)),
-        weights=np.zeros((slots, lanes)),
-        report_mean=np.zeros((w.readings, lanes)),
-        report_variance=np.zeros((w.readings, lanes)),
-        report_cross=np.zeros((w.readings, size, lanes)),
-        scratch=np.zeros((size, size, lanes)),
-        lane_scratch=np.zeros(lanes),
-        product=np.zeros(lanes),
-        adjoints=np.zeros((w.capacity, size)),
-        multipliers=np.zeros(MOST_PINS),
-        path=np.zeros((w.capacity, size)),
-    )

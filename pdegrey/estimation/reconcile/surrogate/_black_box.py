@@ -7,8 +7,8 @@ import numpy as np
 
 from pdegrey._progress import check_time
 from pdegrey._types import Array
+from pdegrey.estimation.filtering import CURRENT, STALE, Plant, Problem
 from pdegrey.estimation.reconcile.simulators import SimulatorUse
-from pdegrey.estimation.reconcile.window import CURRENT, STALE, Plant, Problem
 
 
 class SimulatorError(Exception):

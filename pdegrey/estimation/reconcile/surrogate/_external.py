@@ -8,10 +8,10 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
+from pdegrey.estimation.filtering import Plant
 from pdegrey.estimation.reconcile.simulators import FatalError, Simulator, name_of
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, SimulatorError
 from pdegrey.estimation.reconcile.surrogate._watchdog import HangError, Watchdog
-from pdegrey.estimation.reconcile.window import Plant
 
 _REMEDY = "Check the inputs near that time, and give the states bounds."
 

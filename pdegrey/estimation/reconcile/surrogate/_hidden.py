@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.reconcile.window import Problem, Window
+from pdegrey.estimation.filtering import Problem, Window
 
 # The running mean spans about this many readings, which shows a bias of a third of a sigma.
 _MEMORY = 10

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pdegrey._types import Array, Indices
+from pdegrey.estimation.filtering import Problem
 from pdegrey.estimation.reconcile.simulators import Surrogate
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, SimulatorError
 from pdegrey.estimation.reconcile.surrogate._local import FLAT_RADIUS
 from pdegrey.estimation.reconcile.surrogate._tracker import POOR, SAME_CONDITIONS
-from pdegrey.estimation.reconcile.window import Problem
 
 # Hidden states cannot be set, so the others are pushed about for this many samples before a free run.
 EXCITED_SAMPLES = 2

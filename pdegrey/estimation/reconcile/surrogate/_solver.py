@@ -6,15 +6,15 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
+from pdegrey.estimation.filtering import CURRENT, Plant, PointwiseDynamics, Problem, Window
 from pdegrey.estimation.reconcile.simulators import Surrogate
-from pdegrey.estimation.reconcile.solvers import NDDR
+from pdegrey.estimation.reconcile.solvers import NDDR, Settings
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, ModelBox, SimulatorError
 from pdegrey.estimation.reconcile.surrogate._external import ExternalBox
 from pdegrey.estimation.reconcile.surrogate._hidden import HiddenStateBias
 from pdegrey.estimation.reconcile.surrogate._lagged import EXCITED_SAMPLES, LaggedModel, Lags
 from pdegrey.estimation.reconcile.surrogate._local import FiniteDifference, Form, Readings, Site, TimeSeries
 from pdegrey.estimation.reconcile.surrogate._tracker import Tracker
-from pdegrey.estimation.reconcile.window import CURRENT, Plant, PointwiseDynamics, Problem, Settings, Window
 
 # Until the first sample has shown what the sensors resolve, a unit is this share of a variable's size.
 _FIRST_UNIT = 1e-3

@@ -8,8 +8,8 @@ lane a CUSUM test on the exact likelihood; one that gets clearly ahead becomes t
 import math
 
 from pdegrey._native import IntMatrix, IntVector, Matrix, Struct, Vector, compiled
-from pdegrey.estimation.reconcile.window._filter import Filter, copy_lane, elapsed, run, variance_of
-from pdegrey.estimation.reconcile.window._window import Window, clear
+from pdegrey.estimation.filtering._filter import Filter, copy_lane, elapsed, run, variance_of
+from pdegrey.estimation.filtering._window import Window, clear
 
 # For each channel, and then as many *joint* ones, which raise the noise of all states at once.
 CHALLENGERS = 4

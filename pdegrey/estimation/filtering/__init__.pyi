@@ -1,13 +1,19 @@
-from ._augment import CLOCK as CLOCK, Augmented as Augmented, augment as augment, level_of as level_of
+from ._augment import (
+    CLOCK as CLOCK,
+    Augmented as Augmented,
+    augment as augment,
+    check_filterable as check_filterable,
+    level_of as level_of,
+)
 from ._damping import Damping as Damping
-from ._filter import Belief as Belief, Filter as Filter
+from ._disturbance import correlation_of as correlation_of, variables_of as variables_of
+from ._filter import Belief as Belief, Filter as Filter, allocate_filter as allocate_filter, run_filter as run_filter
 from ._hypotheses import CHALLENGERS as CHALLENGERS, Hypotheses as Hypotheses
 from ._iteration import (
     ADMIT as ADMIT,
     BROKEN as BROKEN,
     CONVERGED as CONVERGED,
     DROP as DROP,
-    MOST_PINS as MOST_PINS,
     OPEN as OPEN,
     SOLVE as SOLVE,
     Job as Job,
@@ -18,7 +24,6 @@ from ._problem import (
     Dynamics as Dynamics,
     PointwiseDynamics as PointwiseDynamics,
     Problem as Problem,
-    Settings as Settings,
 )
 from ._scales import Scales as Scales
-from ._window import CURRENT as CURRENT, STALE as STALE, Window as Window, move as move
+from ._window import CURRENT as CURRENT, NEW as NEW, STALE as STALE, Window as Window, move as move

@@ -8,18 +8,17 @@ import numpy as np
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._types import Array
 from pdegrey.engine import DAE
-from pdegrey.estimation.reconcile.window._augment import CLOCK, Augmented, level_of, trend_of
-from pdegrey.estimation.reconcile.window._problem import Problem
-from pdegrey.estimation.reconcile.window._sweep import Sweep, sweep
-from pdegrey.estimation.reconcile.window._window import CURRENT, NEW, Window
+from pdegrey.estimation.filtering._augment import CLOCK, Augmented, level_of, trend_of
+from pdegrey.estimation.filtering._disturbance import correlation_of, node_places, variables_of
+from pdegrey.estimation.filtering._problem import Problem
+from pdegrey.estimation.filtering._sweep import Sweep, sweep
+from pdegrey.estimation.filtering._window import CURRENT, NEW, Window
 from pdegrey.integrate import allocate_run, integrate
 
 # Of the accuracies that `rescale` is given, which are at most a hundred times what the sensors resolve.
 _TOLERANCE = 1e-4
 # Without sensitivities, slopes are differences of runs, which need more digits.
 _DIFFERENCED_TOLERANCE = 1e-5
-# A disturbance of a field is taken to be smooth over this share of the domain.
-_SMOOTH_OVER = 0.15
 _TREND_LIFE = 12.0  # sampling intervals
 _MOST_ATTEMPTS = 5_000
 
@@ -34,7 +33,9 @@ class Plant:
         inputs: Mapping[str, float],
         trends: bool,
         differentiates: bool = True,
+        tolerance: float | None = None,
     ) -> None:
+        self._tolerance = tolerance or (_TOLERANCE if differentiates else _DIFFERENCED_TOLERANCE)
         self.augmented, self.system, self._differentiates = augmented, system, differentiates
         model = system.model
         program = self._program = model.program
@@ -43,11 +44,11 @@ class Plant:
                 f"{model.source}: '{name}' moves an end, a jump or a probe, and so cannot be estimated on line. "
                 f"Fix it with --set {name}=VALUE."
             )
-        self._rows = system.initialize()
+        self.state_rows = system.initialize()
         w = system.snapshot.w
         self.outputs = len(program.outputs)
         self.first_node = w.globals
-        self.places = (w.edges[:-1, None] + np.diff(w.edges)[:, None] * system.element.node_at).ravel()
+        self.places = node_places(system)
         coordinates, ends = model.analysis.coordinates, w.edges[[0, w.elements]]
         # The range of the positions that a sample may have.
         self.sampled = coordinates.sampled(system.values) if coordinates.is_mapped else tuple(ends)
@@ -68,12 +69,9 @@ class Plant:
         return system.model.analysis.coordinates.position(span, places, system.uniform(system.t0)), own[kept]
 
     def _describe(self, inputs: Mapping[str, float], trends: bool) -> Problem:
-        augmented, program, model, rows = self.augmented, self._program, self.system.model, self._rows
-        fields = max(len(program.fields), 1)
-        engine_names = [*program.states, *[""] * program.coupled_probes, *(form.name for form in program.fields)]
+        augmented, program, model, rows = self.augmented, self._program, self.system.model, self.state_rows
         in_field = rows >= self.first_node
-        self._engine_variable = np.where(in_field, self.first_node + (rows - self.first_node) % fields, rows)
-        labels = [engine_names[variable] for variable in self._engine_variable]
+        self._engine_variable, labels = variables_of(self.system, rows)
         # A field's undershoots belong to the discretization, and clipping them would create mass.
         free = -math.inf, math.inf
         bounds = [free if nodal else model.bounds[label] for label, nodal in zip(labels, in_field, strict=True)]
@@ -96,10 +94,8 @@ class Plant:
         variable_of = np.array([names.index(label) for label in labels], np.int64)
         correlation = None
         if program.fields:
-            x = np.zeros(len(start))
-            x[: len(rows)][in_field] = self.places[(rows[in_field] - self.first_node) // fields]
-            distance = (x[:, None] - x) / (_SMOOTH_OVER * np.ptp(self.places) / program.spans)
-            correlation = np.exp(-0.5 * distance**2) * (variable_of[:, None] == variable_of)
+            correlation = np.eye(len(start))
+            correlation[: len(rows), : len(rows)] = correlation_of(self.system, rows)
         limits = {self.outputs + k: model.bounds[name] for k, name in enumerate(program.states)}
         lower, upper = np.reshape(bounds, (-1, 2)).T
         return Problem(
@@ -139,7 +135,7 @@ class Plant:
         inputs_of_trends[problem.states + problem.inputs :][: problem.trends] = problem.states + np.arange(
             problem.trends
         )
-        run = allocate_run(system, len(seeds), _TOLERANCE if self._differentiates else _DIFFERENCED_TOLERANCE)
+        run = allocate_run(system, len(seeds), self._tolerance)
         run.state.directions[0, 1 : 1 + len(system.values)] = system.values
         run.set(samples=problem.positions, outputs=np.zeros((len(seeds), problem.positions, self.outputs)))
         run.set(sample_times=np.zeros(problem.positions), sample_positions=np.zeros(problem.positions))
@@ -153,7 +149,7 @@ class Plant:
             run_address=run.address,
             integrate=integrate.machine_address,
             unknowns=self._unknowns,
-            state_rows=self._rows,
+            state_rows=self.state_rows,
             consistent=consistent.copy(),
             outputs=self.outputs,
             output_samples=[positioned.index(name) if name in positioned else 0 for name in program.outputs],

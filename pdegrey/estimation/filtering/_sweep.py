@@ -3,7 +3,7 @@
 import math
 
 from pdegrey._native import EntryPoint, IntVector, Struct, Vector, call_entry, compiled
-from pdegrey.estimation.reconcile.window._window import CURRENT, NEW, Window, clear, move
+from pdegrey.estimation.filtering._window import CURRENT, NEW, Window, clear, move
 from pdegrey.integrate import FINISHED, PAUSED, Run
 
 
@@ -172,4 +172,4 @@ def _sweep(address: int) -> int:
     return 0
 
 
-sweep = EntryPoint(_sweep, "estimation/reconcile/window/_window.py")
+sweep = EntryPoint(_sweep, "estimation/filtering/_window.py")

@@ -3,8 +3,8 @@
 import math
 
 from pdegrey._native import EntryPoint, Struct, Vector, compiled
-from pdegrey.estimation.reconcile.window._filter import Filter, assign, resolution, run, smooth
-from pdegrey.estimation.reconcile.window._hypotheses import (
+from pdegrey.estimation.filtering._filter import MOST_PINS, Filter, assign, resolution, run, smooth
+from pdegrey.estimation.filtering._hypotheses import (
     Hypotheses,
     benefit_of_doubt,
     best_lane,
@@ -13,14 +13,13 @@ from pdegrey.estimation.reconcile.window._hypotheses import (
     review,
     set_noise,
 )
-from pdegrey.estimation.reconcile.window._window import STALE, Window, append, clear, drop_oldest, reading_at
+from pdegrey.estimation.filtering._window import STALE, Window, append, clear, drop_oldest, reading_at
 
 # Tasks.
 ADMIT, DROP, OPEN, SOLVE = 0, 1, 2, 3
 # Outcomes of SOLVE.
 CONVERGED, MOVED, BROKEN = 0, 1, 2
 
-MOST_PINS = 40
 # A lane this far behind has a weight of 4e-6.
 _NEGLIGIBLE = 25.0
 
@@ -219,6 +218,4 @@ def _perform(address: int) -> int:
     return CONVERGED
 
 
-perform = EntryPoint(
-    _perform, *(f"estimation/reconcile/window/_{name}.py" for name in ("window", "filter", "hypotheses"))
-)
+perform = EntryPoint(_perform, *(f"estimation/filtering/_{name}.py" for name in ("window", "filter", "hypotheses")))

@@ -38,16 +38,8 @@ def trend_of(name: str) -> str:
     return f"{name}__trend"
 
 
-def augment(
-    model: CheckedModel,
-    fixed: Collection[str],
-    drift: Sequence[str],
-    constraints: Sequence[str],
-    static: Sequence[str],
-    shown: Sequence[str] = (),
-) -> Augmented:
-    keys, layout, formulas = model.to_dict(), model.layout, model.schema.outputs
-    for output in (output for output in layout.outputs if output.average is not None):
+def check_filterable(model: CheckedModel) -> None:
+    for output in (output for output in model.layout.outputs if output.average is not None):
         raise InputError(
             f"{model.source}, [outputs] {output.name}: reconciliation, and a fit with process noise, take readings at "
             "an instant and no average. Remove average, and give the middle of each interval as its time."
@@ -57,6 +49,18 @@ def augment(
             f"{model.source}, [domain]: an end of {name} moves. Reconciliation, and a fit with process noise, need "
             "fixed ends. Use `pdegrey fit` without process noise."
         )
+
+
+def augment(
+    model: CheckedModel,
+    fixed: Collection[str],
+    drift: Sequence[str],
+    constraints: Sequence[str],
+    static: Sequence[str],
+    shown: Sequence[str] = (),
+) -> Augmented:
+    keys, layout, formulas = model.to_dict(), model.layout, model.schema.outputs
+    check_filterable(model)
     noisy = [entry.name for entry in layout.inputs if entry.sigma is not None]
     # An output that only repeats a noisy input would count its readings twice.
     outputs = [name for name in formulas if not (name in noisy and formulas[name].strip() == name)]

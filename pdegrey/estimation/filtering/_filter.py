@@ -7,11 +7,15 @@ and so allows states that are known exactly.
 
 import math
 
-from pdegrey._native import Cube, IntVector, Matrix, Struct, Vector, after, compiled
-from pdegrey.estimation.reconcile.window._window import Window, clear, move
+import numpy as np
+
+from pdegrey._native import Cube, EntryPoint, IntVector, Matrix, Struct, Vector, after, compiled
+from pdegrey._types import Array
+from pdegrey.estimation.filtering._window import Window, clear, move
 
 # A constraint is a measurement whose standard deviation is 1e-4 of what the sensors resolve.
 _EXACT = 1e-8
+MOST_PINS = 40
 
 
 class Belief(Struct):
@@ -23,6 +27,7 @@ class Belief(Struct):
 
 class Filter(Struct):
     lanes: int
+    window: Window  # for a run on its own
     # Before node 0, and before node 1, which becomes the start when the window moves.
     start: Belief
     second: Belief
@@ -75,6 +80,12 @@ def _add(source: Vector, factor: float, target: Vector, count: int) -> None:
 @compiled
 def _combine(weights: Vector, terms: int, source: Vector, length: int, target: Vector) -> None:
     """`target` = the weighted sum of the `terms` consecutive blocks of `source`."""
+    if length == 1:
+        total = 0.0
+        for j in range(terms):
+            total += weights[j] * source[j]
+        target[0] = total
+        return
     clear(target, length)
     for j in range(terms):
         if weights[j] != 0.0:
@@ -297,3 +308,53 @@ def smooth(w: Window, f: Filter, lane: int) -> None:
             for j in range(size):
                 total += jacobian[j] * (before[j] - about[j]) + (noise * shape[j] + span * f.given[i][j]) * adjoint[j]
             f.path[node][i] = total
+
+
+_view = Filter.viewer()
+
+
+def _run_alone(address: int) -> int:
+    f = _view(address)
+    run(f.window, f)
+    return 0
+
+
+run_filter = EntryPoint(_run_alone, "estimation/filtering/_window.py")
+
+
+def allocate_filter(w: Window, lanes: int, channel_of: Array, shape: Array, given: Array) -> Filter:
+    size, slots, channels = w.size, w.capacity * w.sensors + MOST_PINS, int(channel_of.max()) + 1
+
+    def belief() -> Belief:
+        return Belief(mean=np.zeros((size, lanes)), covariance=np.zeros((size, size, lanes)), cost=np.zeros(lanes))
+
+    return Filter(
+        lanes=lanes,
+        window=w,
+        start=belief(),
+        second=belief(),
+        now=belief(),
+        channels=channels,
+        channel_of=channel_of,
+        shape=shape,
+        given=given,
+        pin_sides=np.zeros(MOST_PINS),
+        noise=np.zeros((w.capacity, channels, lanes)),
+        prior_penalties=np.zeros((w.capacity, lanes)),
+        pin_nodes=np.zeros(MOST_PINS),
+        pin_readings=np.zeros(MOST_PINS),
+        pin_values=np.zeros(MOST_PINS),
+        gains=np.zeros((slots, size, lanes)),
+        innovations=np.zeros((slots, lanes)),
+        innovation_variances=np.zeros((slots, lanes)),
+        weights=np.zeros((slots, lanes)),
+        report_mean=np.zeros((w.readings, lanes)),
+        report_variance=np.zeros((w.readings, lanes)),
+        report_cross=np.zeros((w.readings, size, lanes)),
+        scratch=np.zeros((size, size, lanes)),
+        lane_scratch=np.zeros(lanes),
+        product=np.zeros(lanes),
+        adjoints=np.zeros((w.capacity, size)),
+        multipliers=np.zeros(MOST_PINS),
+        path=np.zeros((w.capacity, size)),
+    )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.reconcile.window._problem import Problem
-from pdegrey.estimation.reconcile.window._window import Window
+from pdegrey.estimation.filtering._problem import Problem
+from pdegrey.estimation.filtering._window import Window
 
 # A trend's unit moves its input by this many of the input's units in one interval.
 _TREND_SHARE = 0.2

@@ -1,0 +1,1 @@
+from ._maximize import maximize_likelihood as maximize_likelihood
