@@ -6,6 +6,7 @@ from hypothesis import given, settings, strategies as st
 from scipy.special import erf
 
 import pdegrey as pg
+from benchmarks import manufactured
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -110,3 +111,11 @@ def test_an_integral_holds_a_peak_far_out_on_an_endless_domain():
     field = {"equation": "c_t = c_xx", "initial": "exp(-(x - 60)^2)", "left": "c_x = 0"}
     model = pg.Model(domain={"x": [0, "inf"]}, fields={"c": field}, outputs={"y": "integral(c)"})
     assert pg.simulate(model, T)["y"] == pytest.approx(np.sqrt(np.pi) * (1 + erf(60)) / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", [20002, 20212])
+def test_the_tail_of_a_brief_dose_is_not_stepped_over(seed):
+    dose = manufactured.problem(seed)
+    found = pg.simulate(pg.Model(**dose.keys), dose.times, values=dose.values)
+    assert "dose/gated" in dose.name
+    assert found["total"] == pytest.approx(dose.reference()["total"], rel=1e-4)

@@ -43,4 +43,14 @@ def _across(scan: Scan) -> Array:
     turns = moving[1:][np.diff(np.sign(rise[moving])) != 0]
     heights = np.abs(np.diff(level[[0, *turns, -1]]))
     peaks = turns[np.minimum(heights[:-1], heights[1:]) > _PROMINENCE * spread]
-    return times[np.union1d(1 + np.flatnonzero(np.diff(strides, prepend=0.0)), peaks)]
+    return np.append(times[np.union1d(1 + np.flatnonzero(np.diff(strides, prepend=0.0)), peaks)], _tails(scan, spread))
+
+
+def _tails(scan: Scan, spread: float) -> Array:
+    """The last stride leaves up to a third of a decay, which a long step would pass over. So does the first of a rise.
+
+    These are the ends of each run of narrow cells in which the signal still moves.
+    """
+    moves = np.ptp(np.nan_to_num(scan.values, posinf=0.0, neginf=0.0), axis=1) > _PROMINENCE * spread
+    moves &= scan.length < _NARROW * (scan.right[-1] - scan.left[0])
+    return scan.right[:-1][moves[1:] != moves[:-1]]

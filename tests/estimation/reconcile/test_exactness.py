@@ -6,7 +6,8 @@ from scipy.linalg import expm
 from scipy.optimize import minimize
 
 import pdegrey as pg
-from pdegrey.estimation.filtering._problem import PointwiseDynamics, Problem, Settings
+from pdegrey.estimation.filtering._problem import PointwiseDynamics, Problem
+from pdegrey.estimation.reconcile.solvers import Settings
 from pdegrey.estimation.reconcile.solvers._nddr import NDDR
 
 A = np.array([[0.0, 1.0], [-1.0, -0.1]])
