@@ -28,8 +28,10 @@ class State(Struct):
     input_time: float
     input_slopes: Vector
     affine: bool
-    # Whether Newton's corrections are made good node by node.
+    # Whether a storage is nonlinear, and whether it has proved steep. Then Newton's corrections in the time steps are
+    # made good node by node.
     careful: bool
+    steep: bool
     nodewise: Nodewise
     start: Vector
     # Added to the differential rows of each column by `make_consistent`, times that column's `forcing_factors`.

@@ -37,7 +37,7 @@ from pdegrey.integrate._radau import (
     solve_stages,
 )
 from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, STALLED, Run
-from pdegrey.integrate._scaling import round_roots, update_scales, update_weights, weigh_storages
+from pdegrey.integrate._scaling import has_steep_storage, round_roots, update_scales, update_weights, weigh_storages
 from pdegrey.meshcontrol import GAIN, step_velocities
 
 _view = Run.viewer()
@@ -66,6 +66,8 @@ _FIRST_FORCES, _STEPS_A_FORCE = 4.0, 20.0
 _MOST_FOLDINGS = 300.0
 # No step holds more samples than this, so that the run can pause between them.
 _MOST_SAMPLES = 5_000
+# A nonlinear storage that defeats so many steps in a row is taken to be steep.
+_FAILURES_IF_STEEP = 3
 
 
 @compiled
@@ -184,11 +186,17 @@ def _attempt(run: Run, end: float) -> None:
     last = step.method.stages - 1
     _plan_step(run, end)
     update_weights(run)
+    s.steep |= s.careful and run.failures >= _FAILURES_IF_STEEP
     predict(step, 0)
     fresh = run.stale or w.moving or w.element.volumes or s.careful
     converged = False
-    for again in range(1 + run.relinearizations):
+    # Where Newton's method fails, these may take one more Jacobian, at the last iterate.
+    for again in range(2 if s.steep or w.element.volumes else 1):
         if fresh or again:
+            linearize(step)
+        if s.careful and not s.steep and has_steep_storage(w):
+            s.steep = True
+            predict(step, 0)
             linearize(step)
         if s.careful and not again:
             weigh_storages(run)
@@ -272,6 +280,7 @@ def _force_step(run: Run, end: float) -> None:
 def advance(run: Run) -> int:
     s, step = run.state, run.step
     if run.next_stop == 0:
+        run.state.steep = run.steep_from_start
         step.t, step.factored_dt, step.contraction = run.stop_times[0], 0.0, 0.0
         run.next_sample = run.next_snapshot = run.attempts = run.accepted = run.failures = 0
         run.rejections, run.work, run.forces_left = 0, 0, _FIRST_FORCES

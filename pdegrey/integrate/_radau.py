@@ -130,12 +130,12 @@ def predict(step: Step, column: int) -> None:
     for stage in range(step.method.stages):
         copy(s.y[column], step.y[column][stage], size)
         fraction = step.method.nodes[stage + 1]
-        if s.careful and column == 0:
+        if s.steep and column == 0:
             fill(step.changes[0], size, 0.0)
             add_scaled(step.dense, step.dt * fraction, step.changes[0], size)
             _enter(step, 0, fraction, 0, False)
             correct_values(s.w, s.nodewise, step.y[0][stage], step.changes[0], 0.0)
-        elif not s.careful:
+        elif not s.steep:
             add_scaled(step.dense, step.dt * fraction, step.y[column][stage], size)
 
 
@@ -192,8 +192,8 @@ def evaluate_residuals(step: Step, column: int, linearize: bool) -> None:
 def _correct(step: Step, column: int) -> float:
     """One simplified Newton correction of all stages. Returns its size at the last stage."""
     s, w, method = step.state, step.state.w, step.method
-    size, x, corrected = unknowns(w), w.solution, step.changes if s.careful else step.y[column]
-    for stage in range(method.stages if s.careful else 0):
+    size, x, corrected = unknowns(w), w.solution, step.changes if s.steep else step.y[column]
+    for stage in range(method.stages if s.steep else 0):
         fill(corrected[stage], size, 0.0)
     copy(corrected[method.stages - 1], step.dense, size)
     for pair in range(method.stages // 2):
@@ -210,7 +210,7 @@ def _correct(step: Step, column: int) -> float:
                 y[i] -= weight.real * x[i].real - weight.imag * x[i].imag
     add_scaled(corrected[method.stages - 1], -1.0, step.dense, size)
     time = step.dt / abs(method.eigenvalues[0])
-    for stage in range(method.stages if s.careful else 0):
+    for stage in range(method.stages if s.steep else 0):
         _enter(step, column, method.nodes[stage + 1], stage, False)
         if column:
             correct_tangents(w, s.nodewise, step.y[column][stage], corrected[stage], step.r[stage], time)

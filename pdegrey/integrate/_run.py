@@ -30,8 +30,8 @@ class Run(Struct):
     # Finite volumes take steps of at most this share of an instability's e-folding time. The error estimate does not
     # see the foot of a front, whose errors grow with it.
     of_growth: float
-    # How often a step may take a new Jacobian, at its last iterate, when Newton's method fails.
-    relinearizations: int
+    # Whether the storages count as steep without having shown it.
+    steep_from_start: bool
 
     # Instants that no step crosses. The first is the start and the last the end.
     stops: int

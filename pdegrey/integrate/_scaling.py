@@ -1,5 +1,7 @@
 """Scales for the unknowns, taken from the solution itself, so that units and offsets need no care."""
 
+import math
+
 from pdegrey._native import Vector, after, compiled
 from pdegrey.engine import FIRST_FIELD, SPAN, Workspace, significance, span_length, span_of
 from pdegrey.integrate._run import Run
@@ -11,6 +13,8 @@ _OF_SIZE = 1e-4
 _THINNEST = 0.02
 # Where a capacity vanishes, an iterate can run away. It may raise a known scale by this factor only, or it would pass.
 _LEAP = 30.0
+# Within this ratio of capacities, Newton's method converges as it is, at two thirds of the cost.
+_STEEP = 5.0
 
 
 @compiled
@@ -76,6 +80,19 @@ def update_weights(run: Run) -> None:
             weight = share / (run.tolerance * w.scales[w.globals + f])
             for k in range(nodes):
                 weights[w.globals + (e * nodes + k) * fields + f] = weight
+
+
+@compiled
+def has_steep_storage(w: Workspace) -> bool:
+    """Whether a field's capacity differs much between the nodes, by the last Jacobian."""
+    for f in range(w.fields):
+        least, most = math.inf, 0.0
+        for row in range(f, w.elements * w.element.nodes * w.fields, w.fields):
+            if w.differential[w.globals + row]:
+                least, most = min(least, abs(w.mass[row][f])), max(most, abs(w.mass[row][f]))
+        if not most <= _STEEP * least:
+            return True
+    return False
 
 
 @compiled

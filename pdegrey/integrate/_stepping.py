@@ -92,7 +92,8 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
         state.nodewise.unimportant = _UNIMPORTANT * run.tolerance
     run.set(rounding=_ROUNDING * run.tolerance, shortest=_SHORTEST * bool(program.fields))
     run.stalled = _STALLED_FILM if system.model.analysis.coordinates.moving else _STALLED
-    run.relinearizations = element.volumes or state.careful
+    # Finite volumes are the way out where elements have failed.
+    run.steep_from_start = state.careful and bool(element.volumes or state.nodewise.constraints or program.saturating)
     if moving or graded:
         run.set(saved_y=np.zeros(state.y.shape), saved_m=np.zeros(state.m.shape))
     return run

@@ -137,6 +137,7 @@ class FitResult:
         curves: Each output of each experiment, measured and fitted.
         warnings: What the reader should know, as sentences.
         options: The settings needed to repeat the run.
+        likelihood: For a fit with process noise, its `logarithm` and the `sigmas` that were estimated.
         outputs: For each output, its RMSE, its noise model and its largest misfit.
         misses_data: Whether the curve plainly misses the data, so that the values mean little.
         timed_out: Whether the time limit ran out, so that the values are only the best so far.
