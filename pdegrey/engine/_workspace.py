@@ -302,7 +302,8 @@ def _forms(program: Program, element: Element) -> Indices:
         flux_of = k if f.flux_of is None else f.flux_of
         own = f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux
         forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, f.span, False, *f.conditions
-    if program.nonlinear_storage and fields > 1:
+    # Moving elements do worse so: they struggle on for long where they would have given way to finite volumes.
+    if program.nonlinear_storage and fields > 1 and not element.upwind_traces:
         forms[:, EXTRAPOLATED] = local_fields(program)
     if element.volumes:
         values = np.concatenate([program.patterns[part][:, 1] for part in (FLUX, LEFT, RIGHT)])
