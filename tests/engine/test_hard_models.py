@@ -168,3 +168,13 @@ def test_a_beam_takes_its_conditions_on_the_deflection_and_the_moment(order):
     model = pg.Model(domain={"x": [0, 1]}, fields={name: fields[name] for name in order}, outputs={"mid": "y(0.5)"})
     t = np.linspace(0, 1, 30)
     assert pg.simulate(model, t)["mid"] == pytest.approx(np.cos(np.pi**2 * t), abs=1e-4)
+
+
+def test_a_thin_film_whose_mobility_holds_its_thickness_levels_at_the_linear_rate():
+    fields = {
+        "h": variable("h_t = dx(h^3 * p_x)", "0.5 + 1e-4 * cos(pi * x)", left="h_x = 0", right="h_x = 0"),
+        "p": {"equation": "p = -h_xx", "left": "p_x = 0", "right": "p_x = 0"},
+    }
+    t = np.linspace(0, 0.2, 20)
+    found = pg.simulate(pg.Model(**slab(fields, {"y": "h(0) - 0.5"})), t)["y"]
+    assert relative_error(found, 1e-4 * np.exp(-(np.pi**4) * t / 8)) < 2e-3

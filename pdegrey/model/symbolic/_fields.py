@@ -169,8 +169,9 @@ def _set_orders(fields: list[Field], scope: Scope) -> list[tuple[Field, list[Fie
         # Beside a viscous partner, as density is beside velocity, a field may do without a condition.
         given = any(scope.schema.fields[member.name].conditions)
         coupled = [other for other in partners if given or own[other.name] < 2]
-        if member.order == 0 and coupled:
-            member.order = max(min(order(member, other), order(other, member)) for other in coupled)
+        # A film's thickness stands in its own mobility, which does not make its equation one of first order.
+        if coupled and (member.order == 0 or all(scope.schema.fields[member.name].conditions)):
+            member.order = max(member.order, *(min(order(member, other), order(other, member)) for other in coupled))
     return systems
 
 
