@@ -46,7 +46,9 @@ def record(seed: int, samples: int = 200, dt: float = 0.1) -> dict[str, Array]:
     """Simulated."""
     random, t = np.random.default_rng(seed), np.arange(samples) * dt
     on, (decay, heating, gathered) = 1.0 * ((t + dt / 2) % PERIOD < PERIOD / 2), _interval(dt, **TRUTH)
-    kicks = random.multivariate_normal(0 * decay, gathered, samples, method="eigh", check_valid="ignore")
+    # The symmetric root, which unlike the eigenvectors' signs is the same with every LAPACK.
+    variances, vectors = np.linalg.eigh(gathered)
+    kicks = random.normal(size=(samples, len(decay))) @ (vectors * np.sqrt(variances.clip(0)) @ vectors.T)
     modes = np.zeros((samples, len(decay)))
     for k in range(1, samples):
         modes[k] = decay * modes[k - 1] + heating * on[k - 1] + kicks[k]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.optimize import minimize
+from scipy.optimize import approx_fprime, minimize
 
 import pdegrey as pg
 from benchmarks import _rod
@@ -53,7 +53,8 @@ def test_a_linear_model_has_the_maximum_of_an_independent_filter(sigma):
     assert result.likelihood.logarithm == pytest.approx(log_likelihood(DATA["y"], *found), abs=1e-5)
     best = minimize(lambda z: -log_likelihood(DATA["y"], *np.exp(z)), np.log(found) + 0.2)
     assert result.likelihood.logarithm == pytest.approx(-best.fun, abs=0.01)
-    errors = np.exp(best.x) * np.sqrt(np.diag(best.hess_inv))
+    curvature = approx_fprime(found, lambda at: approx_fprime(at, lambda v: log_likelihood(DATA["y"], *v), 1e-5), 1e-4)
+    errors = np.sqrt(np.diag(np.linalg.inv(-curvature)))
     assert [p.stderr for p in result.parameters.values()] == pytest.approx(errors[:2], rel=0.25)
 
 
@@ -90,7 +91,7 @@ def test_a_rod_has_the_likelihood_of_its_exact_modes():
 
 def test_the_bias_of_a_coarse_grid_is_reported():
     model, data = pg.Model(**_rod.keys()), _rod.record(0)
-    fine, coarse = pg.fit(model, data), pg.fit(model, data, discretization=pg.Central(8))
+    fine, coarse = pg.fit(model, data), pg.fit(model, data, discretization=pg.Central(12))
     assert not coarse.discretization.resolved
     a = coarse.parameters["a"]
     assert a.discretization_bias == pytest.approx(a.value - fine.parameters["a"].value, rel=0.5)
