@@ -3,7 +3,6 @@
 The residual alone can vanish for a wrong solution, and the Neville term alone knows nothing of the equation.
 """
 
-import ctypes
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -12,10 +11,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pdegrey._types import Array, Indices
-from pdegrey.engine import DAE, Element, Profiles, uniforms_at
-from pdegrey.model import OUTPUT, VALUE
-
-_DOUBLES = ctypes.POINTER(ctypes.c_double)
+from pdegrey.engine import DAE, OUTPUTS_OF_ROWS, Element, Inspection, Profiles, inspect, uniforms_at
+from pdegrey.model import VALUE
 
 
 @dataclass(frozen=True)
@@ -110,14 +107,12 @@ def output_reaches(system: DAE, values: Array, profiles: Profiles) -> Array:
 
     That is a size in the output's own unit, also where nothing arrives. It is 0 if the output reads no field's value.
     """
-    program, outputs = system.model.program, np.zeros((2, len(system.model.program.outputs)))
-    largest, first = np.abs(profiles.by_element(system)[3]).max(axis=(1, 2)), program.first_state + len(program.states)
-    uniform = np.append(uniforms_of(system, values, profiles)[-1], np.zeros(2 * len(program.fields)))
-    for share, found in enumerate(outputs):
-        for k, probe in enumerate(program.probes):
-            uniform[first + k] = share * largest[probe.index] if probe.kind == VALUE else 0.0
-        arrays = np.zeros(2), uniform, found
-        program.kernel.ctypes(OUTPUT, *(array.ctypes.data_as(_DOUBLES) for array in arrays), 1, 1)
+    program, uniforms = system.model.program, uniforms_of(system, values, profiles)[[-1, -1]]
+    largest, outputs = np.abs(profiles.by_element(system)[3]).max(axis=(1, 2)), np.zeros((2, len(program.outputs)))
+    readings = [largest[probe.index] if probe.kind == VALUE else 0.0 for probe in program.probes]
+    uniforms[:, program.first_state + len(program.states) :] = np.outer([0, 1], readings)
+    job = Inspection(state=system.snapshot.state, tasks=OUTPUTS_OF_ROWS, cases=2, uniforms=uniforms)
+    inspect(job.set(row_positions=np.zeros(2), row_outputs=outputs).address)
     with np.errstate(invalid="ignore"):
         return np.nan_to_num(np.abs(outputs[1] - outputs[0]), posinf=0.0)
 

@@ -211,7 +211,7 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         outputs=len(program.outputs),
         integrands=program.integrands,
         first_state=program.first_state,
-        forms=_forms(program, element),
+        forms=_forms(program, element, local),
         probe_forms=np.array(probe_forms, np.int64).reshape(-1, 4),
         probe_at=np.zeros(len(program.probes)),
         placed=any(probe.placed for probe in program.probes),
@@ -295,16 +295,15 @@ def _band_layout(element: Element, capacity: int, local: Flags) -> tuple[Indices
     return starts.ravel(), np.column_stack([firsts, widths]), sizes
 
 
-def _forms(program: Program, element: Element) -> Indices:
+def _forms(program: Program, element: Element, local: Flags) -> Indices:
     fields = len(program.fields)
     forms = np.zeros((fields, CONDITION + 2), np.int64)
     for k, f in enumerate(program.fields):
         flux_of = k if f.flux_of is None else f.flux_of
         own = f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux
         forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, f.span, False, *f.conditions
-    # Moving elements do worse so: they struggle on for long where they would have given way to finite volumes.
-    if program.nonlinear_storage and fields > 1 and not element.upwind_traces:
-        forms[:, EXTRAPOLATED] = local_fields(program)
+    # Moving elements have no local fields. Extrapolated, they struggle on where they should give way to volumes.
+    forms[:, EXTRAPOLATED] = local & program.nonlinear_storage
     if element.volumes:
         values = np.concatenate([program.patterns[part][:, 1] for part in (FLUX, LEFT, RIGHT)])
         slopes = program.patterns[EQUATION][:, 1] - fields

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -35,14 +35,14 @@ class Comparison:
     def __init__(self, simulate_on: Callable[[Level], Run], tolerance: float) -> None:
         self._simulate_on, self._tolerance = lru_cache(maxsize=3)(simulate_on), tolerance
         self._error = math.inf
-        self._least_spreads: Array | None = None
         # The changes between the levels so far, as long as each followed from the one before, and the last of them.
         self._changes: list[float] = []
         self._last: Level | None = None
+        self._first: Run | None = None
 
     def __call__(self, level: Level, finer: Level | None) -> Attempt[tuple[Run, float]]:
         coarse = self._simulate_on(level)
-        self._least_spreads = _least_spreads(coarse) if self._least_spreads is None else self._least_spreads
+        self._first = self._first or coarse
         if level != self._last:
             self._changes, self._error = [], math.inf
         if finer is None:
@@ -76,27 +76,29 @@ class Comparison:
         return min(self._changes[-1] / self._changes[-2], _MOST_SHARE)
 
     def _change(self, coarse: Trajectory, fine: Trajectory) -> float:
-        # An output that no front has reached yet is all grid noise, and is done when that has died down.
         differences, spreads = np.sqrt(np.mean((fine.outputs - coarse.outputs) ** 2, axis=0)), _spreads(fine)
-        assert self._least_spreads is not None
-        spreads = np.where(differences > 0.5 * spreads, np.maximum(spreads, self._least_spreads), spreads)
+        # An output that no front has reached yet is all grid noise, and is done when that has died down.
+        if (is_noise := differences > 0.5 * spreads).any():
+            spreads = np.where(is_noise, np.maximum(spreads, self._least_spreads), spreads)
         return float(np.max(differences / spreads))
+
+    @cached_property
+    def _least_spreads(self) -> Array:
+        """For outputs that are all noise. Another output's size is the last resort, as its unit may be any."""
+        first = self._first
+        assert first is not None
+        system, trajectory = first.simulator.system, first.trajectory
+        reaches = np.zeros(trajectory.outputs.shape[1])
+        if trajectory.profiles and system.model.program.fields:
+            reaches = output_reaches(system, first.values, trajectory.profiles)
+        sizes = np.where(reaches > 0, reaches, np.abs(trajectory.outputs).max())
+        return np.maximum(0.1 * _spreads(trajectory), _ROUNDING * sizes)
 
 
 def _spreads(trajectory: Trajectory) -> Array:
     size = np.abs(trajectory.outputs).max(axis=0)
     spread = np.maximum(trajectory.outputs.std(axis=0), 1e-4 * size if len(trajectory.outputs) > 2 else size)
     return np.maximum(spread, 1e-300)
-
-
-def _least_spreads(first: Run) -> Array:
-    """For outputs that are all noise. Another output's size is the last resort, as its unit may be any."""
-    system, trajectory = first.simulator.system, first.trajectory
-    reaches = np.zeros(trajectory.outputs.shape[1])
-    if trajectory.profiles and system.model.program.fields:
-        reaches = output_reaches(system, first.values, trajectory.profiles)
-    sizes = np.where(reaches > 0, reaches, np.abs(trajectory.outputs).max())
-    return np.maximum(0.1 * _spreads(trajectory), _ROUNDING * sizes)
 
 
 def _front_beside_a_sample(run: Run) -> bool:

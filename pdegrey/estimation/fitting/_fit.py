@@ -12,10 +12,10 @@ from pdegrey._errors import InputError
 from pdegrey._options import INTERVALS, LOSS, NOISE, RESAMPLES, SEED, STARTS
 from pdegrey._progress import time_limit as limited_to
 from pdegrey.discretize import Discretizer, as_discretizer
+from pdegrey.estimation import likelihood  # its exports load on first use, which a plain fit never makes
 from pdegrey.estimation.fitting._multistart import best_of_starts, with_minima
 from pdegrey.estimation.fitting._summary import summarize, uncertainty_of
 from pdegrey.estimation.leastsquares import FitOptions, Solution, Unfinished, solve
-from pdegrey.estimation.likelihood import maximize_likelihood
 from pdegrey.estimation.noise import OUTLIER, Weighting
 from pdegrey.estimation.problem import Problem, load_experiments
 from pdegrey.estimation.results import FitResult, ResultSource, knowledge_of
@@ -87,7 +87,7 @@ def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitR
         asked = {"--noise": options.noise != NOISE.default, "--loss": options.loss != LOSS.default}
         asked |= {"--intervals": options.intervals != INTERVALS.default, "--starts": options.starts > 1}
         refuse_if_disturbed(problem, asked)
-        solution, minima = maximize_likelihood(problem, options.discretization), None
+        solution, minima = likelihood.maximize_likelihood(problem, options.discretization), None
     elif options.starts > 1 and problem.unknowns:
         solution, minima = best_of_starts(problem, options, workers)
     else:
@@ -111,7 +111,7 @@ def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitR
 def best_fit(problem: Problem, discretizer: Discretizer | None) -> Solution:
     """With no options: by least squares, or by the filter's likelihood if the model has disturbances."""
     if problem.is_disturbed:
-        return maximize_likelihood(problem, discretizer)
+        return likelihood.maximize_likelihood(problem, discretizer)
     return solve(problem, discretizer, Weighting(problem))
 
 

@@ -20,6 +20,8 @@ from pdegrey.refine import Level
 _STEP, _LINEAR_STEP = 1e-3, 1e-5
 # A sensor's sigma stays above this share of its first guess, so that no reading is taken as exact.
 _LEAST_SIGMA = 1e-3
+# The median size of a second difference of white noise, in sigmas.
+_MEDIAN_BEND = 1.65
 
 
 def sensor_sigmas(problem: Problem) -> list[Unknown]:
@@ -28,7 +30,7 @@ def sensor_sigmas(problem: Problem) -> list[Unknown]:
     for name in dict.fromkeys(block.name for block in problem.blocks if block.series.sigmas is None):
         own = np.concatenate([block.series.values for block in problem.blocks if block.name == name])
         bends = np.abs(np.diff(own, 2))
-        guess = (float(np.median(bends)) / 1.65 if len(bends) else 0.0) or 0.01 * float(np.std(own)) or 1.0
+        guess = (float(np.median(bends)) / _MEDIAN_BEND if len(bends) else 0.0) or 0.01 * float(np.std(own)) or 1.0
         found.append(Unknown(name, -1, (), guess, _LEAST_SIGMA * guess, math.inf, None))
     return found
 

@@ -10,8 +10,6 @@ from pdegrey._types import Array
 from pdegrey.discretize import OCFE, Discretizer
 from pdegrey.estimation.filtering import Augmented, check_filterable
 from pdegrey.estimation.leastsquares import (
-    BIAS_LIMIT,
-    CURVE_LIMIT,
     Ending,
     Filtered,
     GridCheck,
@@ -24,6 +22,7 @@ from pdegrey.estimation.leastsquares import (
 )
 from pdegrey.estimation.likelihood._extended import as_plant
 from pdegrey.estimation.likelihood._function import Likelihood, Score, sensor_sigmas
+from pdegrey.estimation.likelihood._innovations import Forecasts
 from pdegrey.estimation.noise import Weighting
 from pdegrey.estimation.problem import Problem
 from pdegrey.refine import Attempt, Ladder, Level, Need, refine
@@ -49,8 +48,8 @@ def _step(function: Likelihood, estimate: Array, score: Score, damping: float) -
     return step
 
 
-def _ascend(function: Likelihood, estimate: Array) -> tuple[Array, Score, Ending]:
-    score, damping = function.score(estimate), 0.0
+def _ascend(function: Likelihood, estimate: Array, at: Forecasts) -> tuple[Array, Score, Ending]:
+    score, damping = function.score(estimate, at), 0.0
     for _ in range(_MOST_ITERATIONS):
         rows, deviance = score.rows * function.scaling.slopes(estimate), function.deviance(estimate, score.forecasts)
         promise = float(np.sum((rows @ _step(function, estimate, score, 0.0)) ** 2))
@@ -139,12 +138,13 @@ class _Climb:
             and np.mean((finer.forecasts(start).means - at.means) ** 2 / at.variances) > _USABLE**2
         ):
             return Attempt(Need.FINER)
-        maximum = _Maximum(function, *_ascend(function, start))
+        maximum = _Maximum(function, *_ascend(function, start, at))
         self._starts, check = [maximum.estimate], maximum.checked_on(finer) if finer else None
-        enough = check is not None and check.bias_ratio <= BIAS_LIMIT and check.curve_ratio <= CURVE_LIMIT
         solution = maximum.solution(check)
         runs = [] if is_last else function.predictor.runs(solution.minimum.anchor)
-        return Attempt(Need.STOP if is_last else Need.NOTHING if enough else Need.FINER, solution, runs)
+        return Attempt(
+            Need.STOP if is_last else Need.NOTHING if check and check.resolved else Need.FINER, solution, runs
+        )
 
     def _function(self, level: Level) -> Likelihood:
         if level.grid.moves or getattr(level.grid.discretizer, "adaptive", False):

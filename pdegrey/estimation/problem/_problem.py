@@ -195,10 +195,8 @@ class Problem:
                 mean[j], carried[j] = earlier.values[p.name], p.name
             elif p.prior_sd is not None:
                 mean[j], stated[j] = p.value, p.prior_sd
-        prior, noise = (
-            prior_of(mean, stated, carried, earlier),
-            earlier.noise if earlier and not self.is_disturbed else None,
-        )
+        prior = prior_of(mean, stated, carried, earlier)
+        noise = earlier.noise if earlier and not self.is_disturbed else None
         if prior and carried and noise and all(b.name == noise.output and b.series.sigmas is None for b in self.blocks):
             freedom = len(self.observed) - len(self.unknowns) + len(carried)
             return replace(prior, noise=noise, freedom=max(freedom, 1))

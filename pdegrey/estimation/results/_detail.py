@@ -69,9 +69,11 @@ def record_detail(solution: Solution) -> Detail:
     try:
         with one_thread():
             blocks = problem.blocks[:_MOST_TRACES]
-            traces = tuple(_trace(block, simulators[block.experiment], values[block.experiment]) for block in blocks)
-        # A filter's forecasts exist at the samples alone.
-        traces = (None,) * len(traces) if solution.filtered else traces
+            # A filter's forecasts exist at the samples alone.
+            traces = tuple(
+                None if solution.filtered else _trace(block, simulators[block.experiment], values[block.experiment])
+                for block in blocks
+            )
         return Detail(experiments, traces, tuple(map(record_history, simulators[:_MOST_HISTORIES], values)))
     except ComputationError:
         # The fit stands without its pictures.

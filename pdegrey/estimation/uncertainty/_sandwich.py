@@ -50,19 +50,17 @@ def uncertainty(
     `whitening` is what the fit itself was weighted by, if not by `sigmas` alone. A filter's fit has `further` rows of
     the weighted Jacobian, from the variances of its forecasts.
     """
-    weighted, noise = (
-        jacobian / sigmas[:, None],
-        noise_models(problem, jacobian, predicted, sigmas, further is not None),
-    )
-    further = np.zeros((0, weighted.shape[1])) if further is None else further
-    classical = covariance(np.vstack([with_prior_rows(weighted, prior), further]))
+    weighted = jacobian / sigmas[:, None]
+    noise = noise_models(problem, jacobian, predicted, sigmas, white=further is not None)
+    classical = covariance(with_prior_rows(weighted if further is None else np.vstack([weighted, further]), prior))
     bases = influences = weighted @ classical.root
     if whitening is not None:
         classical = covariance(with_prior_rows(whitening.whiten(jacobian), prior))
         influences = whitening.solve(jacobian @ classical.root) * sigmas[:, None]
     root = classical.root
     matrix = inherited(classical, prior) if prior else np.zeros_like(classical.matrix)
-    matrix += classical.matrix @ further.T @ further @ classical.matrix
+    if further is not None:
+        matrix += classical.matrix @ further.T @ further @ classical.matrix
     # Satterthwaite's rule joins the outputs' degrees of freedom: this is the sum of variance² / freedom.
     satterthwaite, plain = np.zeros(len(root)), np.maximum(np.diag(classical.matrix), 1e-300)
     correlated, exceeding, actual, if_white = [], {}, 0.0, 0.0
