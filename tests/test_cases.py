@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from shell import run_line
 
+import pdegrey as pg
 from pdegrey._cases import all_cases, find_case
 
 _ROWS = 12
@@ -27,3 +28,12 @@ def test_the_command_that_a_case_offers_runs(name, tmp_path, monkeypatch):
 def test_the_tutorials_file_is_what_its_case_simulates():
     case = find_case("tracer-test")
     assert case.contents()["data.csv"].decode() == case.module.export()
+
+
+def test_the_langmuir_pulse_is_refined_until_it_is_resolved():
+    """Its outputs' sigmas are at the noise floor, where the grid's two standards part."""
+    case = find_case("langmuir-pulse")
+    result = pg.fit(case.folder / "model.toml", case.folder / "data.csv")
+    Bo = result.parameters["Bo"]
+    assert result.discretization.resolved
+    assert Bo.value == pytest.approx(case.module.TRUTH["Bo"], abs=0.2 * Bo.stderr)

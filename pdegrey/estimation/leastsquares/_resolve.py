@@ -299,7 +299,8 @@ class _LevelFitter:
 
 
 def _is_enough(predictor: Predictor, check: GridCheck) -> bool:
-    return check.ample or (check.resolved and (predictor.odes > CHEAP_ODES or predictor.level.grid.moves))
+    # A share of a small noise may lie under the noise floor, whose limits are milder. So ample need not be resolved.
+    return check.resolved and (check.ample or predictor.odes > CHEAP_ODES or predictor.level.grid.moves)
 
 
 def _noise_or_misfit(weighting: Weighting, minimum: Minimum) -> Array:
