@@ -25,7 +25,13 @@ NOTHING: Indices = np.zeros(0, np.int64)
 _FELT = 1e-3
 _OF_SPACING = 0.3
 
-_thread_pools = cache(ThreadpoolController)
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    # The controller knows only the libraries that are loaded by now, and SciPy brings a BLAS of its own.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
 
 
 @contextmanager
