@@ -1,4 +1,4 @@
-"""Every use of Numba's internals: compiling, structs, and the cache of compiled code."""
+"""Python into cached machine code: the compiler, its structs and the cache. Every use of LLVM is here."""
 
 from lazy_loader import attach_stub as _attach_stub
 

@@ -1,8 +1,16 @@
-from ._cache import cache_folder as cache_folder, cached_callback as cached_callback
-from ._calls import call_entry as call_entry
+from ._cache import cache_folder as cache_folder, digest_of as digest_of, recall as recall, remember as remember
 from ._interrupts import abandoning as abandoning
-from ._jit import EntryPoint as EntryPoint, compiled as compiled
-from ._lowering import lowered as lowered
+from ._jit import EntryPoint as EntryPoint, Generated as Generated
+from ._primitives import (
+    after as after,
+    bits_of as bits_of,
+    call as call,
+    call_entry as call_entry,
+    compiled as compiled,
+    from_bits as from_bits,
+    independent as independent,
+    inlined as inlined,
+)
 from ._structs import (
     ComplexCube as ComplexCube,
     ComplexMatrix as ComplexMatrix,
@@ -14,7 +22,4 @@ from ._structs import (
     Matrix as Matrix,
     Struct as Struct,
     Vector as Vector,
-    after as after,
-    call_by_reference as call_by_reference,
-    call_kernel as call_kernel,
 )

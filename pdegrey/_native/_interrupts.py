@@ -1,7 +1,7 @@
-"""Ctrl-C while Numba works.
+"""Ctrl-C while LLVM works.
 
-Python raises KeyboardInterrupt wherever it happens to be. In one of LLVM's callbacks or finalizers the exception is
-printed and dropped, and the run goes on. So the signal is only noted here, and raised between the compiler's passes.
+Python raises KeyboardInterrupt wherever it happens to be. In one of LLVM's finalizers the exception is printed and
+dropped, and the run goes on. So the signal is only noted here, and raised between the compiler's steps.
 """
 
 import contextlib
@@ -10,9 +10,8 @@ import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any
 
-# How long the compiler is given to reach the end of a pass. LLVM's last one can take many seconds.
+# How long the compiler is given to reach the end of a step, which for a large model takes many seconds.
 _GRACE_SECONDS = 1.0
 
 _abandon: ContextVar[Callable[[], None] | None] = ContextVar("abandon", default=None)
@@ -29,40 +28,23 @@ def abandoning(end_process: Callable[[], None]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def interruptible(on_compile: Callable[[], None]) -> Iterator[Callable[[], None]]:
-    """Around loading or compiling code. Gives `on_compile` back, with what it has to start besides."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield on_compile
-        return
-    from numba.core import event
-
+def interruptible() -> Iterator[Callable[[], None]]:
+    """Around compiling. Gives a function that raises KeyboardInterrupt if Ctrl-C has been pressed."""
     pressed: list[int] = []
 
-    class BetweenPasses(event.Listener):
-        def on_start(self, _: Any) -> None:
-            if pressed and threading.current_thread() is threading.main_thread():
-                raise KeyboardInterrupt
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    def compiling() -> None:
-        on_compile()
-        if (end_process := _abandon.get()) is not None:
-            stack.enter_context(_watched(end_process))
+    def check() -> None:
+        if pressed:
+            raise KeyboardInterrupt
 
     with contextlib.ExitStack() as stack:
-        signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-        stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
-        stack.enter_context(event.install_listener("numba:run_pass", BetweenPasses()))
-        try:
-            yield compiling
-        except Exception:
-            if not pressed:
-                raise
-    if pressed:
-        raise KeyboardInterrupt
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+            stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+            if (end_process := _abandon.get()) is not None:
+                stack.enter_context(_watched(end_process))
+        yield check
+    check()
 
 
 @contextlib.contextmanager

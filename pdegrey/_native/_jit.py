@@ -1,99 +1,116 @@
-"""How the engine is compiled: once for all models, on first use, and cached on disk."""
+"""Compiled functions that Python calls. Each is compiled on first use and cached on disk; loading it needs no compiler.
 
-import hashlib
-from collections.abc import Callable
-from functools import cache, cached_property
+Python calls them through ctypes, which releases the GIL.
+"""
+
+import ctypes
+import threading
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.registry import CPUDispatcher
-
-from pdegrey._native._cache import cached_function
+from pdegrey._native._cache import digest_of, recall, remember
+from pdegrey._native._interrupts import interruptible
 from pdegrey._progress import not_counted, report
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-# The engine allocates nothing and raises nothing, so it runs without Numba's runtime and without the GIL. The fast-math
-# flags leave out those that assume finite numbers, because a failed trial is recognised by its NaN.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}, "nogil": True}
+# The engine's fast-math flags leave out those that assume finite numbers, as a failed trial is recognised by its NaN.
+_FAST_MATH = ("contract", "reassoc", "arcp", "nsz")
 _PACKAGE = Path(__file__).parents[1]
-# Every entry point depends on these files, and on those files of the engine's packages that hold compiled code.
-_FOUNDATION = ("_native/_structs.py", "_native/_jit.py", "_native/_calls.py", "model/_program.py")
+# Every entry point depends on those files of these packages that hold compiled code.
 _ENGINE_PACKAGES = ("engine", "meshcontrol", "integrate")
 
-
-class _Unfinished(JITCodeLibrary):
-    """Code that is only linked into an entry point, and so needs neither optimizing nor machine code of its own."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _LinkOnly(Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.flags.no_compile = True
-        self.state.library = _Unfinished(self.state.targetctx.codegen(), "internal")
-        return super().define_pipelines()
-
-
-class _Internal(CPUDispatcher):
-    """Numba would optimize a function again for each level of callers, and once more for each literal argument."""
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        return super().get_call_template(tuple(numba.types.unliteral(argument) for argument in args), kws)
-
-    def add_overload(self, result: Any) -> None:
-        # Numba files each version under its Python entry point. There is none, so any unique built-in stands in.
-        result = result._replace(entry_point=object().__sizeof__)
-        self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
-        super().add_overload(result)
-
-
-def compiled(function: Function) -> Function:
-    """A function that only other compiled functions call."""
-    options = {**_OPTIONS, "nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, _Internal(function, targetoptions=options, pipeline_class=_LinkOnly))
+_lock = threading.Lock()
+_addresses: dict[str, int] = {}
 
 
 @cache
-def _engine_hash() -> str:
-    # Numba notices a change only in the entry point's own file, not in the files of what it calls.
+def _compiler_digest() -> str:
+    return digest_of(*map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
+
+
+@cache
+def _engine_digest() -> str:
     engine = [path.read_bytes() for name in _ENGINE_PACKAGES for path in sorted((_PACKAGE / name).rglob("*.py"))]
-    foundation = [(_PACKAGE / name).read_bytes() for name in _FOUNDATION]
-    return hashlib.sha256(b"".join(foundation + [source for source in engine if b"_native" in source])).hexdigest()
+    return digest_of((_PACKAGE / "model/_program.py").read_bytes(), *(text for text in engine if b"_native" in text))
+
+
+def _address_of(shelf: str, digest: str, lowered: Callable[[str], str], tell: Callable[[int], None]) -> int:
+    """`lowered(symbol)` gives the instructions of the code with this `digest`. `tell` hears of each of three steps."""
+    from pdegrey._native import _machine
+
+    key = digest_of(_compiler_digest(), digest, *_machine.processor())
+    symbol = f"pdegrey_{key}"
+    with _lock:
+        if key not in _addresses:
+            code = recall(shelf, key)
+            if code is None:
+                made: Any = symbol
+                with interruptible() as check:
+                    for number, step in enumerate((lowered, _machine.optimized, _machine.machine_code), 1):
+                        tell(number)
+                        check()
+                        made = step(made)
+                remember(shelf, key, code := made)
+            _addresses[key] = _machine.load(code, symbol)
+        return _addresses[key]
 
 
 class EntryPoint:
-    """A function that Python calls with the address of a struct, and that returns a status. Compiled on first use.
+    """A function of one struct that returns a status. Python calls it with the struct's address.
 
     `sources` are the files outside the engine whose compiled code or structs it uses.
     """
 
-    def __init__(self, function: Callable[[int], int], *sources: str) -> None:
+    def __init__(self, function: Callable[[Any], int], *sources: str) -> None:
         self._function, self._sources = function, sources
-
-    @cached_property
-    def _dispatcher(self) -> Any:
-        paths = [Path(self._function.__code__.co_filename), *(_PACKAGE / name for name in self._sources)]
-        key = hashlib.sha256(b"".join([_engine_hash().encode(), *map(Path.read_bytes, paths)])).hexdigest()[:16]
-        notice = "compiling the solver; this happens once and can take a minute"
-        options = {**_OPTIONS, "no_cfunc_wrapper": True}
-        with not_counted():
-            return cached_function(
-                self._function, "int64(int64)", key, options, lambda: report(notice, compiling=True, lengthy=True)
-            )
+        self._call: Any = None
 
     @property
     def machine_address(self) -> int:
         """For compiled code that calls this without linking it in again."""
-        (result,) = self._dispatcher.overloads.values()
-        return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+        if self._call is None:
+            paths = [Path(self._function.__code__.co_filename), *(_PACKAGE / name for name in self._sources)]
+            digest = digest_of(_engine_digest(), self._function.__name__, *map(Path.read_bytes, paths))
+            with not_counted():
+                self._address = _address_of("engine", digest, self._lowered, self._tell)
+            self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(self._address)
+        return self._address
 
     def __call__(self, address: int) -> int:
-        return self._dispatcher(address)
+        if self._call is None:
+            _ = self.machine_address
+        return int(self._call(address))
+
+    def _lowered(self, symbol: str) -> str:
+        from pdegrey._native._lowering import lower
+
+        return lower(self._function, symbol, _FAST_MATH)
+
+    def _tell(self, step: int) -> None:
+        if step == 1:
+            report("compiling the solver; this happens once and takes some seconds", compiling=True, lengthy=True)
+        else:
+            report(f"compiling the solver's part '{self._function.__name__.strip('_')}': step {step} of 3")
+
+
+class Generated:
+    """A model's function, whose `source` defines `name` and stands in no file. Others call it by its `address`.
+
+    `namespace` gives what it calls, and `digest` must change when that does.
+    """
+
+    def __init__(self, source: str, name: str, namespace: Callable[[], Mapping[str, Any]], digest: str) -> None:
+        def lowered(symbol: str) -> str:
+            from pdegrey._native._lowering import lower
+
+            names = dict(namespace())
+            # Only the signature is run. Python's own compiler is slow on a long body, and can run out of stack.
+            exec(source.partition("\n")[0] + " ...", names)
+            return lower(names[name], symbol, (), source)
+
+        def tell(step: int) -> None:
+            if step == 1:
+                report("Compiling the model", compiling=True)
+
+        self.address = _address_of("models", digest_of(source, digest), lowered, tell)

@@ -1,130 +1,209 @@
-"""Generated source -> LLVM's instructions, past Numba's analysis of bytecode and types.
+"""Python's functions and statements -> a module of LLVM's instructions.
 
-That analysis takes some milliseconds for each line, which is a minute for a model of many fields. A generated kernel
-needs none of it: each variable is assigned once, and its type follows from its operands. Numba still supplies the
-functions that are called, the optimizer and the cache.
+Numba would take the same source, but it infers what the annotations here already say, and took ten times as long for
+the engine. A variable has the kind of the first value that it is given, as it has for mypy.
 """
 
 import ast
-from collections.abc import Mapping, Sequence
+import functools
+import linecache
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
-from pdegrey._native._structs import intrinsic
-
-# An instruction's result, and its type to Numba.
-_Value = tuple[Any, Any]
-
-_REAL = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
-_WHOLE = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
+from pdegrey._native._arithmetic import BIT, Value, constant, types_of
+from pdegrey._native._expressions import Callee, Expressions, result_type
+from pdegrey._native._primitives import INLINED, independent
+from pdegrey._native._structs import Kind, kind_of
 
 
-def lowered(body: str, arguments: Sequence[str], namespace: Mapping[str, Any]) -> Any:
-    """A function for compiled code that runs `body`, given a tuple of its `arguments`.
-
-    `body` may hold assignments, `if a == b`, `for ... in range(n)`, `return`, arithmetic, whole powers, subscripts of
-    pointers, and the numbers and jitable functions in `namespace`. It is parsed only if the cache misses.
-    """
-
-    @intrinsic
-    def run(_: Any, given: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            typed = zip(cgutils.unpack_tuple(builder, values[0], len(given)), given, strict=True)
-            writer = _Writer(context, builder, dict(zip(arguments, typed, strict=True)), namespace)
-            (function,) = ast.parse(f"def _():\n{body}").body
-            assert isinstance(function, ast.FunctionDef)
-            writer.function(function.body)
-            return context.get_dummy_value()
-
-        return types.void(given), generate
-
-    return run
+def lower(function: Callable[..., Any], symbol: str, flags: tuple[str, ...], source: str | None = None) -> str:
+    """The text of a module that exports `function` as `symbol`. Its `source` is needed if it stands in no file."""
+    linker = _Linker(flags)
+    linker.define(function, symbol, _definitions(source)[function.__name__] if source else None)
+    return str(linker.module)
 
 
-class _Writer:
-    def __init__(self, context: Any, builder: Any, known: dict[str, _Value], namespace: Mapping[str, Any]) -> None:
-        self._context, self._builder, self._known, self._namespace = context, builder, known, namespace
-        self._end = builder.append_basic_block()
-        self._callees: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+def _definitions(source: str) -> dict[str, ast.FunctionDef]:
+    return {node.name: node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)}
 
-    def function(self, statements: list[ast.stmt]) -> None:
+
+@functools.cache
+def _definitions_in(file: str) -> dict[str, ast.FunctionDef]:
+    return _definitions("".join(linecache.getlines(file)))
+
+
+class _Linker:
+    def __init__(self, flags: tuple[str, ...]) -> None:
+        self.module, self._flags = ir.Module(), flags
+        self._linked: dict[Any, Callee] = {}
+
+    def link(self, function: Any) -> Callee:
+        if function not in self._linked:
+            callee = self.define(function, self.module.get_unique_name(function.__name__))
+            callee.function.linkage = "internal"
+            if getattr(function, INLINED, False):
+                callee.function.attributes.add("alwaysinline")
+        return self._linked[function]
+
+    def define(self, function: Any, symbol: str, tree: ast.FunctionDef | None = None) -> Callee:
+        file = function.__code__.co_filename
+        tree = tree or _definitions_in(file)[function.__name__]
+        kinds = {name: kind_of(annotation) for name, annotation in function.__annotations__.items()}
+        result = kinds.pop("return")
+        signature = ir.FunctionType(result_type(result), [each for kind in kinds.values() for each in types_of(kind)])
+        defined = ir.Function(self.module, signature, symbol)
+        defined.attributes.add("nounwind")
+        callee = self._linked[function] = Callee(defined, list(kinds.values()), result)
+        builder = ir.IRBuilder(defined.append_basic_block())
+        _Body(Expressions(builder, self._flags, function.__globals__, self.link), result, file).write(kinds, tree.body)
+        return callee
+
+
+class _Body:
+    def __init__(self, expressions: Expressions, result: Kind, file: str) -> None:
+        self._of, self._builder, self._result, self._file = expressions, expressions.builder, result, file
+        # Where `continue` and `break` lead, for each loop that is open.
+        self._loops: list[tuple[Any, Any]] = []
+
+    def write(self, parameters: Mapping[str, Kind], statements: Sequence[ast.stmt]) -> None:
+        builder, given = self._builder, iter(self._builder.function.args)
+        self._go_on_in(builder.append_basic_block())
+        for name, kind in parameters.items():
+            self._assign(ast.Name(name), Value(kind, tuple(next(given) for _ in types_of(kind))))
         self._block(statements)
-        self._builder.branch(self._end)
-        self._builder.position_at_end(self._end)
+        if self._result is None:
+            builder.ret_void()
+        else:
+            builder.unreachable()
 
-    def _block(self, statements: list[ast.stmt]) -> None:
-        builder = self._builder
+    def _block(self, statements: Sequence[ast.stmt]) -> None:
         for statement in statements:
-            match statement:
-                case ast.Assign(targets=[ast.Name(id=name)], value=value):
-                    self._known[name] = self._value(value)
-                case ast.Assign(targets=[ast.Subscript() as target], value=value):
-                    builder.store(self._real(value), self._address(target))
-                case ast.If(test=ast.Compare(left=left, ops=[ast.Eq()], comparators=[right]), orelse=[]):
-                    with builder.if_then(builder.icmp_signed("==", self._value(left)[0], self._value(right)[0])):
-                        self._block(statement.body)
-                case ast.For(target=ast.Name(id=name), iter=ast.Call(func=ast.Name(id="range"), args=[count])):
-                    with cgutils.for_range(builder, self._value(count)[0]) as loop:
-                        self._known[name] = loop.index, types.int64
-                        self._block(statement.body)
-                case ast.Return(value=None):
-                    builder.branch(self._end)
-                    builder.position_at_end(builder.append_basic_block())
-                case _:
-                    raise NotImplementedError(ast.unparse(statement))
+            try:
+                self._statement(statement)
+            except (TypeError, ValueError, KeyError, AttributeError) as error:
+                raise SyntaxError(f"{self._file}, line {statement.lineno}: {error}") from error
 
-    def _value(self, node: ast.expr) -> _Value:
+    def _statement(self, statement: ast.stmt) -> None:
+        of, builder = self._of, self._builder
+        match statement:
+            case ast.Expr(value=ast.Constant()):
+                pass
+            case ast.Expr(value=value):
+                of.value(value)
+            case ast.Assign(targets=[ast.Tuple(elts=targets)], value=ast.Tuple(elts=values)):
+                for target, found in zip(targets, [of.value(value) for value in values], strict=True):
+                    self._assign(target, found)
+            case ast.Assign(targets=[ast.Tuple()] as targets, value=ast.IfExp(test=test, body=body, orelse=other)):
+                each = [ast.copy_location(ast.Assign(targets, values), statement) for values in (body, other)]
+                self._statement(ast.If(test, [each[0]], [each[1]]))
+            case ast.Assign(targets=targets, value=value):
+                found = of.value(value)
+                for target in targets:
+                    self._assign(target, found)
+            case ast.AugAssign(target=target, op=operator, value=value):
+                place = of.place(target)
+                found = of.arithmetic.binary(type(operator), of.memory.load(place), of.value(value))
+                of.memory.store(of.arithmetic.widened(found, place.kind), place)
+            case ast.If(test=test, body=body, orelse=other):
+                with builder.if_else(of.truth(test)) as branches:
+                    for branch, statements in zip(branches, (body, other), strict=True):
+                        with branch:
+                            self._block(statements)
+            case ast.While(test=test, body=body, orelse=[]):
+                self._loop(lambda: of.truth(test), lambda: self._block(body), lambda: None)
+            case ast.For(iter=ast.Call(func=kind, args=limits), orelse=[]) if of.known(kind) in (range, independent):
+                self._count(statement, [of.of_kind(limit, int) for limit in limits], of.known(kind) is independent)
+            case ast.Continue() | ast.Break():
+                builder.branch(self._loops[-1][isinstance(statement, ast.Break)])
+                builder.position_at_end(builder.append_basic_block())
+            case ast.Return(value=value):
+                self._return(of.of_kind(value, self._result).parts if value else ())
+                builder.position_at_end(builder.append_basic_block())
+            case _:
+                raise TypeError("this statement is not compiled")
+
+    def _assign(self, target: ast.expr, value: Value) -> None:
+        of = self._of
+        if isinstance(target, ast.Name) and target.id not in of.variables:
+            of.variables[target.id] = of.memory.variable(value.kind)
+        place = of.place(target)
+        of.memory.store((of.converted if place.region else of.arithmetic.widened)(value, place.kind), place)
+
+    def _return(self, parts: tuple[Any, ...]) -> None:
         builder = self._builder
-        match node:
-            case ast.Constant(value=number):
-                return _constant(number)
-            case ast.Name(id=name):
-                return self._known.get(name) or _constant(self._namespace[name])
-            case ast.Subscript():
-                return builder.load(self._address(node)), types.float64
-            case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return builder.fneg(self._real(operand)), types.float64
-            case ast.BinOp(left=base, op=ast.Pow(), right=ast.Constant(value=int(exponent))):
-                return self._power(self._real(base), exponent), types.float64
-            case ast.BinOp(left=left, op=operator, right=right):
-                operands = self._value(left), self._value(right)
-                if type(operator) in _WHOLE and all(kind == types.int64 for _, kind in operands):
-                    return getattr(builder, _WHOLE[type(operator)])(*(value for value, _ in operands)), types.int64
-                reals = (self._context.cast(builder, *operand, types.float64) for operand in operands)
-                return getattr(builder, _REAL[type(operator)])(*reals), types.float64
-            case ast.Call(func=ast.Name(id=name), args=arguments):
-                return self._call(name, [self._value(argument) for argument in arguments])
-        raise NotImplementedError(ast.unparse(node))
+        if not parts:
+            builder.ret_void()
+            return
+        result = parts[0] if len(parts) == 1 else ir.Constant(result_type(self._result), None)
+        for k, part in enumerate(parts if len(parts) > 1 else ()):
+            result = builder.insert_value(result, part, k)
+        builder.ret(result)
 
-    def _real(self, node: ast.expr) -> Any:
-        return self._context.cast(self._builder, *self._value(node), types.float64)
+    def _count(self, loop: ast.For, limits: list[Value], is_independent: bool) -> None:
+        arithmetic, memory = self._of.arithmetic, self._of.memory
+        start, stop, step = [constant(0), *limits, constant(1)] if len(limits) == 1 else [*limits, constant(1)][:3]
+        counter, outer = memory.variable(int), memory.group
+        memory.store(start, counter)
 
-    def _address(self, node: ast.Subscript) -> Any:
-        return self._builder.gep(self._value(node.value)[0], [self._value(node.slice)[0]])
+        def goes_on() -> Any:
+            below, above = (arithmetic.compare(relation, memory.load(counter), stop) for relation in (ast.Lt, ast.Gt))
+            return self._builder.select(arithmetic.compare(ast.Gt, step, constant(0)), below, above)
 
-    def _power(self, base: Any, exponent: int) -> Any:
-        if exponent < 2:
-            return base if exponent else _constant(1.0)[0]
-        even = self._power(self._builder.fmul(base, base), exponent // 2)
-        return self._builder.fmul(base, even) if exponent % 2 else even
+        def turn() -> None:
+            self._assign(loop.target, memory.load(counter))
+            self._block(loop.body)
 
-    def _call(self, name: str, arguments: list[_Value]) -> _Value:
-        context, kinds = self._context, tuple(kind for _, kind in arguments)
-        if (name, kinds) not in self._callees:
-            function = context.typing_context.resolve_value_type(self._namespace[name])
-            signature = context.typing_context.resolve_function_type(function, kinds, {})
-            self._callees[name, kinds] = context.get_function(function, signature), signature
-        call, signature = self._callees[name, kinds]
-        values = [
-            context.cast(self._builder, *given, kind) for given, kind in zip(arguments, signature.args, strict=True)
-        ]
-        return call(self._builder, values), signature.return_type
+        if is_independent:
+            memory.group = _Distinct(self._builder.module)
+        back = self._loop(
+            goes_on, turn, lambda: memory.store(arithmetic.binary(ast.Add, memory.load(counter), step), counter)
+        )
+        if is_independent:
+            back.set_metadata("llvm.loop", _vector_hints(self._builder.module, memory.group))
+        memory.group = outer
+
+    def _loop(self, goes_on: Callable[[], Any], turn: Callable[[], None], advance: Callable[[], None]) -> Any:
+        """Returns the branch back to the loop's head."""
+        builder = self._builder
+        head, body, foot, end = (builder.append_basic_block() for _ in range(4))
+        self._go_on_in(head)
+        builder.cbranch(goes_on(), body, end)
+        builder.position_at_end(body)
+        self._loops.append((foot, end))
+        turn()
+        self._loops.pop()
+        self._go_on_in(foot)
+        advance()
+        back = builder.branch(head)
+        builder.position_at_end(end)
+        return back
+
+    def _go_on_in(self, block: Any) -> None:
+        self._builder.branch(block)
+        self._builder.position_at_end(block)
 
 
-def _constant(number: Any) -> _Value:
-    if isinstance(number, int):
-        return ir.Constant(ir.IntType(64), number), types.int64
-    return ir.Constant(ir.DoubleType(), number), types.float64
+class _Distinct(ir.MDValue):
+    """Metadata that is the same as no other. A loop's begins with itself."""
+
+    def __init__(self, module: Any, *hints: Any) -> None:
+        super().__init__(module, (), str(len(module.metadata)))
+        self.operands = (self, *hints) if hints else ()
+
+    def descr(self, buffer: list[str]) -> None:
+        buffer.append("distinct ")
+        super().descr(buffer)
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+
+def _vector_hints(module: Any, group: Any) -> Any:
+    """These loops run over a few dozen nodes, so the last vector is masked and no turns are left over."""
+    hints = {
+        "parallel_accesses": group,
+        "vectorize.predicate.enable": ir.Constant(BIT, True),
+        "interleave.count": ir.Constant(ir.IntType(32), 1),
+    }
+    return _Distinct(module, *(module.add_metadata([f"llvm.loop.{name}", value]) for name, value in hints.items()))

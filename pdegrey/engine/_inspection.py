@@ -46,9 +46,6 @@ class Inspection(Struct):
     row_outputs: Matrix
 
 
-_view = Inspection.viewer()
-
-
 @compiled
 def _export_matrices(job: Inspection) -> None:
     s, w = job.state, job.state.w
@@ -98,8 +95,7 @@ def _downstream_speed(job: Inspection) -> float:
 
 
 @EntryPoint
-def inspect(address: int) -> int:
-    job = _view(address)
+def inspect(job: Inspection) -> int:
     s, w = job.state, job.state.w
     # The speeds and diffusivities only help to plan a grid, on which there may yet be a steady state.
     if job.tasks & START and not start(s, job.t) and not job.tasks & TRANSPORT:

@@ -45,7 +45,7 @@ def _decompose(
             scales[pivot] = scales[k]
         size = _size(top[k])
         unit = top[k] * (1.0 / size)
-        inverse = unit.conjugate() * (1.0 / (size * (unit.real**2 + unit.imag**2)))
+        inverse = complex(unit.real, -unit.imag) * (1.0 / (size * (unit.real**2 + unit.imag**2)))
         inverses[k] = inverse
         end = last[k]
         for i in range(k + 1, deepest[k] + 1):

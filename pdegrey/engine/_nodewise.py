@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pdegrey._native import Matrix, Struct, Vector, after, call_kernel, compiled
+from pdegrey._native import Matrix, Struct, Vector, after, call, compiled
 from pdegrey.engine._jacobian import band_row
 from pdegrey.engine._pointwise import copy, fill, solve_small
 from pdegrey.engine._spans import is_dormant
@@ -89,12 +89,12 @@ def _linearize(w: Workspace, n: Nodewise, partials: Vector, stride: int, first: 
 def _evaluate(w: Workspace, n: Nodewise, first: bool) -> None:
     """The system at the values in `n.local`. Its residual is the change from the first values, without the target."""
     fields, y = w.fields, after(n.local, FIRST_FIELD)
-    call_kernel(w.kernel, STORAGE, n.local, w.uniform, n.m, 1, 1)
-    call_kernel(w.kernel, STORAGE + PARTS, n.local, w.uniform, after(n.partials, w.first_entry[STORAGE]), 1, 1)
+    call(w.kernel, STORAGE, n.local, w.uniform, n.m, 1, 1)
+    call(w.kernel, STORAGE + PARTS, n.local, w.uniform, after(n.partials, w.first_entry[STORAGE]), 1, 1)
     if first or n.constraints:
-        call_kernel(w.kernel, EQUATION + PARTS, n.local, w.uniform, after(n.partials, w.first_entry[EQUATION]), 1, 1)
+        call(w.kernel, EQUATION + PARTS, n.local, w.uniform, after(n.partials, w.first_entry[EQUATION]), 1, 1)
     if n.constraints:
-        call_kernel(w.kernel, EQUATION, n.local, w.uniform, n.equations, 1, 1)
+        call(w.kernel, EQUATION, n.local, w.uniform, n.equations, 1, 1)
     if first:
         copy(n.m, n.first_m, w.storages)
     _linearize(w, n, n.partials, 1, first)

@@ -1,6 +1,6 @@
 """Calls of the model's kernel, as values or as a tangent."""
 
-from pdegrey._native import Matrix, Vector, after, call_kernel, compiled
+from pdegrey._native import Matrix, Vector, after, call, compiled
 from pdegrey.engine._workspace import Workspace
 from pdegrey.model import PARTS
 
@@ -80,9 +80,9 @@ def evaluate(w: Workspace, part: int, local: Matrix, first: int, count: int, out
     partials = w.partials[w.slot]
     if w.mode != TANGENT:
         arguments = after(local[0], first)
-        call_kernel(w.kernel, part, arguments, w.uniform, after(out[0], first), w.stride, count)
+        call(w.kernel, part, arguments, w.uniform, after(out[0], first), w.stride, count)
         if w.mode == LINEARIZE and end > begin:
-            call_kernel(w.kernel, part + PARTS, arguments, w.uniform, after(partials[begin], first), w.stride, count)
+            call(w.kernel, part + PARTS, arguments, w.uniform, after(partials[begin], first), w.stride, count)
         return
     for row in range(w.part_rows[part]):
         fill(after(out[row], first), count, 0.0)

@@ -1,14 +1,15 @@
 """SciPy's BLAS and LAPACK for compiled code, on C-ordered matrices.
 
-They are called by address: Numba's own `np.dot` needs its runtime and allocates, and a linked address cannot be cached.
+They are called by address, since one that was linked in could not be cached.
 """
 
+import ctypes
 from functools import cache
+from typing import Any
 
 import numpy as np
-from numba.extending import get_cython_function_address
 
-from pdegrey._native import IntVector, Struct, Vector, after, call_by_reference, compiled
+from pdegrey._native import IntVector, Struct, Vector, after, call, compiled
 
 _PLAIN, _TRANSPOSED, _SCALE = ord("N"), ord("T"), ord("S")
 
@@ -23,13 +24,18 @@ class Dense(Struct):
     reals: Vector
 
 
+def _address_in(capsule: Any) -> int:
+    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return int(pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule)))
+
+
 @cache
 def _addresses() -> dict[str, int]:
-    lapack = {
-        name: get_cython_function_address("scipy.linalg.cython_lapack", f"d{name}")
-        for name in ("getrf", "getrs", "gebal")
-    }
-    return lapack | {"gemm": get_cython_function_address("scipy.linalg.cython_blas", "dgemm")}
+    from scipy.linalg import cython_blas, cython_lapack
+
+    exported = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
+    return {name: _address_in(exported[f"d{name}"]) for name in ("gemm", "getrf", "getrs", "gebal")}
 
 
 def dense() -> Dense:
@@ -46,9 +52,7 @@ def multiply(
     d.reals[1] = keep
     n, m, k = after(w, 2), after(w, 3), after(w, 4)
     if rows and columns:
-        call_by_reference(
-            d.gemm, (w, after(w, 1), n, m, k, d.reals, b, k if transposed else n, a, k, after(d.reals, 1), c, n)
-        )
+        call(d.gemm, w, after(w, 1), n, m, k, d.reals, b, k if transposed else n, a, k, after(d.reals, 1), c, n)
 
 
 @compiled
@@ -57,10 +61,10 @@ def solve_rows(d: Dense, a: Vector, size: int, pivots: IntVector, right: Vector,
     w = d.words
     w[0], w[1], w[2], w[3] = _TRANSPOSED, size, count, 0
     n, status = after(w, 1), after(w, 3)
-    call_by_reference(d.getrf, (n, n, a, n, pivots, status))
+    call(d.getrf, n, n, a, n, pivots, status)
     if w[3]:
         return False
-    call_by_reference(d.getrs, (w, n, after(w, 2), a, n, pivots, right, n, status))
+    call(d.getrs, w, n, after(w, 2), a, n, pivots, right, n, status)
     return True
 
 
@@ -70,7 +74,7 @@ def balanced_norm(d: Dense, a: Vector, size: int, scratch: Vector) -> float:
     w, norm = d.words, 0.0
     w[0], w[1] = _SCALE, size
     if size:
-        call_by_reference(d.gebal, (w, after(w, 1), a, after(w, 1), after(w, 2), after(w, 3), scratch, after(w, 4)))
+        call(d.gebal, w, after(w, 1), a, after(w, 1), after(w, 2), after(w, 3), scratch, after(w, 4))
     for i in range(size):
         total = 0.0
         for j in range(size):

@@ -40,8 +40,6 @@ from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, STALLED, Run
 from pdegrey.integrate._scaling import has_steep_storage, round_roots, update_scales, update_weights, weigh_storages
 from pdegrey.meshcontrol import GAIN, step_velocities
 
-_view = Run.viewer()
-
 # A step whose end has an element this far above the tolerance is taken again on a finer mesh.
 _REPEAT_ABOVE = 3.5
 # The share of the tolerance that Newton's method may leave. On a moving mesh it is all that mass is not conserved to.
@@ -276,8 +274,8 @@ def _force_step(run: Run, end: float) -> None:
         step.t, run.rejections = reached, 0
 
 
-@compiled
-def advance(run: Run) -> int:
+@EntryPoint
+def integrate(run: Run) -> int:
     s, step = run.state, run.step
     if run.next_stop == 0:
         run.state.steep = run.steep_from_start
@@ -317,8 +315,3 @@ def advance(run: Run) -> int:
         _record(run, end, False)
         run.next_stop += 1
     return FINISHED
-
-
-@EntryPoint
-def integrate(address: int) -> int:
-    return advance(_view(address))

@@ -51,9 +51,6 @@ class March(Struct):
     level: int
 
 
-_view = March.viewer()
-
-
 @compiled
 def _dot(a: Vector, b: Vector, count: int) -> float:
     total = 0.0
@@ -149,9 +146,8 @@ def _arrive(m: March, stop: int) -> None:
 
 
 @EntryPoint
-def march(address: int) -> int:
+def march(m: March) -> int:
     """Returns 1 if it has paused, to be called again, and 0 at the end."""
-    m = _view(address)
     if m.next_stop == 0:
         m.next_sample, m.level = 0, SUBLEVELS
         for k in range(m.levels):

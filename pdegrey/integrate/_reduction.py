@@ -41,9 +41,6 @@ class Reduction(Struct):
     powers: Cube
 
 
-_view = Reduction.viewer()
-
-
 @compiled
 def _forced(r: Reduction, by_case: Matrix, column: int, index: int) -> float:
     """What a unit of one channel of z, or of an impulse, adds to a residual or a reading."""
@@ -142,8 +139,7 @@ def _tabulate(r: Reduction) -> None:
 
 
 @EntryPoint
-def reduce(address: int) -> int:
-    r = _view(address)
+def reduce(r: Reduction) -> int:
     m, n = r.march, r.march.differential
     if not (_eliminate(r) and math.isfinite(_fill_march(r))):
         return SINGULAR

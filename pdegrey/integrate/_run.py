@@ -4,7 +4,7 @@ from pdegrey._native import Cube, IntVector, Matrix, Struct, Vector
 from pdegrey.engine import Adapter, Grading, State
 from pdegrey.integrate._radau import Step
 
-# What `advance` returns.
+# What `integrate` returns.
 FINISHED, PAUSED, INCONSISTENT, STALLED = 0, 1, 2, 3
 
 
@@ -71,7 +71,7 @@ class Run(Struct):
     # The floors are not known yet: this run is to find them.
     exploring: bool
 
-    # Progress. Zero `next_stop` to start again. `advance` pauses once `attempts` reaches `pause_at`.
+    # Progress. Zero `next_stop` to start again. `integrate` pauses once `attempts` reaches `pause_at`.
     next_stop: int
     next_sample: int
     next_snapshot: int

@@ -17,12 +17,8 @@ class _Request(Struct):
     velocities: Vector
 
 
-_view = _Request.viewer()
-
-
 @EntryPoint
-def _answer(address: int) -> int:
-    request = _view(address)
+def _answer(request: _Request) -> int:
     feed_back(request.control, request.elements, request.edges, request.pinned, 1.0, request.velocities)
     return 0
 

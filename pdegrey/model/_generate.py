@@ -110,14 +110,13 @@ def _saturating(equations: Equations) -> dict[int, int]:
 
 
 def _at(row: int) -> str:
-    return {0: "POINT", 1: "stride + POINT"}.get(row, f"{row} * stride + POINT")
+    return {0: "point", 1: "stride + point"}.get(row, f"{row} * stride + point")
 
 
 def _branch(which: int, block: Block) -> list[str]:
     loop = [*block.inside, *(f"out[{_at(row)}] = {code}" for row, code in enumerate(block.results))]
-    lines = [*block.before, "for POINT in range(count):", *(f"    {line}" for line in loop), "return"]
-    # A variable that is assigned in one place only spares Numba a slow pass.
-    return [f"if which == {which}:", *(f"    {line}".replace("POINT", f"point{which}") for line in lines)]
+    lines = [*block.before, "for point in independent(count):", *(f"    {line}" for line in loop), "return"]
+    return [f"if which == {which}:", *(f"    {line}" for line in lines)]
 
 
 def _probe(symbol: Expr, equations: Equations) -> Probe:

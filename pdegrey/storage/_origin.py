@@ -9,7 +9,7 @@ from pdegrey.model import Model, as_checked
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name.lower()) for name in ("NumPy", "SciPy", "Numba", "SymPy")}
+    libraries = {name: metadata.version(name.lower()) for name in ("NumPy", "SciPy", "llvmlite", "SymPy")}
     return {"pdegrey": pdegrey.__version__, "Python": platform.python_version()} | libraries
 
 

@@ -6,13 +6,10 @@ import tempfile
 import pytest
 
 from pdegrey._native import _cache
-from pdegrey._native._cache import cache_folder, cached_function
+from pdegrey._native._cache import cache_folder, recall, remember
 
 posix = pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX permissions")
-
-
-def double(value):
-    return 2 * value
+CODE = bytes(range(256)) * 8
 
 
 @pytest.fixture
@@ -22,10 +19,12 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
-def compiles(key="engine"):
-    calls = []
-    assert cached_function(double, "float64(float64)", key, {"nogil": True}, lambda: calls.append(1))(4) == 8
-    return len(calls)
+def compiles(shelf="engine"):
+    found = recall(shelf, "0" * 32)
+    assert found in (None, CODE)
+    if found is None:
+        remember(shelf, "0" * 32, CODE)
+    return int(found is None)
 
 
 def test_code_is_compiled_once_for_each_key(folder):
@@ -77,7 +76,8 @@ for initial in sys.argv[1:]:
     with listening(lambda progress: print(progress.message)):
         kernel = pdegrey.Model(states={"y": {"equation": "y_t = 0", "initial": initial}})._checked.program.kernel
     out = (ctypes.c_double * 1)()
-    kernel.ctypes(8, out, (ctypes.c_double * 2)(4), out, 1, 1)
+    run = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_int64)(kernel.address)
+    run(8, out, (ctypes.c_double * 2)(4), out, 1, 1)
     print(out[0])
 """
 
@@ -91,17 +91,9 @@ def test_kernels_from_different_processes_do_not_clash(folder):
     assert start("sqrt(t)", "t^1.5").communicate()[0] == "2.0\n8.0\n"
 
 
-def test_an_entry_is_found_whatever_the_hash_seed(tmp_path):
-    script = tmp_path / "use.py"
-    script.write_text(
-        "from pdegrey._native._cache import cached_function\n"
-        "options = {'fastmath': {'contract', 'reassoc', 'arcp', 'nsz'}}\n"
-        "cached_function(lambda x: x + 1, 'int64(int64)', 'seeds', options, lambda: print('compiled'))\n"
-    )
+def test_an_entry_is_found_whatever_the_hash_seed(folder):
     printed = [
-        subprocess.check_output(
-            [sys.executable, script], env=os.environ | {"PDEGREY_CACHE": str(tmp_path / "c"), "PYTHONHASHSEED": seed}
-        ).split()
+        subprocess.check_output([sys.executable, "-c", SCRIPT, "t + 1"], env=os.environ | {"PYTHONHASHSEED": seed})
         for seed in "123"
     ]
-    assert printed == [[b"compiled"], [], []]
+    assert [b"Compiling" in each for each in printed] == [True, False, False]

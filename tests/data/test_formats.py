@@ -288,4 +288,4 @@ def test_any_text_is_read_or_refused(tmp_path_factory, content):
 def test_the_reader_imports_nothing_heavy():
     code = "import sys, pdegrey.data._experiment, pdegrey.data.formats._memory; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"pandas", "scipy", "numba", "python_calamine", "charset_normalizer"} & set(loaded)
+    assert not {"pandas", "scipy", "llvmlite", "python_calamine", "charset_normalizer"} & set(loaded)

@@ -40,8 +40,8 @@ def call():
         uniform = np.append(uniform, np.zeros(2 * len(program.fields)))
         count = local.shape[1]
         out = np.full((rows + 1, count), np.nan)
-        pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (local, uniform, out)]
-        program.kernel.ctypes(which, *pointers, count, count)
+        kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 6)(program.kernel.address)
+        kernel(which, *(array.ctypes.data for array in (local, uniform, out)), count, count)
         assert np.isnan(out[rows]).all(), "the kernel wrote more rows than it declares"
         return out[:rows]
 

@@ -171,6 +171,6 @@ def test_bad_file(tmp_path, text, message):
         Model.load(tmp_path / "bad.toml")
 
 
-def test_checking_a_model_does_not_import_numba():
-    script = f"import sys, pdegrey; pdegrey.Model(states={STATE}); sys.exit('numba' in sys.modules)"
+def test_checking_a_model_does_not_load_the_compiler():
+    script = f"import sys, pdegrey; pdegrey.Model(states={STATE}); sys.exit('llvmlite' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -310,11 +310,7 @@ def smooth(w: Window, f: Filter, lane: int) -> None:
             f.path[node][i] = total
 
 
-_view = Filter.viewer()
-
-
-def _run_alone(address: int) -> int:
-    f = _view(address)
+def _run_alone(f: Filter) -> int:
     run(f.window, f)
     return 0
 

@@ -43,9 +43,6 @@ class Job(Struct):
     last_input: int
 
 
-_view = Job.viewer()
-
-
 @compiled
 def _drop(job: Job) -> None:
     w, f = job.window, job.hypotheses.bank
@@ -204,8 +201,7 @@ def _solve(job: Job) -> int:
     return _take_step(w, f)
 
 
-def _perform(address: int) -> int:
-    job = _view(address)
+def _perform(job: Job) -> int:
     w = job.window
     if job.task == SOLVE:
         return _solve(job)

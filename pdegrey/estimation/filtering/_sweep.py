@@ -39,9 +39,6 @@ class Sweep(Struct):
     steps: int
 
 
-_view = Sweep.viewer()
-
-
 @compiled
 def _set_inputs(s: Sweep, node: int, following: int) -> None:
     w, run, state = s.window, s.run, s.run.state
@@ -163,9 +160,8 @@ def _linearize(s: Sweep, node: int) -> bool:
     return True
 
 
-def _sweep(address: int) -> int:
+def _sweep(s: Sweep) -> int:
     """Linearize the nodes that ask for it. Returns 0, or 1 if one fails."""
-    s = _view(address)
     for node in range(s.last_node + 1 if s.planned else s.window.count):
         if s.window.status[node] != CURRENT and not _linearize(s, node):
             return 1

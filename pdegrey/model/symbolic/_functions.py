@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from pdegrey._native import compiled
 from pdegrey._types import Array
 from pdegrey.model.language import Refusal
 from pdegrey.model.symbolic._algebra import Expr, all_calls, fmax, fmin, harmonic
@@ -56,6 +57,7 @@ class Table:
         return np.where(unknown, -np.inf, least), np.where(unknown, np.inf, most)
 
 
+@compiled
 def hermite(order: float, along: Any, beyond: Any, size: Any, y0: Any, slope0: Any, y1: Any, slope1: Any) -> Any:
     """The cubic of one interval at `along` from its start, continued straight for `beyond`. The kernel compiles it."""
     secant = (y1 - y0) / size

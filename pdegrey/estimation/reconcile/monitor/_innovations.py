@@ -26,12 +26,8 @@ class InnovationTest(Struct):
     since: Vector
 
 
-_view = InnovationTest.viewer()
-
-
-def _test(address: int) -> int:
+def _test(test: InnovationTest) -> int:
     """Take the window's newest sample. Returns the output that is furthest from its forecast if it stepped, or -1."""
-    test = _view(address)
     w, stepped, largest = test.window, -1, _STEP
     node = w.count - 1
     for i in range(w.sensors):

@@ -25,9 +25,6 @@ class _Pair(Struct):
     shadow_estimate: Vector
 
 
-_view = _Pair.viewer()
-
-
 @compiled
 def _copy(leader: Window, w: Window) -> None:
     first = leader.count - w.count
@@ -41,8 +38,7 @@ def _copy(leader: Window, w: Window) -> None:
         w.status[node] = CURRENT
 
 
-def _work(address: int) -> int:
-    pair = _view(address)
+def _work(pair: _Pair) -> int:
     w, ours, theirs = pair.shadow, pair.shadow_estimate, pair.leader_estimate
     if pair.task == _COPY:
         _copy(pair.leader, w)
