@@ -114,9 +114,8 @@ def _linearized(model: CheckedModel, uniforms: Array, states: Array, x: float, d
     points = np.zeros((4 * fields, len(uniforms), len(states), 1 + 4 * fields))
     points[:fields] = states.T[:, None, :, None]
     points[..., 1:] += np.diag(steps)[:, None, None, :]
-    equations = model.program.strong_form(
-        x, x, *points.reshape(4, fields, *points.shape[1:]), uniforms.T[..., None, None]
-    )
+    u, u_x, u_xx, u_t = points.reshape(4, fields, *points.shape[1:])
+    equations = model.program.strong_form(x, x, u, u_x, u_xx, u_t, uniforms.T[..., None, None])
     with np.errstate(all="ignore"):
         residuals = np.array([np.broadcast_to(terms[0], points.shape[1:]) for terms in equations])
         slopes = (residuals[..., 1:] - residuals[..., :1]) / steps

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
 from pdegrey.engine import (
@@ -18,9 +17,8 @@ from pdegrey.engine import (
     load_mesh,
     uniforms_at,
 )
-from pdegrey.integrate._dense import dense
 from pdegrey.integrate._marching import POINTS, March, march
-from pdegrey.integrate._reduction import MOST_LEVELS, SINGULAR, Reduction, reduce
+from pdegrey.integrate._reduction import MOST_LEVELS, Reduction, reduce
 from pdegrey.integrate._schedule import Samples, StopPlanner, Stops, Trajectory
 from pdegrey.model import Events
 
@@ -68,7 +66,7 @@ class Exponential:
         self._stops: Stops | None = None
         self._profile_times = self._switches = np.zeros(0)
         self._march = March(samples=len(samples.times), sample_times=samples.times)
-        self._reduction = Reduction(march=self._march, dense=dense(), impulses=program.impulses)
+        self._reduction = Reduction(march=self._march, impulses=program.impulses)
         self._reduction.set(measured=len(program.measured), duration=self._planner.end - system.t0)
         self._reduction.unit = self._planner.spacing or self._reduction.duration
         self._rows = Inspection(tasks=OUTPUTS_OF_ROWS, cases=len(samples.times), row_positions=samples.positions)
@@ -93,11 +91,7 @@ class Exponential:
         snapshot.run(START | CONSISTENT | MATRICES, snapshot.job.uniforms[0])
         if not m.size:
             self._allocate(snapshot)
-        if status := reduce(self._reduction.address):
-            cause = (
-                "do not determine their time derivatives" if status == SINGULAR else "have time scales too far apart"
-            )
-            raise ComputationError(f"The equations {cause} at these parameter values.")
+        reduce(self._reduction)
         m.next_stop = 0
         while march(m.address):
             check_time()
@@ -154,8 +148,8 @@ class Exponential:
         n = int(np.count_nonzero(snapshot.w.differential))
         size, readings = n + r.stretches + 2 * r.measured, snapshot.w.globals + len(self._wanted)
         r.set(responses=np.empty((size + r.impulses, unknowns)), rates=np.empty((n, size + r.impulses)))
-        r.set(readings=np.empty((readings, size)), powers=np.empty((4, size, size)))
-        r.set(scales=np.empty(unknowns), pivots=np.empty(unknowns, np.int64))
+        r.set(readings=np.empty((readings, size)), powers=np.empty((5, size, size)))
+        r.set(scales=np.empty(unknowns))
         m.set(size=size, differential=n, readings=readings, z=np.empty(size), scratch=np.empty((2, size)))
         m.set(matrix=np.empty((size, size)), table=np.empty((MOST_LEVELS, size, size)), rows=np.empty((readings, size)))
         m.set(kicks=np.empty((r.stretches, n)), kept_z=np.zeros((len(self._profile_times), size)))

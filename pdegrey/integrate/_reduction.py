@@ -8,21 +8,25 @@ impulse; a unit of each measured input.
 """
 
 import math
+from itertools import pairwise
 
-from pdegrey._native import Cube, EntryPoint, IntVector, Matrix, Struct, Vector, compiled
-from pdegrey.engine import Inspection, add_scaled, copy, fill, unknowns
-from pdegrey.integrate._dense import Dense, balanced_norm, multiply, solve_rows
+import numpy as np
+
+from pdegrey._errors import ComputationError
+from pdegrey._native import Cube, EntryPoint, Matrix, Struct, Vector, compiled
+from pdegrey.engine import Inspection, copy, fill, unknowns
 from pdegrey.integrate._marching import SUBLEVELS, March
 
 MOST_LEVELS = 56
-# What `reduce` returns, if not 0.
-SINGULAR, TOO_STIFF = 1, 2
+_SINGULAR, _TOO_STIFF = 1, 2
+_CAUSES = {_SINGULAR: "do not determine their time derivatives", _TOO_STIFF: "have time scales too far apart"}
+# The series to the 12th power, which is exact for a norm of 1/2, in three blocks: [block, power from 0 to 4].
+_SERIES = np.array([[(k < 4 or block == 2) / math.factorial(4 * block + k) for k in range(5)] for block in range(3)])
 
 
 class Reduction(Struct):
     job: Inspection
     march: March
-    dense: Dense
     stretches: int
     impulses: int
     measured: int
@@ -37,7 +41,7 @@ class Reduction(Struct):
     rates: Matrix
     readings: Matrix
     scales: Vector
-    pivots: IntVector
+    # [0 to 4]: those of A times the shortest step.
     powers: Cube
 
 
@@ -54,8 +58,9 @@ def _forced(r: Reduction, by_case: Matrix, column: int, index: int) -> float:
     return by_case[2 + r.stretches + unit][index] - by_case[1][index]
 
 
-@compiled
-def _eliminate(r: Reduction) -> bool:
+@EntryPoint
+def _pose_elimination(r: Reduction) -> int:
+    """Leaves a matrix in `job.mass` with its right-hand sides in `responses`, and the rates' rows in `job.jacobian`."""
     job, m, w = r.job, r.march, r.job.state.w
     count, n, columns = unknowns(w), m.differential, m.size + r.impulses
     fill(r.responses[0], columns * count, 0.0)
@@ -84,11 +89,7 @@ def _eliminate(r: Reduction) -> bool:
                 m.z[k] += row[j] * job.state.y[0][j]
                 job.jacobian[k][j] = -scale * job.jacobian[i][j]
             k += 1
-    if not solve_rows(r.dense, job.mass[0], count, r.pivots, r.responses[0], columns):
-        return False
-    multiply(r.dense, job.jacobian[0], r.responses[0], True, n, count, columns, 1.0, r.rates[0])
-    multiply(r.dense, job.reading_rows[0], r.responses[0], True, job.readings, count, m.size, 0.0, r.readings[0])
-    return True
+    return 0
 
 
 @compiled
@@ -116,38 +117,30 @@ def _fill_march(r: Reduction) -> float:
 
 
 @compiled
-def _tabulate(r: Reduction) -> None:
-    """The series to the 12th power, which is exact for a norm of 1/2, in three blocks of four terms; then squarings."""
-    m, powers, size = r.march, r.powers, r.march.size
-    fill(powers[0][0], size * size, 0.0)
-    add_scaled(m.matrix[0], m.shortest, powers[0][0], size * size)
-    for k in range(1, 4):
-        multiply(r.dense, powers[k - 1][0], powers[0][0], False, size, size, size, 0.0, powers[k][0])
-    for block in range(2, -1, -1):
-        target, coefficient = m.table[block], 1.0 / math.gamma(4.0 * block + 1.0)
-        fill(target[0], size * size, 0.0)
-        for i in range(size):
-            target[i][i] = coefficient
-        for k in range(4 if block == 2 else 3):
-            coefficient /= 4 * block + k + 1
-            add_scaled(powers[k][0], coefficient, target[0], size * size)
-        if block < 2:
-            multiply(r.dense, m.table[block + 1][0], powers[3][0], False, size, size, size, 1.0, target[0])
-    for level in range(1, m.levels):
-        half = m.table[level - 1][0]
-        multiply(r.dense, half, half, False, size, size, size, 0.0, m.table[level][0])
+def _balanced_norm(a: Matrix, n: int, scales: Vector) -> float:
+    """The norm after Osborne's balancing, so that fields in very different units do not inflate it."""
+    fill(scales, n, 1.0)
+    norm, changed = 0.0, True
+    while changed:
+        norm, changed = 0.0, False
+        for i in range(n):
+            row = column = 0.0
+            for j in range(n):
+                row += abs(a[i][j]) * scales[j]
+                column += abs(a[j][i]) / scales[j]
+            row, column = row / scales[i], column * scales[i]
+            norm, factor = max(norm, row), math.sqrt(row / column)
+            if (factor > 2.0 or factor < 0.5) and 1e-100 < scales[i] * factor < 1e100:
+                scales[i], changed = scales[i] * factor, True
+    return norm
 
 
 @EntryPoint
-def reduce(r: Reduction) -> int:
-    m, n = r.march, r.march.differential
-    if not (_eliminate(r) and math.isfinite(_fill_march(r))):
-        return SINGULAR
-    square = r.powers[0][0]
-    for i in range(n):
-        for j in range(n):
-            square[i * n + j] = m.matrix[i][j]
-    norm = balanced_norm(r.dense, square, n, r.scales)
+def _plan_march(r: Reduction) -> int:
+    m = r.march
+    if not math.isfinite(_fill_march(r)):
+        return _SINGULAR
+    norm = _balanced_norm(m.matrix, m.differential, r.scales)
     r.stiffness = max(norm * r.duration, 1.0)
     # The longest step is a sixteenth of the run, so that no peak slips between its points.
     m.shortest = r.unit
@@ -156,7 +149,39 @@ def reduce(r: Reduction) -> int:
     m.levels = SUBLEVELS + 1
     while m.levels < MOST_LEVELS and m.shortest * (16 << m.levels) <= r.duration:
         m.levels += 1
-    if r.stiffness > 1e13 or m.levels == MOST_LEVELS:
-        return TOO_STIFF
-    _tabulate(r)
-    return 0
+    for i in range(m.size):
+        for j in range(m.size):
+            r.powers[0][i][j], r.powers[1][i][j] = i == j, m.shortest * m.matrix[i][j]
+    return _TOO_STIFF if r.stiffness > 1e13 or m.levels == MOST_LEVELS else 0
+
+
+def _eliminate(r: Reduction) -> bool:
+    job, m = r.job, r.march
+    _pose_elimination(r.address)
+    try:
+        responses = np.linalg.solve(job.mass, r.responses.T)
+    except np.linalg.LinAlgError:
+        return False
+    r.responses[:] = responses.T
+    r.rates[:] += job.jacobian[: m.differential] @ responses
+    r.readings[: job.readings] = job.reading_rows @ responses[:, : m.size]
+    return True
+
+
+def _tabulate(r: Reduction) -> None:
+    """The shortest step by the series, and the others by squaring."""
+    powers, table = r.powers, r.march.table
+    for k in range(2, 5):
+        np.dot(powers[k - 1], powers[1], powers[k])
+    np.dot(_SERIES, powers.reshape(5, -1), table[:3].reshape(3, -1))
+    for block in (1, 0):
+        table[block] += np.dot(table[block + 1], powers[4], powers[2])
+    for half, whole in pairwise(table[: r.march.levels]):
+        np.dot(half, half, whole)
+
+
+def reduce(r: Reduction) -> None:
+    with np.errstate(all="ignore"):
+        if status := _plan_march(r.address) if _eliminate(r) else _SINGULAR:
+            raise ComputationError(f"The equations {_CAUSES[status]} at these parameter values.")
+        _tabulate(r)

@@ -1,6 +1,7 @@
 """ODE system -> outputs and their sensitivities, by whichever path is faster."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -29,7 +30,8 @@ _OF_SPACING = 0.3
 @cache
 def _thread_pools() -> ThreadpoolController:
     # The controller knows only the libraries that are loaded by now, and SciPy brings a BLAS of its own.
-    import scipy.linalg  # noqa: F401
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import scipy.linalg  # noqa: F401
 
     return ThreadpoolController()
 

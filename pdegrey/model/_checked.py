@@ -11,15 +11,11 @@ import numpy as np
 
 from pdegrey._errors import ComputationError, InputError, suggest
 from pdegrey._types import Array
-from pdegrey.model._derived import Derived
-from pdegrey.model._formulas import Formulas
-from pdegrey.model._generate import generate
+from pdegrey.model._analysis import analysis_of
 from pdegrey.model._program import Program
-from pdegrey.model.features import Arguments, EventFinder, GeometryFinder, NarrowFeatures, Terms
 from pdegrey.model.language import Schema, latex_lines, located, number, plain, write_toml
 from pdegrey.model.particles import Particles
 from pdegrey.model.rewrite import rewritten
-from pdegrey.model.symbolic import Equations
 
 
 @dataclass(frozen=True)
@@ -47,15 +43,15 @@ class CheckedModel:
         self.particles, self._inner_levels = Particles(self.core.particles), {inner_level: self}
         with self.core.own_words():
             self.schema = schema = Schema(self.core.keys, source)
-            self.analysis = _analyse(_Structure(schema))
-            self.derived = Derived(schema) if schema.derived else None
+            self.analysis = analysis_of(schema)
+        self.derived = self.analysis.derived
         self.name: str = self._keys.get("name") or ("model" if path is None else path.stem)
         self.parameters, self.layout, self.coordinate = schema.parameters, schema.layout, schema.coordinate
         self.experiments = tuple(ExperimentEntry(folder / data, constants) for data, constants in schema.experiments)
         self.bounds = {name: variable.bounds for name, variable in (schema.fields | schema.states).items()}
         self.bounds |= self.particles.bounds(self.bounds)
         self.is_bounded = bool(np.isfinite(list(self.bounds.values())).any())
-        self.warnings = tuple(dict.fromkeys(map(self.core.in_own_words, self.analysis.equations.warnings)))
+        self.warnings = tuple(dict.fromkeys(map(self.core.in_own_words, self.analysis.warnings)))
         for constants in [entry.constants for entry in self.experiments] or [{}]:
             values = self.values(constants)
             with self.core.own_words():
@@ -67,7 +63,9 @@ class CheckedModel:
     def program(self) -> Program:
         if not self.schema.outputs:
             raise InputError(f"{self.source} is a flowsheet, with nothing to simulate or fit. Use `pdegrey reconcile`.")
-        return self.particles.as_declared(self.analysis.program)
+        program = self.particles.as_declared(self.analysis.program)
+        _ = program.kernel.address  # Compiled here, before a time limit begins.
+        return program
 
     def with_inner_level(self, level: int) -> "CheckedModel":
         """The same model, with its particles written out on the grid of this number."""
@@ -123,57 +121,3 @@ class CheckedModel:
 
     def __hash__(self) -> int:
         return hash((frozenset(self.schema.declared), frozenset(self.schema.outputs)))
-
-
-class _Structure:
-    """A schema that equals another when the two differ in nothing that the symbolic work reads, such as guesses."""
-
-    def __init__(self, schema: Schema) -> None:
-        self.schema = schema
-        estimated = [parameter.estimated for parameter in schema.parameters.values()]
-        positions = [output.position is None for output in schema.layout.outputs]
-        texts = (schema.domain, schema.definitions, schema.fields, schema.states, schema.outputs, schema.constraints)
-        start = schema.layout.start
-        self.key = repr((schema.source, schema.declared, estimated, positions, start, texts, schema.functions))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Structure) and self.key == other.key
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-
-class _Analysis:
-    """The symbolic work on a model, shared by all models of one structure."""
-
-    def __init__(self, schema: Schema) -> None:
-        with located(schema.source):
-            self.equations = Equations(schema)
-            self.geometry = GeometryFinder(self.equations)
-            self.coordinates = self.geometry.coordinates
-            self.events = EventFinder(self.equations, self.geometry)
-
-    @functools.cached_property
-    def program(self) -> Program:
-        return generate(self.equations, self.geometry, self.events)
-
-    @functools.cached_property
-    def narrow(self) -> NarrowFeatures:
-        return NarrowFeatures(self.equations, self.geometry)
-
-    @functools.cached_property
-    def terms(self) -> Terms:
-        return Terms(self.equations)
-
-    @functools.cached_property
-    def arguments(self) -> Arguments:
-        return Arguments(self.equations)
-
-    @functools.cached_property
-    def formulas(self) -> Formulas:
-        return Formulas(self.equations)
-
-
-@functools.lru_cache(maxsize=64)
-def _analyse(structure: _Structure) -> _Analysis:
-    return _Analysis(structure.schema)

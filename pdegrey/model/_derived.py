@@ -1,13 +1,15 @@
 """`[derived]`: functions of the parameters, with their gradients."""
 
+from __future__ import annotations
+
 import copy
 
 import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
+from pdegrey.model import symbolic as sym
 from pdegrey.model.language import Schema
-from pdegrey.model.symbolic import Scope, indexed, numpy_function, partial, steps_in_place, symbols_in
 
 
 class Derived:
@@ -19,19 +21,19 @@ class Derived:
         extended = copy.copy(schema)
         extended.definitions = schema.definitions | own
         extended.declared = schema.declared | dict.fromkeys(own, "derived")
-        scope, formulas = Scope(extended), []
+        scope, formulas = sym.Scope(extended), []
         for name, (text, _) in schema.derived.items():
             place = schema.place(f"[derived] {name}")
             formula = scope.expression(text, place)
-            if varying := symbols_in(formula) - scope.constants:
+            if varying := sym.symbols_in(formula) - scope.constants:
                 raise InputError(
                     f"{place}: it depends on '{scope.first_name(varying)}', and a derived quantity is a function of "
                     "the parameters alone. Put what varies in [outputs]."
                 )
-            formulas.append(steps_in_place(formula))
+            formulas.append(sym.steps_in_place(formula))
         symbols = list(scope.parameters.values())
-        rows = [row for formula in formulas for row in (formula, *(partial(formula, s) for s in symbols))]
-        self._evaluate = numpy_function(rows, "values", indexed("values", symbols))
+        rows = [row for formula in formulas for row in (formula, *(sym.partial(formula, s) for s in symbols))]
+        self._evaluate = sym.numpy_function(rows, "values", sym.indexed("values", symbols))
 
     def __call__(self, values: Array) -> tuple[Array, Array]:
         """The quantities at these values of all parameters, and their gradients [quantity, parameter]."""

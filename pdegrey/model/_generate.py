@@ -1,14 +1,11 @@
 """Checked equations -> the `Program` that the engine runs."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 import sympy
 
 from pdegrey.model import _program as program
-from pdegrey.model._program import Probe, Program
+from pdegrey.model._kernel import compile_kernel
+from pdegrey.model._program import Probe, Program, StrongForm
 from pdegrey.model.features import EventFinder, GeometryFinder
 from pdegrey.model.symbolic import (
     DYNAMIC_PARTS,
@@ -35,8 +32,6 @@ from pdegrey.model.symbolic import (
 
 
 def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder) -> Program:
-    from pdegrey.model._kernel import compile_kernel
-
     scope = equations.scope
     body, patterns = kernel_body(equations)
     affine, linear = _linearity(equations)
@@ -69,7 +64,7 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
         kernel=compile_kernel(body, tables_in(equations.rows(*range(program.PARTS)))),
         geometry=geometry,
         events=events,
-        strong_form=_StrongForm(equations),
+        strong_form=_strong_form(equations),
     )
 
 
@@ -153,33 +148,18 @@ def _linearity(equations: Equations) -> tuple[bool, bool]:
     return True, linear
 
 
-class _StrongForm:
-    """Generated when first called, since many runs never ask for it."""
-
-    def __init__(self, equations: Equations) -> None:
-        self.equations = equations
-
-    def __call__(
-        self, x: Any, x_inside: Any, u: Any, u_x: Any, u_xx: Any, u_t: Any, uniform: Any
-    ) -> list[tuple[Any, ...]]:
-        with np.errstate(all="ignore"):
-            rows = self._function(x, x_inside, u, u_x, u_xx, u_t, uniform)
-        return [tuple(rows[start : start + 5]) for start in range(0, len(rows), 5)]
-
-    @cached_property
-    def _function(self) -> Callable[..., list[Any]]:
-        equations = self.equations
-        scope, fields, parts = equations.scope, equations.fields, equations.parts
-        in_time = {field.value: sympy.Symbol(f"{field.value.name}_t") for field in fields}
-        storages = zip(equations.rates, parts[program.STORAGE], strict=True)
-        expanded = {rate: derivative(storage, {T: ONE, **in_time, **equations.end_rates}) for rate, storage in storages}
-        expanded |= {field.flux_x: scope.along_x(flux) for field, flux in zip(fields, parts[program.FLUX], strict=True)}
-        rows = []
-        for field, residual in zip(fields, parts[program.EQUATION], strict=False):
-            residual = residual.xreplace(expanded)
-            by = (in_time[field.value], field.slope, scope.curvatures[field.value], field.value)
-            rows += [residual, *(partial(residual, symbol) for symbol in by)]
-        reads = {X: "x", X_INSIDE: "x_inside"} | indexed("uniform", equations.uniform)
-        reads |= indexed("u", in_time) | indexed("u_t", in_time.values())
-        reads |= indexed("u_x", map(scope.slopes.get, in_time)) | indexed("u_xx", map(scope.curvatures.get, in_time))
-        return numpy_function(rows, "x, x_inside, u, u_x, u_xx, u_t, uniform", reads)
+def _strong_form(equations: Equations) -> StrongForm:
+    scope, fields, parts = equations.scope, equations.fields, equations.parts
+    in_time = {field.value: sympy.Symbol(f"{field.value.name}_t") for field in fields}
+    storages = zip(equations.rates, parts[program.STORAGE], strict=True)
+    expanded = {rate: derivative(storage, {T: ONE, **in_time, **equations.end_rates}) for rate, storage in storages}
+    expanded |= {field.flux_x: scope.along_x(flux) for field, flux in zip(fields, parts[program.FLUX], strict=True)}
+    rows = []
+    for field, residual in zip(fields, parts[program.EQUATION], strict=False):
+        residual = residual.xreplace(expanded)
+        by = (in_time[field.value], field.slope, scope.curvatures[field.value], field.value)
+        rows += [residual, *(partial(residual, symbol) for symbol in by)]
+    reads = {X: "x", X_INSIDE: "x_inside"} | indexed("uniform", equations.uniform)
+    reads |= indexed("u", in_time) | indexed("u_t", in_time.values())
+    reads |= indexed("u_x", map(scope.slopes.get, in_time)) | indexed("u_xx", map(scope.curvatures.get, in_time))
+    return StrongForm(numpy_function(rows, "x, x_inside, u, u_x, u_xx, u_t, uniform", reads))

@@ -113,11 +113,26 @@ _NAMES = {
 }
 
 
-@functools.cache
-def compile_kernel(body: str, tables: tuple[Table, ...] = ()) -> Generated:
-    def namespace() -> dict[str, Any]:
-        return _NAMES | {t.name: functools.partial(_tabulated, t.knots, len(t.knots) - 1) for t in tables}
+class Kernel:
+    """It is stored as its source, whose machine code has an entry of its own for each processor."""
 
-    # A table's name, which is in the body, holds a digest of its numbers.
-    sources = (Path(file).read_bytes() for file in (__file__, hermite.__code__.co_filename))
-    return Generated(f"{_SIGNATURE}\n{body}", "kernel", namespace, digest_of(str(POWER_FLOOR), *sources))
+    def __init__(self, body: str, tables: tuple[Table, ...]) -> None:
+        self._body, self._tables = body, tables
+
+    @functools.cached_property
+    def address(self) -> int:
+        # A table's name, which is in the body, holds a digest of its numbers.
+        sources = (Path(file).read_bytes() for file in (__file__, hermite.__code__.co_filename))
+        digest = digest_of(str(POWER_FLOOR), *sources)
+        return Generated(f"{_SIGNATURE}\n{self._body}", "kernel", self._namespace, digest).address
+
+    def _namespace(self) -> dict[str, Any]:
+        return _NAMES | {t.name: functools.partial(_tabulated, t.knots, len(t.knots) - 1) for t in self._tables}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return compile_kernel, (self._body, self._tables)
+
+
+@functools.cache
+def compile_kernel(body: str, tables: tuple[Table, ...]) -> Kernel:
+    return Kernel(body, tables)

@@ -31,6 +31,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from pdegrey._types import Array, Indices
 
 STORAGE = 0  # the storages
@@ -125,6 +127,22 @@ class Events:
 
 
 @dataclass(frozen=True)
+class StrongForm:
+    """The equations with every derivative expanded, for the error estimate."""
+
+    rows: Callable[..., list[Any]]
+
+    def __call__(self, x: Any, x_inside: Any, u: Any, u_x: Any, u_xx: Any, u_t: Any, uniform: Any) -> list[Any]:
+        """For each field (G, dG/du_t, dG/du_x, dG/du_xx, dG/du), the derivatives with respect to that field.
+
+        The u's are indexed by field and `uniform` by its layout first, and all broadcast.
+        """
+        with np.errstate(all="ignore"):
+            rows = self.rows(x, x_inside, u, u_x, u_xx, u_t, uniform)
+        return [rows[start : start + 5] for start in range(0, len(rows), 5)]
+
+
+@dataclass(frozen=True)
 class Program:
     """A model, compiled. It holds no parameter values."""
 
@@ -165,10 +183,7 @@ class Program:
     # Plain NumPy, no compiling. `geometry(values)`; `events(values, start, stop)`.
     geometry: Callable[[Array], Geometry]
     events: Callable[[Array, float, float], Events]
-    # The equations with every derivative expanded, for the error estimate: `strong_form(x, x_inside, u, u_x, u_xx, u_t,
-    # uniform)`, the u's indexed by field and `uniform` by its layout first, all broadcasting. For each field it gives
-    # (G, dG/du_t, dG/du_x, dG/du_xx, dG/du), the derivatives with respect to that field.
-    strong_form: Callable[..., list[tuple[Any, ...]]]
+    strong_form: StrongForm
 
     @property
     def spans(self) -> int:

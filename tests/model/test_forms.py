@@ -5,7 +5,7 @@ import pytest
 import sympy
 
 from pdegrey.model import _program as parts
-from pdegrey.model._generate import _linearity, _StrongForm, kernel_body
+from pdegrey.model._generate import _linearity, _strong_form, kernel_body
 
 
 def forms(model):
@@ -37,7 +37,7 @@ def orders(model):
 def test_rewriting_keeps_the_equation(column, equation, expected):
     model = column(fields__c__equation=equation)
     x, *local = np.random.default_rng(0).uniform(0.2, 1, (5, 3))
-    found = _StrongForm(model._checked.analysis.equations)(x, x, *([row] for row in local), np.array([3, 0.1, 2, 0]))
+    found = _strong_form(model._checked.analysis.equations)(x, x, *([row] for row in local), np.array([3, 0.1, 2, 0]))
     assert found[0][0] == pytest.approx(expected(x, *local))
 
 

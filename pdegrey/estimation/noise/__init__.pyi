@@ -10,3 +10,4 @@ from ._scales import OUTLIER as OUTLIER
 from ._tracks import Track as Track, tracks as tracks
 from ._weights import Weighting as Weighting, despiked as despiked
 from ._whitening import Whitening as Whitening
+from ._without_scipy import running_median as running_median, student_factor as student_factor

@@ -8,14 +8,13 @@ Along any other clock, it is an Ornstein-Uhlenbeck process under white noise, wh
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.fft import dct, idct
-from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from pdegrey._types import Array, Indices
 from pdegrey.estimation.noise._record import NUGGET, Record
+from pdegrey.estimation.noise._without_scipy import cosine_transform
 
 # The prior odds of each kind. They set which noises the test is most careful about; benchmarks/calibration.py
 # measures what follows from them. "smooth" is no noise, but a misfit of any shape.
@@ -187,8 +186,11 @@ class Spectra:
         return float(np.mean(self._spectra[candidate][self._band] * self._cosines)) if candidate else 0.0
 
     def _transformed(self, columns: Array, *, inverse: bool = False) -> Array:
-        transform = idct if inverse else dct
-        return np.concatenate([transform(columns[run], axis=0, norm="ortho") for run in self._runs])
+        if not inverse:
+            return np.concatenate([cosine_transform(columns[run]) for run in self._runs])
+        from scipy.fft import idct
+
+        return np.concatenate([idct(columns[run], axis=0, norm="ortho") for run in self._runs])
 
     def _weighted(self, columns: Array, weights: Array) -> Array:
         waves, count = self._transformed(columns), columns.shape[1]
@@ -199,6 +201,13 @@ class Spectra:
             products = np.array([band.T @ band for band in bands])
         found: Array = weights @ products.reshape(len(products), -1)
         return found.reshape(len(weights), count, count)
+
+
+def _lapack() -> Any:
+    """Most records never need it, and it is slow to import."""
+    from scipy.linalg import lapack
+
+    return lapack
 
 
 class Markov:
@@ -216,7 +225,9 @@ class Markov:
         share = white[:, None]
         diagonal = (1 - share) * (1 - links**2) + share * (1 + links**2)
         # The candidates stand end to end in one banded matrix, which the zero link at each start keeps apart.
-        factor = dpbtrf(np.array([diagonal.ravel() + 1e-12, np.roll((-share * links).ravel(), -1)]), lower=1)[0]
+        factor = _lapack().dpbtrf(np.array([diagonal.ravel() + 1e-12, np.roll((-share * links).ravel(), -1)]), lower=1)[
+            0
+        ]
         self._factor = factor.reshape(2, *links.shape)
         self.log_determinant = 2 * np.log(self._factor[0]).sum(axis=1)
 
@@ -228,21 +239,21 @@ class Markov:
 
     def whiten(self, columns: Array, which: Indices) -> Array:
         steps = columns.T[:, None] - self._links[which] * np.roll(columns, 1, axis=0).T[:, None]
-        white: Array = dtbtrs(self._factor[:, which].reshape(2, -1), steps.reshape(len(steps), -1).T, uplo="L")[0]
+        factor = self._factor[:, which].reshape(2, -1)
+        white: Array = _lapack().dtbtrs(factor, steps.reshape(len(steps), -1).T, uplo="L")[0]
         return white.reshape(len(which), *columns.shape)
 
     def colour(self, white: Array, candidate: int) -> Array:
         diagonal, below = self._factor[:, candidate, :, None]
-        found: Array = dtbtrs(self._filter(candidate), diagonal * white + np.roll(below * white, 1, axis=0), uplo="L")[
-            0
-        ]
+        steps = diagonal * white + np.roll(below * white, 1, axis=0)
+        found: Array = _lapack().dtbtrs(self._filter(candidate), steps, uplo="L")[0]
         return found
 
     def covariance(self, columns: Array, which: Indices) -> Array:
         found = []
         for candidate in which:
             diagonal, below = self._factor[:, candidate, :, None]
-            half = dtbtrs(self._filter(candidate), columns, uplo="L", trans="T")[0]
+            half = _lapack().dtbtrs(self._filter(candidate), columns, uplo="L", trans="T")[0]
             half = diagonal * half + below * np.roll(half, -1, axis=0)
             found.append(half.T @ half)
         return np.array(found)
@@ -251,7 +262,8 @@ class Markov:
         return self.colour(columns, candidate) if inverse else self.whiten(columns, np.array([candidate]))[0]
 
     def solve(self, columns: Array, candidate: int) -> Array:
-        half: Array = dtbtrs(self._factor[:, candidate], self.innovations(columns, candidate), uplo="L", trans="T")[0]
+        white = self.innovations(columns, candidate)
+        half: Array = _lapack().dtbtrs(self._factor[:, candidate], white, uplo="L", trans="T")[0]
         return half - np.roll(self._links[candidate][:, None] * half, -1, axis=0)
 
     def neighbours(self, candidate: int) -> float:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from pdegrey._types import Array, Indices
 from pdegrey.estimation.noise._candidates import Candidates, deviance, orthonormal
@@ -65,9 +64,8 @@ class NoiseModel:
     def _weigh(self, basis: Array) -> None:
         candidates = self.candidates
         squares, determinants = candidates.restricted(basis)
-        posterior = softmax(
-            candidates.log_prior - (deviance(squares, self.freedom, candidates.most) + determinants) / 2
-        )
+        logs = candidates.log_prior - (deviance(squares, self.freedom, candidates.most) + determinants) / 2
+        posterior = np.exp(logs - np.logaddexp.reduce(logs))
         if posterior[0] > 0.5:
             # White noise is left alone, so that its intervals are the classical ones.
             left = self.record.residual - basis @ (self.record.residual @ basis)

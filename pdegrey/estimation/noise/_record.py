@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
 
 from pdegrey._types import Array, Indices
 from pdegrey.estimation.noise._tracks import Track, places
+from pdegrey.estimation.noise._without_scipy import running_median
 
 # Every residual is taken to hold white noise of this share of the variance of its steps. It fills the valleys of a
 # filter's spectrum, whose exact depth would otherwise decide the likelihood.
@@ -115,7 +115,7 @@ def _record(
         )
     if step and len(inner):
         # Where the logger repeats one value, its rounding error is there but does not show.
-        repeats = uniform_filter1d((np.diff(measured, prepend=np.nan) == 0).astype(float), 9, mode="nearest")
+        repeats = np.convolve(np.pad(np.diff(measured, prepend=np.nan) == 0, 4, "edge"), np.ones(9) / 9, "valid")
         nugget = nugget + rounding * np.clip(2 * repeats - 1, 0, 1)
     nugget = nugget + _valley(residual, place)
     return Record(kept, place, clock, curve, scale, residual, nugget, step, growth is not None, given)
@@ -156,7 +156,7 @@ def _spikes(track: Track, residual: Array, curve: Array, step: Array) -> tuple[A
     if count < _WINDOW or np.abs(steps).max() <= _SPIKE * np.quantile(np.abs(steps), 0.25):
         return none, none
     # A silent stretch on one side must not make the noise on the other look like spikes.
-    usual = median_filter(np.abs(steps), _WINDOW, mode="reflect")
+    usual = running_median(np.abs(steps), _WINDOW, "symmetric")
     usual = np.maximum.reduce([usual, np.roll(usual, _WINDOW // 2), np.roll(usual, -(_WINDOW // 2)), step[1:] / 4])
     large = np.pad(np.where(np.abs(steps) > _SPIKE * usual, np.sign(steps), 0.0), 1)
     # With a given sigma, a lone spike is a finding.

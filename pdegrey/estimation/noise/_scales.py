@@ -1,7 +1,6 @@
 """Noise levels from residuals: noise that grows with the signal, and weights that make a fit shrug off outliers."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from pdegrey._types import Array
 
@@ -11,6 +10,8 @@ _WIDTH = 2.385
 # Gaussian noise passes this many standard deviations once in 16,000 samples.
 OUTLIER = 4.0
 _ENOUGH_SAMPLES = 20_000
+# Of Gaussian noise, in standard deviations.
+_MEDIAN_SIZE = 0.6744897501960817
 
 
 def proportional_sigmas(residual: Array, predicted: Array, least: float) -> Array:
@@ -34,7 +35,7 @@ def proportional_sigmas(residual: Array, predicted: Array, least: float) -> Arra
 def robust_scale(residual: Array) -> float:
     """The standard deviation of the residuals that are no outliers."""
     sizes = np.abs(residual)
-    rough = float(np.median(sizes) / ndtri(0.75))
+    rough = float(np.median(sizes) / _MEDIAN_SIZE)
     # The median alone wastes two thirds of the samples.
     return float(np.sqrt(np.mean(sizes[sizes <= OUTLIER * rough] ** 2)))
 

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import fdtri
 
 from pdegrey._types import Array
 
@@ -73,6 +72,8 @@ class Prior:
     def shares_noise(self, sd: float) -> bool:
         if self.noise is None:
             return False
+        from scipy.special import fdtri
+
         low, high = fdtri(self.freedom, self.noise.freedom, [_SAME_NOISE, 1 - _SAME_NOISE])
         return bool(low < (sd / self.noise.sd) ** 2 < high)
 

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import Solution
-from pdegrey.estimation.noise import NoiseFound, NoiseModel
+from pdegrey.estimation.noise import NoiseFound, NoiseModel, running_median
 
 # The misfit at a place is the median over this share of its run, so that one spike or the noise is not taken for it.
 _WINDOW, _LEAST_WINDOW, _MOST_WINDOW = 1 / 40, 3, 101
@@ -70,8 +69,7 @@ def _largest(solution: Solution, models: list[NoiseModel]) -> Misfit:
 
 def _smoothed(residual: Array) -> Array:
     window = int(np.clip(_WINDOW * len(residual), _LEAST_WINDOW, _MOST_WINDOW)) | 1
-    found: Array = median_filter(residual, window, mode="mirror") if len(residual) > 3 * window else residual
-    return found
+    return running_median(residual, window, "reflect") if len(residual) > 3 * window else residual
 
 
 def _part(curve: Array, at: int) -> str:

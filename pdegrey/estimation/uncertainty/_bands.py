@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import Solution
+from pdegrey.estimation.noise import student_factor
 from pdegrey.estimation.results import FitResult
 from pdegrey.estimation.uncertainty._sandwich import Uncertainty
 
@@ -27,7 +27,7 @@ def with_bands(result: FitResult, solution: Solution, spread: Uncertainty) -> Fi
         if solution.check is not None and not solution.resolved:
             of_curve += np.abs(solution.check.curve_error)
         freedom = np.inf if solution.weighting.all_known else len(noise) - len(problem.unknowns)
-        of_sample = np.hypot(of_curve, stdtrit(freedom, 0.975) * _scatter(solution, spread, noise))
+        of_sample = np.hypot(of_curve, student_factor(freedom) * _scatter(solution, spread, noise))
         for k, block in enumerate(problem.blocks):
             fitted, narrow, wide = curves[k].fitted, of_curve[block.rows], of_sample[block.rows]
             band, prediction_band = (fitted - narrow, fitted + narrow), (fitted - wide, fitted + wide)

@@ -1,10 +1,10 @@
 """What a prior has done to a fit, whether the data contradict it, and what the fit hands on."""
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
 
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import Solution
+from pdegrey.estimation.noise import student_factor
 from pdegrey.estimation.problem import NoiseLevel, Problem
 from pdegrey.estimation.results import Posterior
 from pdegrey.estimation.uncertainty._identifiability import listed
@@ -39,9 +39,11 @@ def prior_conflict(solution: Solution, spread: Uncertainty) -> tuple[float, str]
     shown = prior.rows @ (spread.matrix - inherited(spread.classical, prior)) @ prior.rows.T
     variances, vectors = np.linalg.eigh(say @ prior.scatter @ say + max(stated, shown, key=np.trace))
     kept = variances > _LEAST_SAY
-    chance = (
-        float(chdtrc(kept.sum(), np.sum((residual @ vectors[:, kept]) ** 2 / variances[kept]))) if kept.any() else 1.0
-    )
+    if not kept.any():
+        return None
+    from scipy.special import chdtrc
+
+    chance = float(chdtrc(kept.sum(), np.sum((residual @ vectors[:, kept]) ** 2 / variances[kept])))
     if not chance < CONFLICT_LEVEL:
         return None
     pulls = np.abs(residual @ prior.rows) * np.sqrt(np.diag(inverse))
@@ -78,7 +80,7 @@ def posterior_of(solution: Solution, spread: Uncertainty) -> Posterior:
     ratios, vectors = np.linalg.eigh(to_unit @ spread.matrix @ to_unit.T)
     root = classical.root @ vectors * np.sqrt(np.maximum(ratios, float(spread.least.any())))
     errors = np.sqrt(np.maximum(np.diag(spread.matrix), np.diag(spread.least)))
-    factor = np.max(spread.half_widths[errors > 0] / errors[errors > 0] / ndtri(0.975), initial=1.0)
+    factor = np.max(spread.half_widths[errors > 0] / errors[errors > 0] / student_factor(np.inf), initial=1.0)
     prior, sd, noise = problem.prior, float(solution.sigmas[0]), None
     one_level = weighting.known == [False] and not np.ptp(solution.sigmas) and weighting.whitening is None
     one_level &= solution.filtered is None

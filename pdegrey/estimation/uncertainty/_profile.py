@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pdegrey._errors import ComputationError, PdegreyError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import Ending, FitOptions, Predictor, Solution, minimise_with_prior
+from pdegrey.estimation.noise import student_factor
 from pdegrey.estimation.results import FitResult
 from pdegrey.estimation.uncertainty._generalized import Whitened
 from pdegrey.estimation.uncertainty._refits import Fitted, obstacle, warned, with_interval
@@ -62,7 +62,7 @@ def with_profile_intervals(
     fitted = Fitted.of(solution, options)
     reaches = {j: spread.half_widths[j] / p.stderr for j, p in enumerate(result.parameters.values()) if p.stderr}
     # A parameter with no standard error borrows from the others.
-    widest = max([stdtrit(len(fitted.sigmas) - len(fitted.estimate), 0.975), *reaches.values()])
+    widest = max([student_factor(len(fitted.sigmas) - len(fitted.estimate)), *reaches.values()])
     sides = [
         _Side(fitted, j, direction, float(reaches.get(j, widest)), p.stderr)
         for j, p in enumerate(result.parameters.values())

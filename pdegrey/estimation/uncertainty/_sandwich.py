@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, stdtrit
 
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import Covariance, covariance, with_prior_rows
-from pdegrey.estimation.noise import NoiseModel, Whitening, tracks
+from pdegrey.estimation.noise import NoiseModel, Whitening, student_factor, tracks
 from pdegrey.estimation.problem import Prior, Problem
 
 # A lower end stops at about a thousandth of the value.
@@ -68,7 +67,7 @@ def uncertainty(
         track, influence = model.track, influences[model.track.rows]
         freedom = max(len(track.rows) - float(np.sum(bases[track.rows] ** 2)), 1.0)
         variance = float(model.residual @ model.residual) / freedom
-        as_stated = track.sigma_given and chdtrc(freedom, variance * freedom) > 0.025
+        as_stated = track.sigma_given and _may_be_one(variance, freedom)
         if track.sigma_given and not as_stated:
             exceeding[track.name] = variance**0.5
         white = influence.T @ influence * (1.0 if as_stated else variance)
@@ -90,8 +89,17 @@ def uncertainty(
     redundancy = max(float(actual / if_white), 1.0) if if_white > 0 else 1.0
     found = Uncertainty(classical, matrix, np.empty(len(root)), tuple(correlated), exceeding, redundancy, noise)
     errors = np.sqrt(np.maximum(np.diag(matrix), np.diag(found.least)))
-    found.half_widths[:] = stdtrit(freedoms.clip(1.0, 1e12), 0.975) * errors
+    found.half_widths[:] = errors * [student_factor(freedom) for freedom in freedoms.clip(1.0, 1e12).tolist()]
     return found
+
+
+def _may_be_one(variance: float, freedom: float) -> bool:
+    """Whether chance accounts for it. Up to 1.9 standard deviations it always does, which spares SciPy's import."""
+    if variance <= 1 + 1.9 * math.sqrt(2 / freedom):
+        return True
+    from scipy.special import chdtrc
+
+    return bool(chdtrc(freedom, variance * freedom) > 0.025)
 
 
 def inherited(classical: Covariance, prior: Prior) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._progress import check_time, report
@@ -13,7 +13,7 @@ from pdegrey._types import Array
 from pdegrey.discretize import Discretizer
 from pdegrey.estimation.fitting import summarize
 from pdegrey.estimation.leastsquares import Predictor, Solution, solve
-from pdegrey.estimation.noise import Weighting
+from pdegrey.estimation.noise import Weighting, student_factor
 from pdegrey.estimation.prediction import resolved_level
 from pdegrey.estimation.problem import Knowledge, Problem
 from pdegrey.estimation.results import Curve, knowledge_in
@@ -108,7 +108,7 @@ def _noise(alone: Problem, others: Problem, known: Knowledge) -> tuple[Array, Ar
         count = sum(len(other.series.times) for other in others.blocks if other.name == block.name)
         given, freedom = block.series.sigmas, max(count - len(others.unknowns), 1)
         sigmas[block.rows] = known.sigmas.get(block.name, np.nan) if given is None else given
-        factors[block.rows] = stdtrit(freedom, 0.975) if given is None else ndtri(0.975)
+        factors[block.rows] = student_factor(freedom if given is None else np.inf)
     return Weighting(alone).floored(sigmas), factors
 
 

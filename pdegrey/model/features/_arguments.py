@@ -1,11 +1,13 @@
 """What the functions of `[functions]` are called with, so that a run can be held against their ranges."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from pdegrey.model import symbolic as sym
 from pdegrey.model._program import EQUATION, INITIAL, LUMPED_INITIAL, PARTS, PLACE
-from pdegrey.model.symbolic import X_INSIDE, Equations, Expr, X, calls, holds, indexed, numpy_function
 
 Evaluator = Callable[..., list[Any]]
 
@@ -25,29 +27,36 @@ class Argument:
 
 
 class Arguments:
-    def __init__(self, equations: Equations) -> None:
-        self._equations, scope = equations, equations.scope
+    def __init__(self, equations: sym.Equations) -> None:
+        scope = equations.scope
         found = {
-            (name, INITIAL if part == LUMPED_INITIAL else part, call.args[2], self._coordinate(part, k)): function.span
+            (
+                name,
+                INITIAL if part == LUMPED_INITIAL else part,
+                call.args[2],
+                _coordinate(equations, part, k),
+            ): function.span
             for name, function in scope.functions.items()
             for part in range(PARTS)
             for k, row in enumerate(equations.parts[part])
-            for call in calls(row, function.function)
+            for call in sym.calls(row, function.function)
         }
         self.calls = [
-            Argument(name, span, part, holds(argument, scope.local), coordinate, self._evaluator([argument]))
+            Argument(name, span, part, sym.holds(argument, scope.local), coordinate, _evaluator(equations, [argument]))
             for (name, part, argument, coordinate), span in found.items()
         ]
-        self.integrands = self._evaluator(equations.parts[EQUATION][len(equations.fields) :])
-        self.places = self._evaluator(equations.parts[PLACE])
+        self.integrands = _evaluator(equations, equations.parts[EQUATION][len(equations.fields) :])
+        self.places = _evaluator(equations, equations.parts[PLACE])
 
-    def _coordinate(self, part: int, k: int) -> int:
-        fields, row = self._equations.fields, self._equations.parts[part][k]
-        owners = [fields[k]] if part == INITIAL else [f for f in fields if holds(row, {f.value, f.slope})]
-        return owners[0].span if owners else 0
 
-    def _evaluator(self, rows: list[Expr]) -> Evaluator:
-        fields = self._equations.fields
-        reads = {X: "x", X_INSIDE: "x"} | indexed("uniform", self._equations.uniform)
-        reads |= indexed("u", (field.value for field in fields)) | indexed("u_x", (field.slope for field in fields))
-        return numpy_function(rows, "x, u, u_x, uniform", reads)
+def _coordinate(equations: sym.Equations, part: int, k: int) -> int:
+    fields, row = equations.fields, equations.parts[part][k]
+    owners = [fields[k]] if part == INITIAL else [f for f in fields if sym.holds(row, {f.value, f.slope})]
+    return owners[0].span if owners else 0
+
+
+def _evaluator(equations: sym.Equations, rows: list[sym.Expr]) -> Evaluator:
+    fields = equations.fields
+    reads = {sym.X: "x", sym.X_INSIDE: "x"} | sym.indexed("uniform", equations.uniform)
+    reads |= sym.indexed("u", (field.value for field in fields)) | sym.indexed("u_x", (field.slope for field in fields))
+    return sym.numpy_function(rows, "x, u, u_x, uniform", reads)

@@ -1,27 +1,30 @@
 """From the engine's axis back to the user's coordinates, for checks, messages and plots."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
 import numpy as np
-import sympy
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
+from pdegrey.model import symbolic as sym
 from pdegrey.model._program import LUMPED_INITIAL
-from pdegrey.model.symbolic import Equations, T, X, indexed, numpy_function, symbols_in
 
 
 class UserCoordinates:
     """They are numbered as their spans on the axis are."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: sym.Equations) -> None:
+        import sympy
+
         scope, spans = equations.scope, list(equations.axis.spans.values())
         self.names = tuple(span.name for span in spans)
         self.moving_ends = tuple(span.moving_ends for span in spans)
         self.is_mapped, self.unfed = equations.axis.is_mapped, tuple(equations.axis.unfed)
         readings = [scope.readings[probe] for probe in equations.probes]
-        self._sampled = sorted({equations.axis.span_read(r).number for r in readings if r.position == X})
+        self._sampled = sorted({equations.axis.span_read(r).number for r in readings if r.position == sym.X})
         self._place = equations.schema.place("[domain]")
         initials = zip(
             scope.states.values(), equations.parts[LUMPED_INITIAL], equations.differential_states, strict=True
@@ -30,17 +33,18 @@ class UserCoordinates:
             state: value for state, value, given in initials if given and scope.name_of(state) not in equations.steady
         }
         ends = [
-            end.xreplace(starts).xreplace({T: sympy.Float(equations.schema.layout.start)})
+            end.xreplace(starts).xreplace({sym.T: sympy.Float(equations.schema.layout.start)})
             for span in spans
             for end in (span.left, span.right)
         ]
         # An end that only the solver can find is checked by the solver.
         ends = [
-            end if symbols_in(end) <= scope.constants else (2 * (k % 2) - 1) * sympy.oo for k, end in enumerate(ends)
+            end if sym.symbols_in(end) <= scope.constants else (2 * (k % 2) - 1) * sympy.oo
+            for k, end in enumerate(ends)
         ]
-        self._at_start = numpy_function(ends, "values", indexed("values", scope.parameters.values()))
+        self._at_start = sym.numpy_function(ends, "values", sym.indexed("values", scope.parameters.values()))
         rows = [part for span in spans for part in (span.left, span.length)]
-        self._map = numpy_function(rows, "uniform", indexed("uniform", equations.uniform))
+        self._map = sym.numpy_function(rows, "uniform", sym.indexed("uniform", equations.uniform))
 
     @property
     def moving(self) -> list[str]:

@@ -1,5 +1,7 @@
 """When the switches flip and the impulses strike."""
 
+from __future__ import annotations
+
 import bisect
 import math
 
@@ -7,11 +9,11 @@ import numpy as np
 
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._types import Array
+from pdegrey.model import symbolic as sym
 from pdegrey.model._program import Events
 from pdegrey.model.features._geometry import GeometryFinder
 from pdegrey.model.features._pauses import Pauses
 from pdegrey.model.features._roots import Curve
-from pdegrey.model.symbolic import ZERO, Equations, Expr, T, indexed, is_affine, numpy_function, partial, symbols_in
 
 # Instants closer than this, relative to their size, differ by round-off only.
 _SAME = 1e-14
@@ -20,15 +22,15 @@ _SAME = 1e-14
 class _Trigger:
     """The argument of one step or impulse."""
 
-    def __init__(self, argument: Expr, parameters: list[Expr]) -> None:
-        reads = {T: "t", **indexed("values", parameters)}
-        slope = partial(argument, T)
-        self.curve = None if is_affine(argument, {T}) else Curve(argument, T, parameters)
+    def __init__(self, argument: sym.Expr, parameters: list[sym.Expr]) -> None:
+        reads = {sym.T: "t", **sym.indexed("values", parameters)}
+        slope = sym.partial(argument, sym.T)
+        self.curve = None if sym.is_affine(argument, {sym.T}) else Curve(argument, sym.T, parameters)
         if self.curve is None:
-            self.line = numpy_function([slope, argument.xreplace({T: ZERO})], "values", reads)
-        self.moved_by = [index for index, symbol in enumerate(parameters) if symbol in symbols_in(argument)]
-        self.gradient = numpy_function(
-            [slope, *(partial(argument, parameters[i]) for i in self.moved_by)], "t, values", reads
+            self.line = sym.numpy_function([slope, argument.xreplace({sym.T: sym.ZERO})], "values", reads)
+        self.moved_by = [index for index, symbol in enumerate(parameters) if symbol in sym.symbols_in(argument)]
+        self.gradient = sym.numpy_function(
+            [slope, *(sym.partial(argument, parameters[i]) for i in self.moved_by)], "t, values", reads
         )
 
     def flips(self, values: Array, start: float, stop: float) -> tuple[bool, list[float]]:
@@ -53,7 +55,7 @@ class _Trigger:
 
 
 class EventFinder:
-    def __init__(self, equations: Equations, geometry: GeometryFinder) -> None:
+    def __init__(self, equations: sym.Equations, geometry: GeometryFinder) -> None:
         parameters = list(equations.scope.parameters.values())
         self.triggers = [_Trigger(argument, parameters) for argument in (*equations.switches, *equations.impulses)]
         self.switches = len(equations.switches)

@@ -1,24 +1,25 @@
 """Where the domain ends, coefficients jump and probes read."""
 
+from __future__ import annotations
+
 import math
 from itertools import pairwise
 
 import numpy as np
-import sympy
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
+from pdegrey.model import symbolic as sym
 from pdegrey.model._program import INTEGRAL, Geometry
 from pdegrey.model.features._coordinates import UserCoordinates
 from pdegrey.model.features._roots import Curve
-from pdegrey.model.symbolic import ZERO, Equations, X, indexed, is_affine, numpy_function, partial, symbols_in
 
 # Points closer than this, relative to the domain's size, differ by round-off only.
 _SAME = 1e-12
 
 
 class GeometryFinder:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: sym.Equations) -> None:
         parameters = list(equations.scope.parameters.values())
         self.coordinates = UserCoordinates(equations)
         readings = [equations.scope.readings[probe] for probe in equations.probes]
@@ -26,15 +27,16 @@ class GeometryFinder:
         points = [(i, r, equations.axis.span_read(r).number) for i, r in enumerate(readings) if r.kind != INTEGRAL]
         constants, places = equations.scope.constants, list(equations.places.values())
         # The probes that stand still in the user's coordinate, and those that do on the axis.
-        self.given = [(reading, span) for _, reading, span in points if symbols_in(reading.position) <= constants]
-        self.fixed = [(i, span) for i, _, span in points if symbols_in(places[i]) <= constants]
-        self.positions = numpy_function([r.position for r, _ in self.given], "values", indexed("values", parameters))
-        lines = {argument: kind for argument, kind in equations.jumps.items() if is_affine(argument, {X})}
+        given = [(reading, span) for _, reading, span in points if sym.symbols_in(reading.position) <= constants]
+        self.given = [(reading.place, reading.label, span) for reading, span in given]
+        self.fixed = [(i, span) for i, _, span in points if sym.symbols_in(places[i]) <= constants]
+        self.positions = sym.numpy_function([r.position for r, _ in given], "values", sym.indexed("values", parameters))
+        lines = {argument: kind for argument, kind in equations.jumps.items() if sym.is_affine(argument, {sym.X})}
         self.line_kinds = list(lines.values())
-        self.curves = [(Curve(a, X, parameters), kind) for a, kind in equations.jumps.items() if a not in lines]
-        rows = [*(equations.ends or (ZERO, sympy.S.One)), *(places[i] for i, _ in self.fixed)]
-        rows += [-argument.xreplace({X: ZERO}) / partial(argument, X) for argument in lines]
-        self.evaluate = numpy_function(rows, "values", indexed("values", parameters))
+        self.curves = [(Curve(a, sym.X, parameters), kind) for a, kind in equations.jumps.items() if a not in lines]
+        rows = [*(equations.ends or (sym.ZERO, sym.ONE)), *(places[i] for i, _ in self.fixed)]
+        rows += [-argument.xreplace({sym.X: sym.ZERO}) / sym.partial(argument, sym.X) for argument in lines]
+        self.evaluate = sym.numpy_function(rows, "values", sym.indexed("values", parameters))
         self._last: tuple[bytes, Geometry] | None = None
 
     def __call__(self, values: Array) -> Geometry:
@@ -63,12 +65,12 @@ class GeometryFinder:
 
     def _check_readings(self, values: Array) -> None:
         limits = self.coordinates.limits(values)
-        for (reading, span), point in zip(self.given, map(float, self.positions(values)), strict=True):
+        for (place, label, span), point in zip(self.given, map(float, self.positions(values)), strict=True):
             left, right = limits[span]
             tolerance = _tolerance(left, right)
             if not (left - tolerance <= point <= right + tolerance and point < math.inf):
                 raise InputError(
-                    f"{reading.place}: {reading.label} reads at {point:g}, outside the domain, which runs from "
+                    f"{place}: {label} reads at {point:g}, outside the domain, which runs from "
                     f"{left:g} to {right:g}. Move the point or widen the domain."
                 )
 

@@ -4,45 +4,59 @@ The bounds may be too wide, but not too narrow, so a peak cannot hide between sa
 number at a time, and a scan needs thousands.
 """
 
-from collections.abc import Callable, Mapping
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-
-from pdegrey.model.symbolic import Expr
 
 Interval = tuple[Any, Any]
 _ANYTHING = -np.inf, np.inf
 
 
-def bounds(expression: Expr, known: Mapping[Expr, Interval]) -> Interval:
-    """`known` holds an interval for each symbol. Call it under `np.errstate`."""
-    found = dict(known)
+class Bounds:
+    """Those of an expression in `symbols`. It keeps the operations in their order, and nothing of SymPy."""
 
-    def of(node: Expr) -> Interval:
-        if node not in found:
-            low, high = _combined(node, [of(argument) for argument in node.args])
+    def __init__(self, expression: Any, symbols: Sequence[Any]) -> None:
+        numbers = {symbol: k for k, symbol in enumerate(symbols)}
+        # A rule, or the name of one, and the numbers of its arguments: the symbols come first, then the steps.
+        self._steps: list[tuple[Any, list[int]]] = []
+
+        def number(node: Any) -> int:
+            if node not in numbers:
+                self._steps.append((_rule_for(node), [number(argument) for argument in node.args]))
+                numbers[node] = len(symbols) + len(self._steps) - 1
+            return numbers[node]
+
+        self._result = number(expression)
+
+    def __call__(self, *given: Interval) -> Interval:
+        """From an interval for each symbol. Call it under `np.errstate`."""
+        found = list(given)
+        for rule, arguments in self._steps:
+            rule = _RULES.get(rule, _unknown) if isinstance(rule, str) else rule
+            low, high = rule(*(found[k] for k in arguments))
             # NaN, as from inf - inf, bounds nothing.
-            found[node] = np.fmax(low, -np.inf), np.fmin(high, np.inf)
-        return found[node]
-
-    return of(expression)
+            found.append((np.fmax(low, -np.inf), np.fmin(high, np.inf)))
+        return found[self._result]
 
 
-def _combined(node: Expr, parts: list[Interval]) -> Interval:
+def _rule_for(node: Any) -> Any:
     if node.is_Number:
-        return float(node), float(node)
-    if node.is_Add:
-        return sum(low for low, _ in parts), sum(high for _, high in parts)
-    if node.is_Mul:
-        return reduce(_product, parts)
-    if node.is_Pow:
-        return _whole_power(parts[0], int(node.exp))
-    if hasattr(node.func, "table"):
-        return node.func.table.bounds(parts[0][0], parts[1][0], *parts[2])  # type: ignore[no-any-return]
-    rule = _RULES.get(node.func.__name__)
-    return rule(*parts) if rule else _ANYTHING
+        return partial(_point, float(node))
+    return partial(_tabulated, node.func.table) if hasattr(node.func, "table") else node.func.__name__
+
+
+def _point(value: float) -> Interval:
+    return value, value
+
+
+def _tabulated(table: Any, basis: Interval, order: Interval, at: Interval) -> Interval:
+    return table.bounds(basis[0], order[0], *at)  # type: ignore[no-any-return]
+
+
+def _unknown(*_: Interval) -> Interval:
+    return _ANYTHING
 
 
 def _hull(corners: list[Any]) -> Interval:
@@ -106,6 +120,9 @@ def _harmonic(a: Any, b: Any) -> Any:
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
+    "Add": lambda *parts: (sum(low for low, _ in parts), sum(high for _, high in parts)),
+    "Mul": lambda *parts: reduce(_product, parts),
+    "Pow": lambda base, exponent: _whole_power(base, int(exponent[0])),
     "exp": _rising(np.exp),
     "log": _rising(np.log, 0.0),
     "sinh": _rising(np.sinh),
@@ -124,5 +141,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "fabs": _magnitude,
     "fmin": lambda a, b: (np.minimum(a[0], b[0]), np.minimum(a[1], b[1])),
     "fmax": lambda a, b: (np.maximum(a[0], b[0]), np.maximum(a[1], b[1])),
-    **dict.fromkeys(("power", "strict_power", "floored_power"), _power),
+    "power": _power,
+    "strict_power": _power,
+    "floored_power": _power,
 }

@@ -1,15 +1,17 @@
 """Narrow features along the domain: where a grid has to be fine before there is any solution to show it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from pdegrey._types import Array
+from pdegrey.model import symbolic as sym
 from pdegrey.model._program import INITIAL
 from pdegrey.model.features._geometry import GeometryFinder
 from pdegrey.model.features._scan import Scan
 from pdegrey.model.features._signals import Signal, find_signals
-from pdegrey.model.symbolic import DYNAMIC_PARTS, STORAGE_PARTS, Equations, X
 
 # What a polynomial follows over this share of the domain, the coarsest grids see, and refinement does the rest.
 NARROW = 1 / 24
@@ -29,9 +31,9 @@ class Demand:
 
 
 class NarrowFeatures:
-    def __init__(self, equations: Equations, geometry: GeometryFinder) -> None:
-        self.initial = find_signals(equations, equations.parts[INITIAL], X)
-        self.lasting = find_signals(equations, equations.rows(*DYNAMIC_PARTS, *STORAGE_PARTS), X)
+    def __init__(self, equations: sym.Equations, geometry: GeometryFinder) -> None:
+        self.initial = find_signals(equations, equations.parts[INITIAL], sym.X)
+        self.lasting = find_signals(equations, equations.rows(*sym.DYNAMIC_PARTS, *sym.STORAGE_PARTS), sym.X)
         self._geometry, self._parameters = geometry, slice(1, 1 + len(equations.scope.parameters))
         self._has_jumps = bool(equations.jumps)
 

@@ -1,12 +1,14 @@
 """Instants across each narrow feature of a smooth input, so that a long time step cannot pass over it."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from pdegrey._types import Array
+from pdegrey.model import symbolic as sym
 from pdegrey.model.features._geometry import GeometryFinder
 from pdegrey.model.features._scan import Scan
 from pdegrey.model.features._signals import find_signals
-from pdegrey.model.symbolic import DYNAMIC_PARTS, STORAGE_PARTS, Equations, T
 
 # A pause each time that a signal has moved by this much of its range,
 _STRIDE = 0.3
@@ -17,8 +19,8 @@ _NARROW = 0.05
 
 
 class Pauses:
-    def __init__(self, equations: Equations, geometry: GeometryFinder) -> None:
-        self.signals = find_signals(equations, equations.rows(*DYNAMIC_PARTS, *STORAGE_PARTS), T)
+    def __init__(self, equations: sym.Equations, geometry: GeometryFinder) -> None:
+        self.signals = find_signals(equations, equations.rows(*sym.DYNAMIC_PARTS, *sym.STORAGE_PARTS), sym.T)
         self._geometry = geometry
 
     def __call__(self, values: Array, jumps: Array, stop: float) -> Array:

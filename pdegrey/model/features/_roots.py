@@ -1,12 +1,14 @@
 """Finding where a function of one variable changes sign, and where it changes quickly."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.model.symbolic import Expr, indexed, numpy_function, partial
+from pdegrey.model import symbolic as sym
 
 Function = Callable[[Array], Array]
 
@@ -18,10 +20,10 @@ _SECTIONS = np.linspace(0.0, 1.0, 33)
 class Curve:
     """An expression of one variable and the parameters."""
 
-    def __init__(self, expression: Expr, variable: Expr, parameters: list[Expr]) -> None:
-        reads = {variable: "at", **indexed("values", parameters)}
-        self._value = numpy_function([expression], "at, values", reads)
-        self._slope = numpy_function([partial(expression, variable)], "at, values", reads)
+    def __init__(self, expression: sym.Expr, variable: sym.Expr, parameters: list[sym.Expr]) -> None:
+        reads = {variable: "at", **sym.indexed("values", parameters)}
+        self._value = sym.numpy_function([expression], "at, values", reads)
+        self._slope = sym.numpy_function([sym.partial(expression, variable)], "at, values", reads)
 
     def value(self, at: Array, values: Array) -> Array:
         return np.broadcast_to(self._value(at, values)[0], at.shape)

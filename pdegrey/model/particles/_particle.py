@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.model._program import Geometry, Program
-from pdegrey.model.particles._form import Form
 from pdegrey.model.particles._grid import INNER_LEVELS, Piece
+
+if TYPE_CHECKING:  # It needs SymPy, and a model without particles does not.
+    from pdegrey.model.particles._form import Form
 
 # The time to compile grows with the values at one place, and is about a minute for this many.
 MOST_NODES = 500
@@ -21,7 +24,7 @@ class Particle:
     coordinate: str
     # For each of the user's fields, the outer coordinate, or None if there is one profile only.
     hosts: Mapping[str, str | None]
-    form: Form
+    form: "Form"
     # Expressions of the parameters: the ends, and the jumps between them.
     bounds: tuple[str, ...]
     pieces: tuple[Piece, ...]

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from pdegrey._errors import InputError, suggest
+from pdegrey.model import particles  # Its exports load on first use, and most of them need SymPy.
 from pdegrey.model.language import RELATION, Refusal, located, shown
-from pdegrey.model.particles import MOST_NODES, Nodes, Particles, Terms, form_of
+from pdegrey.model.particles import MOST_NODES, Particles
 from pdegrey.model.rewrite._draft import Draft
 from pdegrey.model.rewrite._trees import walk
 
@@ -55,7 +56,7 @@ def _inner_coordinates(draft: Draft) -> list[str]:
 def _write_out(draft: Draft, coordinate: str) -> None:
     overs = {name: _over(draft, entry) for name, entry in draft.table("fields").items()}
     hosts = {name: over[0] if len(over) > 1 else None for name, over in overs.items() if over[-1:] == [coordinate]}
-    terms = Terms(draft.keys, draft.source, coordinate, hosts)
+    terms = particles.Terms(draft.keys, draft.source, coordinate, hosts)
     varying = [name for name in terms.formulas if terms.varies(terms.definition(name))]
     outside, sought = [], []
     for place, owner, holder, key in _formulas(draft):
@@ -70,8 +71,8 @@ def _write_out(draft: Draft, coordinate: str) -> None:
                 for side in filter(terms.varies, sides):
                     raise Refusal(terms.how_to_read(side))
                 outside += [(holder, key, parts, trees)] * bool(found)
-    form = form_of(terms, [(place, node) for place, node in sought if node.kind == "reading"])
-    nodes = Nodes(terms, form, draft.inner_level, [node for _, node in sought], draft.fresh)
+    form = particles.form_of(terms, [(place, node) for place, node in sought if node.kind == "reading"])
+    nodes = particles.Nodes(terms, form, draft.inner_level, [node for _, node in sought], draft.fresh)
     for holder, key, parts, trees in outside:
         parts[::2] = [" = ".join(map(nodes.text, sides)) for sides in trees]
         holder[key] = " ".join(parts)

@@ -1,6 +1,5 @@
 from ._algebra import (
     ONE as ONE,
-    POWER_FLOOR as POWER_FLOOR,
     X_INSIDE as X_INSIDE,
     ZERO as ZERO,
     Expr as Expr,
@@ -9,6 +8,7 @@ from ._algebra import (
     calls as calls,
     cos as cos,
     derivative as derivative,
+    gate as gate,
     holds as holds,
     is_affine as is_affine,
     partial as partial,
@@ -18,7 +18,9 @@ from ._algebra import (
 )
 from ._equations import DYNAMIC_PARTS as DYNAMIC_PARTS, STORAGE_PARTS as STORAGE_PARTS, Equations as Equations
 from ._evaluate import indexed as indexed, numpy_function as numpy_function
-from ._functions import OWN as OWN, Table as Table, hermite as hermite, tables_in as tables_in
+from ._functions import tables_in as tables_in
+from ._numpy_code import POWER_FLOOR as POWER_FLOOR, NumpyCode as NumpyCode
 from ._safeguards import saturating_storages as saturating_storages, with_rounded_roots as with_rounded_roots
 from ._scope import Scope as Scope
 from ._source import Block as Block
+from ._tables import OWN as OWN, Table as Table, hermite as hermite

@@ -37,9 +37,6 @@ safe_log = sympy.Function("safe_log")
 # `harmonic(a, b)` is a * b / (a + b) where the two have one sign, else 0. `harmonic_slope` is its derivative by a.
 harmonic, harmonic_slope = map(sympy.Function, ["harmonic", "harmonic_slope"])
 
-# Below this base, the slope of a root stops growing.
-POWER_FLOOR = 1e-20
-
 _SLOPES: dict[Any, Callable[..., tuple[Expr, ...]]] = {
     exp: lambda a: (exp(a),),
     log: lambda a: (1 / a,),

@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 import pdegrey as pg
 from pdegrey.model import OUTPUT
-from pdegrey.model.features._intervals import bounds
+from pdegrey.model.features._intervals import Bounds
 from pdegrey.model.symbolic import T, numpy_function
 
 FUNCTIONS = [
@@ -37,7 +37,7 @@ def test_bounds_hold(text, low, width, n):
     (row,), exponent = equations.parts[OUTPUT], equations.uniform[1]
     with np.errstate(all="ignore"):
         samples = numpy_function([row], "t, n", {T: "t", exponent: "n"})(np.linspace(low, low + width, 201), n)[0]
-        least, most = bounds(row, {T: (np.float64(low), np.float64(low + width)), exponent: (n, n)})
+        least, most = Bounds(row, [T, exponent])((np.float64(low), np.float64(low + width)), (n, n))
     # A root of a negative number counts as 0.
     samples = samples[np.isfinite(samples) & (samples != 0)]
     slack = 1e-12 * (1 + np.abs(samples))

@@ -14,7 +14,7 @@ from pdegrey.model.symbolic import Expr, T, indexed, numpy_function, partial, sy
 
 
 def is_static(model: CheckedModel) -> bool:
-    return not model.schema.fields and not any(model.analysis.equations.differential_states)
+    return not model.schema.fields and not any(model.analysis.differential_states)
 
 
 class Balances:
