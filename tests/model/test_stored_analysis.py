@@ -21,7 +21,7 @@ import sys, numpy as np, pdegrey as pg
 t = np.linspace(0.1, 2, 40)
 curve = pg.simulate(sys.argv[1], t, values={"D": 0.1})["out"]
 result = pg.fit(sys.argv[1], {"t": t, "out": np.random.default_rng(0).normal(curve, 0.01)})
-print(curve.sum().hex(), result.derived["Bo"].value.hex(), result.discretization.e2.hex())
+print(curve.sum().hex(), result.derived["Bo"].value.hex(), result.discretization)
 print(*(name for name in ("sympy", "scipy") if name in sys.modules), "and no more")
 """
 

@@ -119,7 +119,7 @@ def _harmonic(a: Any, b: Any) -> Any:
     return np.where(a * b > 0, np.divide(a * b, a + b), 0.0)
 
 
-_RULES: dict[str, Callable[..., Interval]] = {
+_RULES: dict[str, Any] = {
     "Add": lambda *parts: (sum(low for low, _ in parts), sum(high for _, high in parts)),
     "Mul": lambda *parts: reduce(_product, parts),
     "Pow": lambda base, exponent: _whole_power(base, int(exponent[0])),
