@@ -8,16 +8,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 import pdegrey as pg
-from benchmarks._solvers import Cadet, Values, installed
+from benchmarks._cadet import LangmuirPulse, Values
+from benchmarks._solvers import installed
 from pdegrey._cases import find_case
 from pdegrey._types import Array
 
-_CONVERGED = Path(__file__).resolve().parents[2] / "shared" / "data" / "chromatography"
+CONVERGED = Path(__file__).resolve().parents[2] / "shared" / "data" / "chromatography"
 
 
 @cache
-def _model(case: str, guess: tuple[tuple[str, float], ...] = ()) -> Any:
-    keys = pg.Model.load(find_case(case).folder / "model.toml").to_dict()
+def model_of(case: str, guess: tuple[tuple[str, float], ...] = ()) -> Any:
+    """That of a case, or one of the benchmarks' own."""
+    own = Path(__file__).with_name("_models") / f"{case}.toml"
+    keys = pg.Model.load(own if own.exists() else find_case(case).folder / "model.toml").to_dict()
     for name, value in guess:
         keys["parameters"][name]["guess"] = value
     return pg.Model(**keys)
@@ -34,11 +37,11 @@ class Ours:
         return f"pdegrey, {f'OCMFE(tolerance={tolerance:g})' if tolerance else self.discretization or 'defaults'}"
 
     def __call__(self, t: Array, values: Values) -> Array:
-        result = pg.simulate(_model(self.case), t, values=values, discretization=self.discretization)
+        result = pg.simulate(model_of(self.case), t, values=values, discretization=self.discretization)
         return np.column_stack([result[name] for name in result if name != "t"])
 
     def fit(self, t: Array, measured: Array, guess: Values) -> Array:
-        model = _model(self.case, tuple(guess.items()))
+        model = model_of(self.case, tuple(guess.items()))
         data = {"t": t} | dict(zip(model.to_dict()["outputs"], measured.T, strict=True))
         result = pg.fit(model, data, discretization=self.discretization)
         return np.array([result.parameters[name].value for name in guess])
@@ -51,7 +54,7 @@ def stored(case: str) -> tuple[Array, Array]:
 
 
 def guesses(case: str) -> Values:
-    return {name: float(entry["guess"]) for name, entry in _model(case).to_dict()["parameters"].items()}
+    return {name: float(entry["guess"]) for name, entry in model_of(case).to_dict()["parameters"].items()}
 
 
 def breakthrough(Bo: float) -> tuple[Array, Array]:
@@ -61,13 +64,13 @@ def breakthrough(Bo: float) -> tuple[Array, Array]:
 
 def langmuir_pulse(exponent: int) -> tuple[Array, Array] | None:
     """The converged outlets at Bo = 10^exponent, or None if there is no way to get them."""
-    case, path = find_case("langmuir-pulse").module, _CONVERGED / f"langmuir_pulse_bo1e{exponent}.csv"
+    case, path = find_case("langmuir-pulse").module, CONVERGED / f"langmuir_pulse_bo1e{exponent}.csv"
     t, outlets = stored("langmuir-pulse")
     if path.exists():
         return t, np.loadtxt(path, delimiter=",", skiprows=1)[:, 1:]
     if case.TRUTH["Bo"] == 10**exponent:
         return t, outlets
-    fine = Cadet(4, 400, 1e-7, feed_ends=case.FEED_ENDS)
+    fine = LangmuirPulse(4, 400, 1e-7)
     return (t, fine(t, case.TRUTH | {"Bo": 10.0**exponent})) if installed(fine) else None
 
 

@@ -2,42 +2,77 @@
 
 import math
 import multiprocessing
+import os
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from pdegrey._types import Array
+from pdegrey import ComputationError
 
-Work = Callable[[], Array]
+Work = Callable[[], Any]
 
-_LEAST_RUNS, _MOST_RUNS, _ENOUGH_SECONDS = 3, 30, 1.0
+# Pieces of work take turns, as a shared machine's speed drifts. In a turn each is repeated for this long.
+_TURNS, _TURN_SECONDS = 5, 0.2
+# One that has taken this long in all has had its turns.
+_ENOUGH_SECONDS = 12.0
+_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
 @dataclass(frozen=True)
 class Measurement:
-    answer: Array
+    answer: Any
     seconds: float
     megabytes: float
 
 
-def measure(work: Work) -> Measurement:
-    """The least CPU time of several runs, after one that warms every cache."""
-    answer, seconds = work(), list[float]()
-    while len(seconds) < _LEAST_RUNS or (len(seconds) < _MOST_RUNS and math.fsum(seconds) < _ENOUGH_SECONDS):
-        start = time.process_time()
-        work()
+def _turn(work: Work) -> Measurement:
+    seconds = list[float]()
+    while math.fsum(seconds) < _TURN_SECONDS:
+        start, answer = time.process_time(), work()
         seconds.append(time.process_time() - start)
     return Measurement(answer, min(seconds), _peak_megabytes())
 
 
-def measure_alone(work: Work) -> Measurement:
-    """In a new process, so that the peak memory is this work's and its libraries'."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, work).result()
+def in_turns(turns: Sequence[Callable[[], Measurement]]) -> list[Measurement | RuntimeError | ComputationError]:
+    """The least CPU time of each, which leaves out the runs that warm the caches, or how it failed."""
+    found: list[list[Any]] = [[] for _ in turns]
+    for _ in range(_TURNS):
+        for turn, runs in zip(turns, found, strict=True):
+            if not any(isinstance(run, Exception) for run in runs) and sum(r.seconds for r in runs) < _ENOUGH_SECONDS:
+                try:
+                    runs.append(turn())
+                except (ComputationError, RuntimeError) as failure:
+                    runs[:] = [failure]
+    return [min(runs, key=lambda run: getattr(run, "seconds", 0.0)) for runs in found]
+
+
+def measure(*works: Work) -> list[Any]:
+    return in_turns([partial(_turn, work) for work in works])
+
+
+def on_cores(count: int) -> None:
+    """Keep this process, and those that it starts, to so many cores, where the system allows."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, _CORES[:count])
+
+
+def measure_alone(*works: Work) -> list[Any]:
+    """Each in a new process on one core, so that the peak memory is that work's and its libraries'."""
+    with ExitStack() as stack:
+        context = multiprocessing.get_context("spawn")
+        pools = [stack.enter_context(ProcessPoolExecutor(1, context, on_cores, (1,))) for _ in works]
+        return in_turns([partial(_turn_in, pool, work) for pool, work in zip(pools, works, strict=True)])
+
+
+def _turn_in(pool: ProcessPoolExecutor, work: Work) -> Measurement:
+    return pool.submit(_turn, work).result()
 
 
 def megabytes(usage: resource.struct_rusage) -> float:

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import pdegrey as pg
+from benchmarks._cadet import LangmuirPulse, Tracer, Values
 from benchmarks._jobs import Ours, breakthrough, langmuir_pulse, relative_error
 from benchmarks._measure import measure
-from benchmarks._solvers import Cadet, Casadi, Scipy, Values, installed
+from benchmarks._solvers import Casadi, Expm, Odeint, installed
 from pdegrey._cases import find_case
 from pdegrey._types import Array
 from pdegrey.report.text import text_table
@@ -26,7 +27,8 @@ STYLES = {
     "pdegrey, central": "C5o-",
     "CADET": "C0s--",
     "CasADi": "C2s--",
-    "SciPy": "C7s--",
+    "SciPy odeint": "C7s--",
+    "SciPy expm": "C4s--",
 }
 
 Series = dict[str, Sequence[Any]]
@@ -44,15 +46,16 @@ def tracer_series() -> Series:
     return ours("chromatography") | {
         "pdegrey, OCFE": [Ours("chromatography", pg.OCFE(elements, 12)) for elements in (2, 3, 4, 6, 8)],
         "pdegrey, central": [Ours("chromatography", pg.Central(nodes)) for nodes in (100, 400, 1600)],
-        "CADET": [Cadet(12, size, 10.0 ** -(size + 2), exact_integration=True) for size in (2, 3, 4, 6)],
-        "CasADi": [Casadi(*setting) for setting in settings],
-        "SciPy": [Scipy(*setting) for setting in settings],
+        "CADET": [Tracer(12, size, 10.0 ** -(size + 2), exact_integration=True) for size in (2, 3, 4, 6)],
+        "CasADi": [Casadi(elements, 6, tolerance) for elements, tolerance in settings],
+        "SciPy odeint": [Odeint(elements, 6, tolerance) for elements, tolerance in settings],
+        "SciPy expm": [Expm(elements, 12) for elements in (2, 3, 4, 6, 8)],
     }
 
 
-def langmuir_series(exponent: int, feed_ends: float) -> Series:
+def langmuir_series(exponent: int) -> Series:
     settings = {3: [(12, 1e-3), (27, 1e-4), (54, 1e-5), (100, 1e-6)], 4: [(60, 1e-4), (115, 1e-5), (230, 1e-6)]}
-    return ours("langmuir-pulse") | {"CADET": [Cadet(4, *each, feed_ends=feed_ends) for each in settings[exponent]]}
+    return ours("langmuir-pulse") | {"CADET": [LangmuirPulse(4, *each) for each in settings[exponent]]}
 
 
 def draw(axes: Axes, title: str, series: Series, t: Array, reference: Array, values: Values) -> None:
@@ -64,10 +67,9 @@ def draw(axes: Axes, title: str, series: Series, t: Array, reference: Array, val
             continue
         points = []
         for solver in solvers:
-            try:
-                run = measure(partial(solver, t, {"Bo": values["Bo"]} if isinstance(solver, Ours) else values))
-            except (pg.ComputationError, RuntimeError) as failure:
-                print(f"failed: {solver}: {failure}")
+            (run,) = measure(partial(solver, t, {"Bo": values["Bo"]} if isinstance(solver, Ours) else values))
+            if isinstance(run, Exception):
+                print(f"failed: {solver}: {run}")
                 continue
             error = relative_error(run.answer, reference)
             points.append((error, 1e3 * run.seconds))
@@ -90,7 +92,7 @@ def main() -> None:
     first, *others = figure.subplots(1, 1 + len(pulses))
     draw(first, "Tracer step, Bo = 1039.5", tracer_series(), *breakthrough(1039.5), {"Bo": 1039.5})
     for axes, (exponent, converged) in zip(others, pulses.items(), strict=True):
-        series, values = langmuir_series(exponent, case.FEED_ENDS), case.TRUTH | {"Bo": 10.0**exponent}
+        series, values = langmuir_series(exponent), case.TRUTH | {"Bo": 10.0**exponent}
         draw(axes, f"Langmuir pulse, Bo = 1e{exponent}", series, *converged, values)
     figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=len(STYLES))
     figure.savefig(PICTURE, dpi=110)

@@ -1,6 +1,7 @@
-"""How fits scale, on simulated records: a million rows, ten times the size, and a batch on one and two cores.
+"""How the work grows, on simulated records: with rows, sizes, components and measured inputs, and over two cores.
 
-`python -m benchmarks.scale [rows] [growth] [batch]` runs the parts that are named. POSIX only.
+`python -m benchmarks.scale [rows] [growth] [components] [inputs] [threads] [batch]` runs the parts that are named.
+POSIX only.
 """
 
 import json
@@ -20,11 +21,15 @@ import numpy as np
 from scipy.signal import lfilter
 
 import pdegrey as pg
+from benchmarks import _gradients as gradients
+from benchmarks._jobs import model_of
+from benchmarks._measure import Work, measure, on_cores
 from pdegrey._cases import find_case
 from pdegrey._types import Array
 from pdegrey.report.text import text_table
 
 ROWS, FILES = 1_000_000, 200
+_PAIR = "CPU seconds", "then", "ratio"
 _BO, _LAG, _GAIN = 1039.5, 20.0, 2.0
 
 _HEATER: dict[str, Any] = {
@@ -107,18 +112,19 @@ def million_rows(folder: Path) -> str:
     return text_table([f"{ROWS:,} rows (targets: 30 s, 1000 MB)", "seconds", "CPU seconds", "MB", "estimate"], table)
 
 
-def _cost(work: Callable[[], object]) -> Array:
-    """The least processor seconds of three runs, and the peak megabytes that a run allocates."""
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        seconds.append(time.process_time() - start)
+def _allocated(work: Work) -> float:
+    """The peak megabytes."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([min(seconds), peak / 1e6])
+    return peak / 1e6
+
+
+def _pair(label: str, small: Work, large: Work) -> list[Any]:
+    """A row with the CPU seconds of both, and their ratio."""
+    first, second = (run.seconds for run in measure(small, large))
+    return [label, f"{first:.3g}", f"{second:.3g}", round(second / first, 1)]
 
 
 def growth(_: Path) -> str:
@@ -138,12 +144,99 @@ def growth(_: Path) -> str:
     }
     table = []
     for label, (size, job) in jobs.items():
-        small, large = _cost(job(size)), _cost(job(10 * size))
-        ratios = np.round(large / small, 1)
+        small, large = job(size), job(10 * size)
+        row, memory = _pair(f"{size:,} to {10 * size:,} {label}", small, large), _allocated(large)
+        table.append([*row, round(memory, 1), round(memory / _allocated(small), 1)])
+    return text_table(["ten times the size (target: ratios to 12)", *_PAIR, "MB", "ratio"], table)
+
+
+def _doubled(name: str) -> Any:
+    """Load-wash-elute with each protein twice. The twins bind a little differently, and share its feed."""
+    keys = model_of(name).to_dict()
+    for entries in keys["parameters"].values():
+        if isinstance(entries, list):
+            entries += [0.97 * (entry["guess"] if isinstance(entry, dict) else entry) for entry in entries]
+    keys["fields"]["c[i]"]["left"] = keys["fields"]["c[i]"]["left"].replace("= u *", "= u / 2 *")
+    return pg.Model(**keys | {"components": list("ABCDEF")})
+
+
+def _competing(count: int) -> Any:
+    """A pulse of components in equilibrium with one Langmuir adsorbent. Each has a front of its own."""
+    equation = "dt(c[i] + 1.5 * K[i] * c[i] / (1 + sum(K[i] * c[i]))) = c_xx[i] / 100 - c_x[i]"
+    left = f"c[i] - c_x[i] / 100 = 2 / {count} * (1 - step(t - 1.2))"
+    return pg.Model(
+        components=list("ABCDEFGH"[:count]),
+        domain={"x": [0, 1]},
+        parameters={"K[i]": np.linspace(0.5, 1, count).tolist()},
+        fields={"c[i]": {"equation": equation, "initial": 0, "left": left, "right": "c_x[i] = 0"}},
+        outputs={"y[i]": "c[i](1)"},
+    )
+
+
+def components(_: Path) -> str:
+    pulse, elution = np.arange(1, 401) / 100, np.arange(1501.0)
+    pairs = {f"Langmuir pulse, {n} to {2 * n}": (_competing(n), _competing(2 * n), pulse) for n in (2, 4)}
+    for label, name in (("pores", "pores"), ("general rate", "load-wash-elute")):
+        pairs[f"load-wash-elute, {label}, 3 to 6"] = model_of(name), _doubled(name), elution
+    table = [_pair(label, *(partial(pg.simulate, each, t) for each in both)) for label, (*both, t) in pairs.items()]
+    return text_table(["twice the components (target: 4)", *_PAIR], table)
+
+
+def measured_inputs(_: Path) -> str:
+    t, values, formula = gradients.GRADIENT_TIMES, gradients.GRADIENT_VALUES, gradients.gradient_by_formula()
+    protein = np.random.default_rng(1).normal(pg.simulate(formula, t, values=values)["protein"], 1e-3)
+    table = []
+    for label, noise in (("as sampled", 0.0), ("with noise", 0.3)):
+        record, model = {"t": t, "salt": gradients.salt_trace(noise), "protein": protein}, model_of("gradient")
+        simulate = partial(pg.simulate, t=t, values=values)
         table.append(
-            [f"{size:,} to {10 * size:,} {label}", round(large[0], 3), ratios[0], round(large[1], 1), ratios[1]]
+            _pair(
+                f"salt gradient {label}, simulate", partial(simulate, formula), partial(simulate, model, inputs=record)
+            )
         )
-    return text_table(["ten times the size (target: ratios to 12)", "CPU seconds", "ratio", "MB", "ratio"], table)
+        table.append(
+            _pair(f"salt gradient {label}, fit", partial(pg.fit, formula, record), partial(pg.fit, model, record))
+        )
+    t = np.linspace(0, 10, 1001)
+    record = {"t": t, "u": 1 - np.cos(2 * t)}
+    column = {"domain": {"x": [0, 1]}, "outputs": {"y": "c(1)"}}
+    ends = {"initial": 0, "left": "c - c_x / 100 = u", "right": "c_x = 0"}
+    for label, keys in {
+        "a linear column": column | {"fields": {"c": ends | {"equation": "c_t = c_xx / 100 - c_x - c"}}},
+        "a nonlinear column": column | {"fields": {"c": ends | {"equation": "c_t = c_xx / 100 - c_x - c^2"}}},
+        "a nonlinear tank": {"states": {"c": {"equation": "c_t = u - c - c^2", "initial": 0}}, "outputs": {"y": "c"}},
+    }.items():
+        formula, model = (pg.Model(**keys, inputs={"u": u}) for u in ("1 - cos(2 * t)", {}))
+        table.append(
+            _pair(
+                f"a wave into {label}, simulate",
+                partial(pg.simulate, formula, t),
+                partial(pg.simulate, model, t, inputs=record),
+            )
+        )
+    return text_table(["a formula, and 1,000 samples of it (target: 2)", *_PAIR], table)
+
+
+def thread_speedup(_: Path) -> str:
+    t, generator, column = np.linspace(0.02, 4, 200), np.random.default_rng(0), pg.Model(**_LANGMUIR)
+    clean = pg.simulate(column, t, values={"Bo": 500, "K": 1})["outlet"]
+    records = [{"t": t, "outlet": generator.normal(clean, 0.01)} for _ in range(4)]
+    elution = gradients.CASE.TIMES, gradients.three_gradients(), gradients.ELUTION_GUESS
+    jobs: dict[str, Work] = {
+        "load-wash-elute, three gradients": partial(gradients.OursOnGradients("load-wash-elute").fit, *elution),
+        "four Langmuir pulses": lambda: [each.value for each in pg.fit(column, records).parameters.values()],
+    }
+    table = []
+    for label, job in jobs.items():
+        seconds, answers = {1: math.inf, 2: math.inf}, set()
+        for cores in (1, 2) * 4:
+            on_cores(cores)
+            start = time.perf_counter()
+            answers.add(np.array(job()).tobytes())
+            seconds[cores] = min(seconds[cores], time.perf_counter() - start)
+        same = "yes" if len(answers) == 1 else "NO"
+        table.append([label, *(f"{each:.3g}" for each in seconds.values()), round(seconds[1] / seconds[2], 2), same])
+    return text_table(["a fit of several experiments (target: 1.6)", "one core, s", "two", "ratio", "same bits"], table)
 
 
 def batch_speedup(folder: Path) -> str:
@@ -167,12 +260,21 @@ def batch_speedup(folder: Path) -> str:
     )
 
 
-_PARTS = {"rows": million_rows, "growth": growth, "batch": batch_speedup}
+_PARTS = {
+    "rows": million_rows,
+    "growth": growth,
+    "components": components,
+    "inputs": measured_inputs,
+    "threads": thread_speedup,
+    "batch": batch_speedup,
+}
 
 
 def main(*parts: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name in parts or _PARTS:
+            # CPU time is measured on one core, where threads add none of their own.
+            on_cores(2 if name in ("threads", "batch") else 1)
             print(_PARTS[name](Path(folder)), end="\n\n", flush=True)
 
 

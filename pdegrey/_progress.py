@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from threading import Event
 
 from pdegrey._errors import ComputationError, InputError
 
@@ -23,6 +24,7 @@ Listener = Callable[[Progress], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
 class TimeLimitError(ComputationError):
@@ -68,6 +70,16 @@ def not_counted() -> Iterator[None]:
     _deadline.set(_deadline.get() + time.monotonic() - begun)
 
 
+@contextmanager
+def stopping_on(stop: Event) -> Iterator[None]:
+    """For another thread to end the work as a time limit would."""
+    token = _stop.set(stop)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
 def check_time() -> None:
-    if time.monotonic() > _deadline.get():
+    if time.monotonic() > _deadline.get() or ((stop := _stop.get()) is not None and stop.is_set()):
         raise TimeLimitError("The time limit ran out. Raise --time-limit, or ask for less work.")

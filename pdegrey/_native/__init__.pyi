@@ -3,6 +3,7 @@ from ._interrupts import abandoning as abandoning
 from ._jit import EntryPoint as EntryPoint, Generated as Generated
 from ._primitives import (
     after as after,
+    as_reals as as_reals,
     bits_of as bits_of,
     call as call,
     call_entry as call_entry,
@@ -10,6 +11,7 @@ from ._primitives import (
     from_bits as from_bits,
     independent as independent,
     inlined as inlined,
+    multiply_add as multiply_add,
 )
 from ._structs import (
     ComplexCube as ComplexCube,
@@ -22,4 +24,5 @@ from ._structs import (
     Matrix as Matrix,
     Struct as Struct,
     Vector as Vector,
+    aligned_rows as aligned_rows,
 )

@@ -18,7 +18,7 @@ _BITWISE = {ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor", ast.LShift:
 _REAL = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
 _RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 # The functions of `math` that LLVM knows itself. The others come from the C library, under the same name but for one.
-_INTRINSICS, _RENAMED = {"sqrt", "fabs", "exp", "log", "pow", "sin", "cos"}, {"gamma": "tgamma"}
+_INTRINSICS, _RENAMED = {"sqrt", "fabs", "exp", "log", "pow", "sin", "cos", "fmuladd"}, {"gamma": "tgamma"}
 
 
 class Value(NamedTuple):

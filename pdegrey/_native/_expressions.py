@@ -11,7 +11,7 @@ from llvmlite import ir
 
 from pdegrey._native._arithmetic import NUMBERS, REAL, WORD, Arithmetic, Value, constant, types_of, widest
 from pdegrey._native._memory import Memory, Place
-from pdegrey._native._primitives import COMPILED, after, bits_of, call, call_entry, from_bits
+from pdegrey._native._primitives import COMPILED, after, as_reals, bits_of, call, call_entry, from_bits, multiply_add
 from pdegrey._native._structs import Kind, Pointer
 
 
@@ -152,6 +152,10 @@ class Expressions:
             return self.converted(first, bool)
         if function is after:
             return self.memory.moved(first, self.converted(arguments[1], int).only)
+        if function is as_reals:
+            return Value(Pointer(float, 1), first.parts)
+        if function is multiply_add:
+            return self.arithmetic.library("fmuladd", *arguments)
         if function is bits_of:
             return Value(int, (builder.bitcast(self.converted(first, float).only, WORD),))
         if function is from_bits:

@@ -14,6 +14,9 @@ def processor() -> tuple[str, str, str, str]:
     features = ""
     with contextlib.suppress(RuntimeError):  # LLVM cannot list them everywhere.
         features = llvm.get_host_cpu_features().flatten()
+    if "+avx2" in features and llvm.llvm_version_info >= (17,):
+        # Its costs for these instructions are far too low, and single loads and stores are quicker.
+        features += ",+prefer-no-gather,+prefer-no-scatter"
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features, llvmlite.__version__
 
 

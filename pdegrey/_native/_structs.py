@@ -4,6 +4,7 @@ A struct is one pointer. Its arrays are bare pointers too: compiled code indexes
 check, no negative index and no `len`.
 """
 
+import math
 from ctypes import addressof, c_char
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args
 
@@ -30,7 +31,16 @@ ComplexCube = Annotated[Any, Pointer(complex, 3)]
 # The type of a value in compiled code: bool, int, float, complex, a `Pointer` or a class of struct.
 Kind = Any
 
+_LINE = 8  # floats
 _DTYPES = {float: np.dtype(np.float64), int: np.dtype(np.int64), complex: np.dtype(np.complex128)}
+
+
+def aligned_rows(*shape: int) -> Any:
+    """Zeros whose rows are lengthened to begin on cache lines, so that no vector instruction straddles two."""
+    shape = *shape[:-1], -(-shape[-1] // _LINE) * _LINE
+    memory = np.zeros(math.prod(shape) + _LINE)
+    first = -addressof(c_char.from_buffer(memory.data)) // 8 % _LINE
+    return memory[first : first - _LINE].reshape(shape)
 
 
 def kind_of(annotation: Any) -> Kind:

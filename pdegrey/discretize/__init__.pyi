@@ -12,7 +12,13 @@ from ._discretizer import (
     load_inputs as load_inputs,
     lumped_system as lumped_system,
 )
-from ._domain import MeshPlan as MeshPlan, Setting as Setting, check_positions as check_positions, plans_of as plans_of
+from ._domain import (
+    MeshPlan as MeshPlan,
+    Setting as Setting,
+    check_positions as check_positions,
+    joined as joined,
+    plans_of as plans_of,
+)
 from ._estimate import (
     ErrorEstimate as ErrorEstimate,
     estimate_error as estimate_error,

@@ -44,6 +44,8 @@ def collocation_element(degree: int, upwind_traces: bool) -> Element:
         node_slope=slope,
         gap=stencil(nodes, np.zeros(2, np.int64), gap),
         modes=modes,
+        slope_transposed=stencil(nodes, np.zeros(nodes, np.int64), derivative.T),
+        barycentric=1 / np.prod(at[:, None] - at + np.eye(nodes), axis=1),
         gauss_at=gauss_at,
         gauss_weights=gauss_weights,
     )

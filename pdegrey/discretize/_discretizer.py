@@ -126,7 +126,8 @@ class Discretizer(ABC):
         plans = mesh.for_each_span(values)
         if self._traits.graded:
             plans = [seeded(plan, element, model, values, setting, self._mesh_tolerance) for plan in plans]
-        return DAE(model, self.method, values, element, joined(plans), setting.inputs, self._mesh_tolerance)
+        system = DAE(model, self.method, values, element, joined(plans), setting.inputs, self._mesh_tolerance)
+        return replace(system, accuracy=setting.accuracy, memo=setting.memo)
 
 
 def methods() -> dict[str, type[Discretizer]]:
@@ -137,7 +138,9 @@ def methods() -> dict[str, type[Discretizer]]:
 
 def lumped_system(model: CheckedModel, values: Array, setting: Setting) -> DAE:
     no_mesh = np.zeros(1), np.ones(1)
-    return DAE(model, "lumped", values, collocation_element(2, False), lambda _: no_mesh, setting.inputs)
+    return DAE(
+        model, "lumped", values, collocation_element(2, False), lambda _: no_mesh, setting.inputs, memo=setting.memo
+    )
 
 
 def held_inputs(model: CheckedModel, experiment: Experiment) -> dict[str, tuple[Series, str]]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,9 @@ class Setting:
     stretch: float = 1.0
     # The user has given the number of elements, so narrow features get none of their own.
     keep_size: bool = False
+    # See `DAE` for these two.
+    accuracy: float | None = None
+    memo: dict[object, Any] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,11 @@ class Resolution:
         return not self.traits.graded or still_serves(system, values, self._own(setting))
 
     def _own(self, setting: Setting) -> Setting:
-        return replace(setting, keep_size=self.given is not None and self.given._keeps_size)
+        if self.given is None:
+            return replace(setting, keep_size=False)
+        return replace(
+            setting, keep_size=self.given._keeps_size, accuracy=None if self.given._is_fixed else setting.accuracy
+        )
 
 
 def is_fixed(given: Discretizer | None) -> bool:

@@ -10,7 +10,7 @@ from ._inspection import (
     Inspection as Inspection,
     inspect as inspect,
 )
-from ._jacobian import assemble as assemble
+from ._jacobian import assemble as assemble, within_node as within_node
 from ._linear_solver import factor as factor, solve as solve
 from ._nodewise import correct_tangents as correct_tangents, correct_values as correct_values
 from ._pointwise import add_scaled as add_scaled, copy as copy, fill as fill, stored as stored, unknowns as unknowns
@@ -27,7 +27,8 @@ from ._spans import note_sizes as note_sizes, span_length as span_length, span_o
 from ._state import (
     State as State,
     allocate_state as allocate_state,
-    observe as observe,
+    evaluate_outputs as evaluate_outputs,
+    read_probes as read_probes,
     select as select,
     sweep as sweep,
 )

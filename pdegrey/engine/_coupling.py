@@ -20,12 +20,12 @@ from pdegrey.engine._workspace import (
     CROSS_DIFFUSION,
     DIFFERENTIAL,
     END_TERMS,
-    EXTRAPOLATED,
     FIRST_FIELD,
     FLUX_JUMP,
     FLUX_OF,
     GAP,
     HAS_FLUX,
+    LOCAL,
     NEIGHBOUR_GAP,
     NONLINEAR_DIFFUSION,
     ORDER,
@@ -217,7 +217,7 @@ def _choose_directions(w: Workspace, f: int) -> None:
 
 @compiled
 def _leave_unjoined(w: Workspace, f: int, terms: Vector) -> None:
-    extrapolated = w.forms[f][DIFFERENTIAL] or w.forms[f][EXTRAPOLATED] or w.element.staggered
+    extrapolated = w.forms[f][DIFFERENTIAL] or w.forms[f][LOCAL] or w.element.staggered
     terms[GAP if extrapolated else COLLOCATED] = 1.0
 
 
@@ -229,8 +229,9 @@ def join_elements(w: Workspace) -> None:
     for f in range(fields):
         order, differential = w.forms[f][ORDER], w.forms[f][DIFFERENTIAL]
         first, last = first_of(w, f), end_of(w, f)
+        stays = not differential or not w.element.upwind_traces or w.forms[f][LOCAL]
         for index in range(first, last + 1):
-            if order == 0 and (w.pinned[index] or not differential or not w.element.upwind_traces):
+            if order == 0 and (w.pinned[index] or stays):
                 # A field that stays in place is transported only as seen from an edge that can move.
                 for end in range(max(2 * index - 1, 2 * first), min(2 * index + 1, 2 * last)):
                     _leave_unjoined(w, f, w.ends[end][f])

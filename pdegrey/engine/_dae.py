@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,10 @@ class DAE:
     inputs: Mapping[str, tuple[Series, str]] = field(default_factory=dict)
     # None for a fixed mesh. Otherwise the error that an element may have, or 0 to keep the number of elements.
     mesh_tolerance: float | None = None
+    # The share of their spread that refinement is to get the outputs to. None if the grid is given, or there is none.
+    accuracy: float | None = None
+    # What is worked out once for all the grids of one run. No entry depends on which of them asked first.
+    memo: dict[object, Any] = field(default_factory=dict)
 
     @property
     def t0(self) -> float:

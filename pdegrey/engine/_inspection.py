@@ -2,14 +2,15 @@
 
 from pdegrey._native import EntryPoint, IntVector, Matrix, Struct, Vector, after, compiled
 from pdegrey.engine._consistent import make_consistent
-from pdegrey.engine._jacobian import add_probe, assemble, band_row
-from pdegrey.engine._pointwise import VALUES, copy, evaluate, fill, unknowns
+from pdegrey.engine._jacobian import add_probe, assemble, band_row, within_node
+from pdegrey.engine._pointwise import VALUES, copy, fill, unknowns
 from pdegrey.engine._residual import read_probe
-from pdegrey.engine._state import State, observe, select, sweep
+from pdegrey.engine._state import State, evaluate_outputs, read_probes, select, sweep
 from pdegrey.engine._steady import start
+from pdegrey.engine._stencils import add_row
+from pdegrey.engine._workspace import GAP, LOCAL, Workspace
 from pdegrey.engine.meshing import Adapter, add_ale_term, measure_errors, measure_motion, measure_transport
 from pdegrey.meshcontrol import continuous_velocities
-from pdegrey.model import OUTPUT
 
 # Tasks, to be added up. They are done in this order.
 START, CONSISTENT, TRANSPORT, MATRICES, OBSERVE, MESH_VELOCITIES, OUTPUTS_OF_ROWS = 1, 2, 4, 8, 16, 32, 64
@@ -47,6 +48,22 @@ class Inspection(Struct):
 
 
 @compiled
+def _export_row(w: Workspace, row: int, jacobian: Vector, mass: Vector) -> None:
+    fields, nodes = w.fields, w.element.nodes
+    node, f, half = row // fields, row % fields, (w.element.reach + 1) * fields
+    e, k = node // nodes, node % nodes
+    if not w.forms[f][LOCAL]:
+        for column in range(max(row - half, 0), min(row + half + 1, w.elements * nodes * fields)):
+            jacobian[column] = band_row(w, row)[column]
+    elif k == 0 or k == nodes - 1:
+        side = min(k, 1)
+        add_row(w.element.gap, 0, side, w.ends[2 * e + side][f][GAP], after(jacobian, row - k * fields), fields)
+    for other in range(fields):
+        jacobian[row - f + other] = within_node(w, node, f, other, False)
+        mass[row - f + other] = within_node(w, node, f, other, True)
+
+
+@compiled
 def _export_matrices(job: Inspection) -> None:
     s, w = job.state, job.state.w
     size, globals_ = unknowns(w), w.globals
@@ -60,12 +77,7 @@ def _export_matrices(job: Inspection) -> None:
         copy(w.border[i], job.jacobian[i], globals_)
         copy(w.border_mass[i], job.mass[i], globals_)
         if i >= globals_:
-            row = i - globals_
-            within = row % (w.element.nodes * w.fields)
-            first = row - within + w.row_extents[within][0]
-            for j in range(max(first, 0), min(first + w.row_extents[within][1], unknowns(w) - globals_)):
-                job.jacobian[i][globals_ + j] = band_row(w, row)[j]
-            copy(w.mass[row], after(job.mass[i], i - row % w.fields), w.fields)
+            _export_row(w, i - globals_, after(job.jacobian[i], globals_), after(job.mass[i], globals_))
         elif i >= w.states:
             copy(w.bottom[i - w.states], after(job.jacobian[i], globals_), size - globals_)
     for k in range(job.readings):
@@ -109,7 +121,8 @@ def inspect(job: Inspection) -> int:
         _export_residuals(job)
     if job.tasks & OBSERVE:
         select(s, 0, job.t, 0, False)
-        observe(s, s.y[0], job.position, job.outputs)
+        read_probes(s, s.y[0], job.position)
+        evaluate_outputs(s, job.position, job.outputs)
     if job.tasks & MESH_VELOCITIES:
         control = job.adapter.control
         control.floor = 1e-5 + 1e-2 * measure_errors(w, s.y[0], job.adapter.reference, control.errors)
@@ -119,8 +132,5 @@ def inspect(job: Inspection) -> int:
     for case in range(job.cases if job.tasks & OUTPUTS_OF_ROWS else 0):
         w.mode = VALUES
         copy(job.uniforms[case], w.uniform, w.first_state + w.states + w.probes)
-        w.lumped[0][0] = w.lumped[1][0] = job.row_positions[case]
-        evaluate(w, OUTPUT, w.lumped, 0, 1, w.results)
-        for k in range(w.outputs):
-            job.row_outputs[case][k] = w.results[k][0]
+        evaluate_outputs(s, job.row_positions[case], job.row_outputs[case])
     return 0

@@ -1,10 +1,10 @@
 """The analytic Jacobian of the residual, from the partial derivatives in the current slot. It mirrors residual.py."""
 
-from pdegrey._native import Vector, after, compiled
+from pdegrey._native import Vector, after, compiled, independent
 from pdegrey.engine._pointwise import fill
 from pdegrey.engine._residual import locate, node_velocity
 from pdegrey.engine._spans import end_of, first_of, is_dormant
-from pdegrey.engine._stencils import add_row
+from pdegrey.engine._stencils import add_row, apply
 from pdegrey.engine._volumes import add_cell_slope, add_face_argument, difference_weight, dissipates
 from pdegrey.engine._workspace import (
     BOUNDARY,
@@ -13,6 +13,7 @@ from pdegrey.engine._workspace import (
     FLUX_JUMP,
     FLUX_OF,
     GAP,
+    LOCAL,
     NEIGHBOUR_GAP,
     PENALTY,
     PLACED,
@@ -28,6 +29,24 @@ from pdegrey.model import EQUATION, FLUX, INTEGRAL, LEFT, LUMPED, LUMPED_STORAGE
 def band_row(w: Workspace, row: int) -> Vector:
     """The row of the fields' block, indexed by column."""
     return after(w.band, w.row_starts[row])
+
+
+@compiled
+def _in_block(w: Workspace, f: int, other: int) -> bool:
+    return w.kept < w.fields and w.forms[f][LOCAL] + w.forms[other][LOCAL] > 0
+
+
+@compiled
+def within_node(w: Workspace, node: int, f: int, other: int, of_mass: bool) -> float:
+    """The entry of the Jacobian, or of the mass matrix, that joins two fields at a node."""
+    if not _in_block(w, f, other):
+        row = node * w.fields + f
+        return w.mass[row][other] if of_mass else band_row(w, row)[row - f + other]
+    plan, k = w.elimination, node % w.element.nodes
+    if k == 0 or k == w.element.nodes - 1 or is_dormant(w, f, node // w.element.nodes):
+        return f == other and not of_mass
+    entry = plan.entry_of[f][other]
+    return (plan.mass if of_mass else plan.jacobian)[entry][node] if entry >= 0 else 0.0
 
 
 @compiled
@@ -96,6 +115,8 @@ def _add_rate(w: Workspace, row: int, storage: int, e: int, k: int, factor: floa
         if f < 0:
             _add_global(w, w.border_mass[w.globals + row], w.pattern[entry][1], factor * partial[k])
             continue
+        if _in_block(w, row - (e * nodes + k) * fields, f):
+            continue
         w.mass[row][f] += factor * partial[k]
         if w.moving:
             ale = factor * node_velocity(w, e, k) * w.inverse_sizes[e]
@@ -105,12 +126,38 @@ def _add_rate(w: Workspace, row: int, storage: int, e: int, k: int, factor: floa
 
 
 @compiled
+def _add_full_divergence(w: Workspace, row: int, f: int, e: int, k: int, factor: float) -> None:
+    """For collocation, whose points are its nodes. The flux's gradient by one field is then a vector along them."""
+    element, fields, nodes = w.element, w.fields, w.element.nodes
+    weights, gradient = element.divergence.weights[0][k], w.row
+    for entry in range(w.row_entries[FLUX][f], w.row_entries[FLUX][f + 1]):
+        partial, other = after(w.partials[w.slot][entry], e * nodes), w.pattern[entry][1] - FIRST_FIELD
+        if w.pattern[entry][1] < 0:
+            for j in range(nodes):
+                _add_global(w, w.border[w.globals + row], w.pattern[entry][1], factor * weights[j] * partial[j])
+            continue
+        entries = after(band_row(w, row), e * nodes * fields + (other if other < fields else other - fields))
+        if other < fields:
+            for j in range(nodes):
+                entries[j * fields] += factor * weights[j] * partial[j]
+            continue
+        for j in independent(nodes):
+            gradient[j] = factor * weights[j] * partial[j]
+        apply(element.slope_transposed, w.centred, 1, after(w.inverse_sizes, e), gradient, w.weights)
+        for j in range(nodes):
+            entries[j * fields] += w.weights[j]
+
+
+@compiled
 def _add_divergence(w: Workspace, row: int, f: int, e: int, k: int, factor: float) -> None:
     if w.element.volumes:
         for point in range(-1, 3):
             weight = difference_weight(w, w.volumes.flux_shares[f], 2 * e + point, e)
             if weight != 0.0:
                 _add_point_part(w, row, FLUX, f, e, point, factor * weight)
+        return
+    if not w.element.staggered:
+        _add_full_divergence(w, row, f, e, k, factor * w.inverse_sizes[e])
         return
     divergence = w.element.divergence
     first, weights = divergence.first[0][k], divergence.weights[0][k]
@@ -124,6 +171,8 @@ def _add_equation(w: Workspace, f: int, e: int, k: int) -> None:
     row, first_rate = node * fields + f, FIRST_FIELD + 2 * fields
     for entry in range(w.row_entries[EQUATION][f], w.row_entries[EQUATION][f + 1]):
         argument, value = w.pattern[entry][1], w.partials[w.slot][entry][node]
+        if FIRST_FIELD <= argument < FIRST_FIELD + fields and _in_block(w, f, argument - FIRST_FIELD):
+            continue
         if argument < first_rate:
             _add_node_argument(w, band_row(w, row), w.border[w.globals + row], argument, node, value)
         elif argument < first_rate + w.storages:
@@ -252,11 +301,41 @@ def _find_profile(w: Workspace) -> None:
 
 
 @compiled
+def _clear_band(w: Workspace) -> None:
+    rows = w.elements * w.element.nodes * w.kept
+    if w.kept == w.fields:
+        fill(w.band, rows * (2 * w.lower + 1), 0.0)
+        fill(w.mass[0], rows * w.fields, 0.0)
+        return
+    for row in range(rows):
+        entries = band_row(w, w.unknown_of[row])
+        fill(w.mass[w.unknown_of[row]], w.fields, 0.0)
+        for column in range(max(row - w.lower, 0), min(row + w.lower + 1, rows)):
+            entries[w.unknown_of[column]] = 0.0
+
+
+@compiled
+def _assemble_blocks(w: Workspace) -> None:
+    """The entries of the local fields, across all nodes at once. Those at the elements' ends are not used."""
+    plan, partials, count = w.elimination, w.partials[w.slot], w.elements * w.element.nodes
+    for entry in range(plan.first_fill):
+        jacobian, mass = plan.jacobian[entry], plan.mass[entry]
+        for i in independent(count):
+            jacobian[i] = mass[i] = 0.0
+    for term in range(plan.terms):
+        entry, outer, inner = plan.term_forms[term][0], partials[plan.term_forms[term][1]], plan.term_forms[term][2]
+        target, factors = plan.jacobian[entry] if inner < 0 else plan.mass[entry], partials[max(inner, 0)]
+        for i in independent(count):
+            target[i] += outer[i] * (1.0 if inner < 0 else factors[i])
+
+
+@compiled
 def assemble(w: Workspace) -> None:
     nodes, fields = w.element.nodes, w.fields
     rows = w.elements * nodes * fields
-    fill(w.band, w.band_sizes[w.elements], 0.0)
-    fill(w.mass[0], rows * fields, 0.0)
+    _clear_band(w)
+    if w.kept < fields:
+        _assemble_blocks(w)
     fill(w.border[0], (w.globals + rows) * w.globals, 0.0)
     fill(w.border_mass[0], (w.globals + rows) * w.globals, 0.0)
     _add_states(w)
@@ -267,6 +346,11 @@ def assemble(w: Workspace) -> None:
         add_probe(w, probe, w.probe_at[probe], -1.0, w.bottom[probe], w.border[g])
     for e in range(w.elements):
         for f in range(fields):
+            if w.forms[f][LOCAL]:
+                # Only its part in the border is left.
+                for k in range(1, nodes - 1 if w.globals and not is_dormant(w, f, e) else 0):
+                    _add_equation(w, f, e, k)
+                continue
             if is_dormant(w, f, e):
                 for node in range(e * nodes, (e + 1) * nodes):
                     band_row(w, node * fields + f)[node * fields + f] = 1.0

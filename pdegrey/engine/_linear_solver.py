@@ -4,7 +4,7 @@ LAPACK's banded routines would work on the whole band. Collocation fills about a
 row's own extent. Fields that couple only within a node are eliminated before it.
 """
 
-from pdegrey._native import ComplexMatrix, ComplexVector, IntMatrix, Vector, after, compiled
+from pdegrey._native import ComplexMatrix, ComplexVector, IntMatrix, after, as_reals, compiled, independent
 from pdegrey.engine._elimination import complete_solution, eliminate, reduce_side
 from pdegrey.engine._jacobian import band_row
 from pdegrey.engine._pointwise import unknowns
@@ -22,11 +22,10 @@ def _size(z: complex) -> float:
 
 
 @compiled
-def _decompose(
-    a: ComplexMatrix, n: int, lower: int, profile: IntMatrix, scales: Vector, inverses: ComplexVector
-) -> None:
+def _decompose(w: Workspace, a: ComplexMatrix, n: int, lower: int, profile: IntMatrix, inverses: ComplexVector) -> None:
     """In place. A singular matrix leaves inf or NaN, which the caller meets in the solution."""
     last, deepest, pivots = profile[_LAST], profile[_DEEPEST], profile[_PIVOT]
+    scales, turned = w.row_scales, w.turned_row
     for k in range(n):
         top = after(a[k], lower - k)
         pivot, largest = k, _size(top[k]) * scales[k] / _THRESHOLD
@@ -48,6 +47,9 @@ def _decompose(
         inverse = complex(unit.real, -unit.imag) * (1.0 / (size * (unit.real**2 + unit.imag**2)))
         inverses[k] = inverse
         end = last[k]
+        # With the pivot's row times i at hand, a complex multiple of it is two real ones, in vector instructions.
+        for j in range(k + 1, end + 1):
+            turned[j - k - 1] = complex(-top[j].imag, top[j].real)
         for i in range(k + 1, deepest[k] + 1):
             row = after(a[i], lower - i)
             if row[k] != 0.0:
@@ -56,8 +58,9 @@ def _decompose(
                 for j in range(last[i] + 1, end + 1):
                     row[j] = 0j
                 last[i] = max(last[i], end)
-                for j in range(k + 1, end + 1):
-                    row[j] -= multiplier * top[j]
+                target, along, across = as_reals(after(row, k + 1)), as_reals(after(top, k + 1)), as_reals(turned)
+                for j in independent(2 * (end - k)):
+                    target[j] = target[j] - multiplier.real * along[j] - multiplier.imag * across[j]
 
 
 @compiled
@@ -93,9 +96,9 @@ def _solve_fields(w: Workspace, index: int, x: ComplexVector) -> None:
 def _add_fill(w: Workspace, index: int, node: int, f: int, own: ComplexVector) -> None:
     plan = w.elimination
     for j in range(w.kept):
-        entry, lane = plan.fill_of[f][j], plan.lane_of[node]
+        entry = plan.entry_of[w.unknown_of[f]][w.unknown_of[j]]
         if entry >= 0:
-            own[j] += complex(plan.real[index][entry][lane], plan.imaginary[index][entry][lane])
+            own[j] += complex(plan.real[index][entry][node], plan.imaginary[index][entry][node])
 
 
 @compiled
@@ -112,14 +115,20 @@ def _factor_fields(w: Workspace, index: int, shift: complex, hold: bool) -> None
         deepest[w.first_column[i]] = i
     for i in range(1, n):
         deepest[i] = max(deepest[i], deepest[i - 1])
+    for i in range(0, n, fields):
+        for j in range(fields):
+            w.column_scales[i + j] = scales[unknown_of[j]]
     begin, f = 0, 0
     for i in range(n):
         row, source, last = after(a[i], lower - i), band_row(w, unknown_of[i]), w.last_column[i]
         while deepest[begin] < i:
             begin += 1
         held = hold and w.differential[globals_ + unknown_of[i]] != 0
+        # The row's size is that of its largest term. What is added below lies within its own node.
+        largest = 1e-300
         for j in range(begin, last + 1):
-            row[j] = 0.0 if held else source[unknown_of[j]]
+            value = 0.0 if held else source[unknown_of[j]]
+            row[j], largest = value, max(largest, abs(value) * w.column_scales[j])
         if held:
             row[i] = 1.0
         else:
@@ -127,14 +136,12 @@ def _factor_fields(w: Workspace, index: int, shift: complex, hold: bool) -> None
                 row[i - f + j] += shift * w.mass[unknown_of[i]][unknown_of[j]]
             if fields < w.fields:
                 _add_fill(w, index, i // fields, f, after(row, i - f))
-        largest, column = 1e-300, begin % fields
-        for j in range(begin, last + 1):
-            largest = max(largest, _size(row[j]) * scales[unknown_of[column]])
-            column = column + 1 if column + 1 < fields else 0
+        for j in range(i - f, i - f + fields):
+            largest = max(largest, _size(row[j]) * w.column_scales[j])
         w.row_scales[i] = 1.0 / largest
         profile[_LAST][i] = last
         f = f + 1 if f + 1 < fields else 0
-    _decompose(a, n, lower, profile, w.row_scales, after(w.pivot_inverses[index], globals_))
+    _decompose(w, a, n, lower, profile, after(w.pivot_inverses[index], globals_))
     for g in range(globals_):
         column_g = w.solved_border[index][g]
         for i in range(globals_, unknowns(w)):
@@ -170,7 +177,7 @@ def factor(w: Workspace, index: int, shift: complex, hold: bool) -> None:
             largest = max(largest, _size(row[j]) * w.scales[j])
         w.row_scales[i] = 1.0 / largest
         profile[_LAST][i] = profile[_DEEPEST][i] = n - 1
-    _decompose(corner, n, n, profile, w.row_scales, w.pivot_inverses[index])
+    _decompose(w, corner, n, n, profile, w.pivot_inverses[index])
 
 
 @compiled

@@ -4,18 +4,23 @@ Pores, bound phases and the points inside a particle have no derivative along th
 pattern at every node, so its sparse LU is planned once, by minimum degree. _elimination.py runs it on all nodes.
 """
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from pdegrey._native import Cube, IntMatrix, IntVector, Matrix, Struct
+from pdegrey._native import Cube, IntMatrix, IntVector, Matrix, Struct, aligned_rows
+from pdegrey._types import Indices
 from pdegrey.model import EQUATION, FLUX, LEFT, RIGHT, STORAGE, Program
 
 FIRST_FIELD = 2  # the kernel's local row that follows x and x_inside
 Flags = NDArray[np.bool_]
+_PROGRAMS_KEPT = 16
 
 
 class Elimination(Struct):
-    """An *entry* is a place in a node's block. A *lane* is a node: the elements' inner nodes first, then their ends."""
+    """An *entry* is a place in a node's block whose row or column is a local field's, or one that those fill in."""
 
     pivots: int
     # [pivot]: its field. Its diagonal is the entry of the same number.
@@ -31,16 +36,23 @@ class Elimination(Struct):
     below: IntVector
     right: IntVector
     updated: IntVector
-    # [kept field][kept field]: the entry that the elimination adds there, or -1.
-    fill_of: IntMatrix
+    # [field][field]: the entry, or -1.
+    entry_of: IntMatrix
+    # [term]: the entry that a partial derivative of an equation goes to, its number among `Workspace.partials`, and for
+    # one by a rate the number of the storage's own that it is multiplied by, or else -1.
+    terms: int
+    term_forms: IntMatrix
 
-    node_of: IntVector
-    lane_of: IntVector
-    # [shift][entry][lane]: the factors, with the inverse in place of each pivot.
+    # [entry][node]: the Jacobian and the mass matrix.
+    jacobian: Matrix
+    mass: Matrix
+    # [shift][entry][node]: the factors, with the inverse in place of each pivot.
     real: Cube
     imaginary: Cube
-    row_sizes: Matrix  # [field][lane]
-    # [field][lane]: the right-hand side, and then the solution.
+    # [field][node]: 1 where the row is the equation's, and each row's size.
+    live: Matrix
+    row_sizes: Matrix
+    # [field][node]: the right-hand side, and then the solution.
     x_real: Matrix
     x_imaginary: Matrix
 
@@ -61,14 +73,15 @@ def _couplings(program: Program) -> Flags:
     return found
 
 
+@lru_cache(maxsize=_PROGRAMS_KEPT)
 def local_fields(program: Program) -> Flags:
     """None are local unless some are not."""
     fields, couplings = len(program.fields), _couplings(program)
     local = np.array([not (form.order or form.has_flux or form.in_system) for form in program.fields], bool)
-    local &= couplings.diagonal()
+    local &= couplings.diagonal() & ~np.array(program.slopes_read)
     for row, argument in program.patterns[EQUATION].tolist():
-        if 0 <= (slope := argument - FIRST_FIELD - fields) < fields:
-            local[[slope, row] if row < fields else slope] = False
+        if row < fields and 0 <= argument - FIRST_FIELD - fields < fields:
+            local[row] = False
     # The rows at the elements' ends must be free of them: fluxes, conditions, and the kept algebraic equations.
     for part in (FLUX, LEFT, RIGHT):
         for argument in program.patterns[part][:, 1].tolist():
@@ -80,7 +93,32 @@ def local_fields(program: Program) -> Flags:
     return local & ~local.all()
 
 
-def plan_elimination(program: Program, local: Flags, lanes: int, shifts: int) -> Elimination:
+def _terms(program: Program, number: Indices, first_fill: int) -> list[tuple[int, int, int]]:
+    fields, found = len(program.fields), []
+    starts = np.cumsum([0] + [len(pattern) for pattern in program.patterns])
+    stored: dict[int, list[tuple[int, int]]] = {}
+    for inner, (storage, argument) in enumerate(program.patterns[STORAGE].tolist(), starts[STORAGE]):
+        stored.setdefault(storage, []).append((argument - FIRST_FIELD, inner))
+    for outer, (row, argument) in enumerate(program.patterns[EQUATION].tolist(), starts[EQUATION]):
+        for other, inner in stored.get(argument - FIRST_FIELD - 2 * fields, [(argument - FIRST_FIELD, -1)]):
+            if row < fields and 0 <= other < fields and 0 <= number[row, other] < first_fill:
+                found.append((number[row, other], outer, inner))
+    return found
+
+
+def allocate_elimination(program: Program, nodes: int, shifts: int) -> Elimination:
+    plan, fields = _plan(program), len(program.fields)
+    return Elimination(
+        **plan,
+        **{name: aligned_rows(plan["first_fill"], nodes) for name in ("jacobian", "mass")},
+        **{name: aligned_rows(shifts, plan["entries"], nodes) for name in ("real", "imaginary")},
+        **{name: aligned_rows(fields, nodes) for name in ("live", "row_sizes", "x_real", "x_imaginary")},
+    )
+
+
+@lru_cache(maxsize=_PROGRAMS_KEPT)
+def _plan(program: Program) -> dict[str, Any]:
+    local = local_fields(program)
     pattern, left, steps = _couplings(program), local.copy(), []
     pattern[np.ix_(~local, ~local)] = False
     active = np.ones(len(local), bool)
@@ -100,21 +138,20 @@ def plan_elimination(program: Program, local: Flags, lanes: int, shifts: int) ->
     row_of, column_of = np.array(places, np.int64).T.copy()
     number = np.full(pattern.shape, -1)
     number[row_of, column_of] = np.arange(len(places))
-    return Elimination(
-        pivots=len(order),
-        field_of=order,
-        entries=len(places),
-        first_fill=first_fill,
-        row_of=row_of,
-        column_of=column_of,
-        first_below=np.cumsum([0] + [len(rows) for _, rows, _ in steps]),
-        first_right=np.cumsum([0] + [len(columns) for _, _, columns in steps]),
-        below=np.concatenate([number[rows, k] for k, rows, _ in steps]),
-        right=np.concatenate([number[k, columns] for k, _, columns in steps]),
-        updated=np.concatenate([number[np.ix_(rows, columns)].ravel() for _, rows, columns in steps]),
-        fill_of=number[np.ix_(~local, ~local)],
-        node_of=np.zeros(lanes, np.int64),
-        lane_of=np.zeros(lanes, np.int64),
-        **{name: np.zeros((shifts, len(places), lanes)) for name in ("real", "imaginary")},
-        **{name: np.zeros((len(local), lanes)) for name in ("row_sizes", "x_real", "x_imaginary")},
-    )
+    terms = _terms(program, number, first_fill)
+    return {
+        "pivots": len(order),
+        "field_of": np.array(order),
+        "entries": len(places),
+        "first_fill": first_fill,
+        "row_of": row_of,
+        "column_of": column_of,
+        "first_below": np.cumsum([0] + [len(rows) for _, rows, _ in steps]),
+        "first_right": np.cumsum([0] + [len(columns) for _, _, columns in steps]),
+        "below": np.concatenate([number[rows, k] for k, rows, _ in steps]),
+        "right": np.concatenate([number[k, columns] for k, _, columns in steps]),
+        "updated": np.concatenate([number[np.ix_(rows, columns)].ravel() for _, rows, columns in steps]),
+        "entry_of": number,
+        "terms": len(terms),
+        "term_forms": np.array(terms),
+    }

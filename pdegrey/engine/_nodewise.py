@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from pdegrey._native import Matrix, Struct, Vector, after, call, compiled
-from pdegrey.engine._jacobian import band_row
+from pdegrey.engine._jacobian import within_node
 from pdegrey.engine._pointwise import copy, fill, solve_small
 from pdegrey.engine._spans import is_dormant
 from pdegrey.engine._workspace import CONSTRAINT, DIFFERENTIAL, FIRST_FIELD, Workspace
@@ -197,16 +197,15 @@ def _aim(w: Workspace, n: Nodewise, node: int, change: Vector, time: float) -> N
     """The targets: what the assembled Jacobian has predicted of `change`, over a step of about `time`."""
     fields = w.fields
     for f in range(fields):
-        row = node * fields + f
         n.diagonal[f], n.target[f] = 0.0, 0.0 if w.forms[f][CONSTRAINT] else change[f]
         if w.spans > 1 and is_dormant(w, f, node // w.element.nodes):
             n.diagonal[f] = 1.0
         elif w.forms[f][DIFFERENTIAL] and time:
-            own = band_row(w, row)[row] * time
-            n.diagonal[f] = own if own * w.mass[row][f] >= 0.0 else 0.0
+            own = within_node(w, node, f, f, False) * time
+            n.diagonal[f] = own if own * within_node(w, node, f, f, True) >= 0.0 else 0.0
             n.target[f] *= n.diagonal[f]
             for other in range(fields):
-                n.target[f] += w.mass[row][other] * change[other]
+                n.target[f] += within_node(w, node, f, other, True) * change[other]
 
 
 @compiled

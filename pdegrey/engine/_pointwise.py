@@ -1,6 +1,6 @@
 """Calls of the model's kernel, as values or as a tangent."""
 
-from pdegrey._native import Matrix, Vector, after, call, compiled
+from pdegrey._native import Matrix, Vector, after, call, compiled, independent
 from pdegrey.engine._workspace import Workspace
 from pdegrey.model import PARTS
 
@@ -33,7 +33,7 @@ def copy(source: Vector, target: Vector, count: int) -> None:
 
 @compiled
 def add_scaled(source: Vector, factor: float, target: Vector, count: int) -> None:
-    for i in range(count):
+    for i in independent(count):
         target[i] += factor * source[i]
 
 
@@ -91,7 +91,7 @@ def evaluate(w: Workspace, part: int, local: Matrix, first: int, count: int, out
         argument = w.pattern[entry][1]
         if argument >= 0:
             change = after(local[argument], first)
-            for i in range(count):
+            for i in independent(count):
                 target[i] += partial[i] * change[i]
         elif w.uniform[-1 - argument] != 0.0:
             add_scaled(partial, w.uniform[-1 - argument], target, count)

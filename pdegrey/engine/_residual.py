@@ -15,6 +15,7 @@ from pdegrey.engine._workspace import (
     HAS_FLUX,
     INDEX,
     KIND,
+    LOCAL,
     NEIGHBOUR_GAP,
     PENALTY,
     PLACED,
@@ -82,7 +83,8 @@ def gather_slopes(w: Workspace) -> None:
         return
     for f in range(w.fields):
         values, slopes = w.at_nodes[FIRST_FIELD + f], w.at_nodes[FIRST_FIELD + w.fields + f]
-        apply(w.element.node_slope, w.node_directions[f], w.elements, w.inverse_sizes, values, slopes)
+        if not w.forms[f][LOCAL]:
+            apply(w.element.node_slope, w.node_directions[f], w.elements, w.inverse_sizes, values, slopes)
 
 
 @compiled
@@ -248,6 +250,9 @@ def _close_elements(w: Workspace, r: Vector) -> None:
             values = after(w.at_nodes[FIRST_FIELD + f], e * nodes)
             gap = apply_row(element.gap, 0, side, values)
             total = terms[GAP] * gap
+            if w.forms[f][LOCAL]:
+                r[node * fields + f] = total
+                continue
             if outer:
                 total += terms[BOUNDARY] * w.results[f][point]
             else:

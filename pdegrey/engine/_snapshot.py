@@ -65,7 +65,7 @@ def uniforms_at(
 class Snapshot:
     def __init__(self, program: Program, element: Element, elements: int) -> None:
         self.program = program
-        self.w = allocate(program, element, elements, slots=1, shifts=1)
+        self.w = allocate(program, element, elements, slots=1, shifts=1, moves=element.upwind_traces)
         self.state = allocate_state(program, self.w, columns=1)
         self.y = self.state.y[0]
         self.job = Inspection(state=self.state, transport=np.zeros(4), outputs=np.zeros(len(program.outputs)))

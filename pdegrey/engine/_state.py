@@ -26,7 +26,9 @@ class State(Struct):
     directions: Matrix
     first_measured: int
     input_time: float
+    # The measured inputs' terms in the time since then: all those of the first power, then of the second, and so on.
     input_slopes: Vector
+    input_degree: int
     affine: bool
     # Whether a storage is nonlinear, and whether it has proved steep. Then Newton's corrections in the time steps are
     # made good node by node.
@@ -68,6 +70,7 @@ def allocate_state(program: Program, w: Workspace, columns: int) -> State:
         directions=np.zeros((columns, program.first_state)),
         first_measured=program.first_measured,
         input_slopes=np.zeros(len(program.measured)),
+        input_degree=1,
         affine=program.affine and not w.element.volumes,
         careful=program.nonlinear_storage,
         start=np.zeros(size),
@@ -99,8 +102,12 @@ def select(s: State, column: int, t: float, slot: int, linearize: bool) -> None:
     w.mode = TANGENT if column else LINEARIZE if linearize else VALUES
     if column == 0:
         w.uniform[0] = t
-        for k in range(w.first_state - s.first_measured):
-            w.uniform[s.first_measured + k] += s.input_slopes[k] * (t - s.input_time)
+        measured = w.first_state - s.first_measured
+        for k in range(measured):
+            change = 0.0
+            for power in range(s.input_degree - 1, -1, -1):
+                change = (change + s.input_slopes[power * measured + k]) * (t - s.input_time)
+            w.uniform[s.first_measured + k] += change
 
 
 @compiled
@@ -132,8 +139,8 @@ def set_initial(s: State, t: float) -> None:
 
 
 @compiled
-def observe(s: State, y: Vector, position: float, outputs: Vector) -> None:
-    """The model's outputs at `y`, for the column that is selected."""
+def read_probes(s: State, y: Vector, position: float) -> None:
+    """Put the states and all probes at `y` among the kernel's arguments, for the column that is selected."""
     w = s.w
     gather(w, y)
     if w.integrands:
@@ -143,5 +150,11 @@ def observe(s: State, y: Vector, position: float, outputs: Vector) -> None:
     for probe in range(w.globals - w.states, w.probes):
         where = position if w.probe_forms[probe][AT_SAMPLE] else w.probe_at[probe]
         w.uniform[w.first_state + w.states + probe] = read_probe(w, probe, where)
+
+
+@compiled
+def evaluate_outputs(s: State, position: float, outputs: Vector) -> None:
+    w = s.w
+    w.lumped[0][0] = w.lumped[1][0] = position
     evaluate(w, OUTPUT, w.lumped, 0, 1, w.results)
     scatter(w.results, w.outputs, 1, outputs)

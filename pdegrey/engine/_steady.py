@@ -8,7 +8,7 @@ import math
 
 from pdegrey._native import compiled
 from pdegrey.engine._consistent import make_consistent
-from pdegrey.engine._jacobian import band_row
+from pdegrey.engine._jacobian import within_node
 from pdegrey.engine._pointwise import copy, fill, unknowns, variable
 from pdegrey.engine._residual import storages
 from pdegrey.engine._state import State, select, set_initial
@@ -41,10 +41,11 @@ def _fastest_rate(s: State) -> float:
         if v < w.globals:
             stiffness, capacity = abs(w.border[v][v]), abs(w.border_mass[v][v])
         else:
-            for row in range(v - w.globals, unknowns(w) - w.globals, w.fields):
-                if w.mass[row][v - w.globals] != 0.0:
-                    stiffness += abs(band_row(w, row)[row])
-                    capacity += abs(w.mass[row][v - w.globals])
+            f = v - w.globals
+            for node in range(w.elements * w.element.nodes):
+                if within_node(w, node, f, f, True) != 0.0:
+                    stiffness += abs(within_node(w, node, f, f, False))
+                    capacity += abs(within_node(w, node, f, f, True))
         if s.steady[v] and stiffness < capacity * math.inf:
             fastest = max(fastest, stiffness / capacity)
     return fastest

@@ -9,11 +9,15 @@ A finite volume is an element of one node and two points, and needs no stencils;
 
 import numpy as np
 
-from pdegrey._native import Cube, IntMatrix, IntVector, Matrix, Struct, Vector, after, compiled
+from pdegrey._native import Cube, IntMatrix, IntVector, Matrix, Struct, Vector, after, compiled, independent, inlined
 from pdegrey._types import Array, Indices
 
 # The upwind direction of a stencil. Upwinding takes its values from where the flow comes from.
 CENTRED, FROM_LEFT, FROM_RIGHT = 0, 1, 2
+# Up to this width, vector instructions do not pay.
+_NARROW = 4
+# The columns that `_apply_full` takes at a time.
+_CHUNK = 8
 
 
 class Stencil(Struct):
@@ -24,6 +28,9 @@ class Stencil(Struct):
     width: int
     first: IntMatrix
     weights: Cube
+    # Whether all rows read all columns, in any direction; and then [column][row], with zeros to fill the last `_CHUNK`.
+    full: bool
+    by_column: Matrix
 
 
 class Element(Struct):
@@ -57,6 +64,9 @@ class Element(Struct):
     gap: Stencil
     # Collocation only: nodal values -> Legendre coefficients, and a Gauss rule that integrates their products exactly.
     modes: Matrix
+    # One over the product of each node's distances to the others.
+    barycentric: Vector
+    slope_transposed: Stencil
     gauss_at: Vector
     gauss_weights: Vector
 
@@ -69,7 +79,10 @@ def volume_element(splits: int = 0, local_splits: int = 0, spacing: float = 0.0)
 def stencil(columns: int, first: Indices, weights: Array) -> Stencil:
     """From `first[row]` and `weights[row]`, or from one of each for every direction."""
     rows, width = weights.shape[-2:]
+    full = weights.ndim == 2 and width == columns > _NARROW
     return Stencil(
+        full=full,
+        by_column=np.pad(weights.T, ((0, -width % _CHUNK), (0, 0))) if full else np.zeros((0, 0)),
         rows=rows,
         columns=columns,
         width=width,
@@ -83,6 +96,10 @@ def apply_row(op: Stencil, direction: int, row: int, source: Vector) -> float:
     weights = op.weights[direction][row]
     values = after(source, op.first[direction][row])
     total = 0.0
+    if op.width > _NARROW:
+        for j in independent(op.width):
+            total += weights[j] * values[j]
+        return total
     for j in range(op.width):
         total += weights[j] * values[j]
     return total
@@ -97,9 +114,33 @@ def add_row(op: Stencil, direction: int, row: int, factor: float, target: Vector
         entries[j * step] += factor * weights[j]
 
 
+@inlined
+def _four_columns(op: Stencil, first: int, row: int, a: float, b: float, c: float, d: float) -> float:
+    by_column = op.by_column
+    pair = by_column[first][row] * a + by_column[first + 1][row] * b
+    return pair + by_column[first + 2][row] * c + by_column[first + 3][row] * d
+
+
+@compiled
+def _apply_full(op: Stencil, elements: int, factors: Vector, source: Vector, target: Vector) -> None:
+    """Across the rows, in vector instructions. A sum along each row would spend most of its time in adding up lanes."""
+    for first in range(0, op.columns, _CHUNK):
+        last = op.columns - first - 1
+        for element in range(elements):
+            v, results = after(source, element * op.columns + first), after(target, element * op.rows)
+            a, b, c, d, factor = v[0], v[min(1, last)], v[min(2, last)], v[min(3, last)], factors[element]
+            e, f, g, h = v[min(4, last)], v[min(5, last)], v[min(6, last)], v[min(7, last)]
+            for row in independent(op.rows):
+                total = _four_columns(op, first, row, a, b, c, d) + _four_columns(op, first + 4, row, e, f, g, h)
+                results[row] = factor * total + (results[row] if first else 0.0)
+
+
 @compiled
 def apply(op: Stencil, directions: IntVector, elements: int, factors: Vector, source: Vector, target: Vector) -> None:
     """Apply the stencil in each element, times that element's factor."""
+    if op.full:
+        _apply_full(op, elements, factors, source, target)
+        return
     rows, columns = op.rows, op.columns
     for e in range(elements):
         values, results, factor = after(source, e * columns), after(target, e * rows), factors[e]
@@ -115,6 +156,14 @@ def interpolation_weights(element: Element, where: float, derivative: bool, weig
         nearest = int((where - element.node_at[0]) / (element.node_at[1] - element.node_at[0]) + 0.5)
         first = min(max(nearest - window // 2, 0), element.nodes - window)
     at = after(element.node_at, first)
+    if not (element.staggered or derivative):
+        # The product of the distances to the nodes before each, and then to those after it.
+        before = behind = 1.0
+        for j in range(window):
+            weights[j], before = before * element.barycentric[j], before * (where - at[j])
+        for j in range(window - 1, -1, -1):
+            weights[j], behind = weights[j] * behind, behind * (where - at[j])
+        return first
     for j in range(window):
         value, slope, denominator = 1.0, 0.0, 1.0
         for k in range(window):

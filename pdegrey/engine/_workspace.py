@@ -17,9 +17,16 @@ from pdegrey._native import (
     Matrix,
     Struct,
     Vector,
+    aligned_rows,
 )
 from pdegrey._types import Indices
-from pdegrey.engine._local_fields import FIRST_FIELD as FIRST_FIELD, Elimination, Flags, local_fields, plan_elimination
+from pdegrey.engine._local_fields import (
+    FIRST_FIELD as FIRST_FIELD,
+    Elimination,
+    Flags,
+    allocate_elimination,
+    local_fields,
+)
 from pdegrey.engine._stencils import Element
 from pdegrey.model import EQUATION, FLUX, LEFT, PARTS, RIGHT, Program
 
@@ -31,9 +38,9 @@ ORDER, DIFFERENTIAL, HAS_FLUX, NONLINEAR_DIFFUSION, CONVECTIVE_FLUX = 0, 1, 2, 3
 FLUX_OF, CROSS_DIFFUSION, IN_SYSTEM, CONSTRAINT = 5, 6, 7, 8
 AT_FACES = 9  # a flux or a condition reads the field, or an equation its slope
 SPAN = 10
-# At an element's ends it is extrapolated, and its algebraic equation is not imposed. An undershoot of the other fields
-# there can lie beyond an isotherm's pole, and nothing but an output reads it.
-EXTRAPOLATED = 11
+# It is eliminated node by node. At an element's ends it is extrapolated, even if it is algebraic: an undershoot of the
+# other fields there can lie beyond an isotherm's pole, and nothing but an output reads it.
+LOCAL = 11
 CONDITION = 12
 
 # Columns of `probe_forms`.
@@ -148,11 +155,9 @@ class Workspace(Struct):
     mode: int
 
     # d(residual)/d(unknowns) and d(residual)/d(their rates): a band for the fields, bordered by the globals.
-    # Read its rows through `band_row`.
+    # Read its rows through `band_row`. Whatever has the row or the column of a local field is in `elimination` instead.
     band: Vector
     row_starts: IntVector
-    row_extents: IntMatrix  # [row of an element]: its first column and its number of columns, from that element's first
-    band_sizes: IntVector  # [elements]: how much of it they take
     # The system that is left of the band once the local fields are eliminated: its fields, the unknown of each of its
     # rows, its half-width, and each row's extent.
     kept: int
@@ -173,24 +178,29 @@ class Workspace(Struct):
     profiles: IntCube
     corner_profiles: IntCube
     row_scales: Vector
+    column_scales: Vector
     pivot_inverses: ComplexMatrix
     solution: ComplexVector
     reduced_solution: ComplexVector
+    turned_row: ComplexVector
 
 
-def allocate(program: Program, element: Element, capacity: int, slots: int, shifts: int) -> Workspace:
+def allocate(program: Program, element: Element, capacity: int, slots: int, shifts: int, moves: bool) -> Workspace:
     """A workspace for up to `capacity` elements, `slots` linearizations and `shifts` factorizations at a time."""
     fields, globals_ = len(program.fields), len(program.states) + program.coupled_probes
     capacity += 2 * element.volumes * program.spans
     nodes = capacity * element.nodes
-    stride = capacity * max(element.nodes, element.points) + 8
+    stride = (capacity * max(element.nodes, element.points) + 15) // 8 * 8
     size = globals_ + nodes * fields
-    # Seen from a node that moves, as those with upwind traces may, every field is transported.
-    eliminates = not (element.staggered or element.volumes or element.upwind_traces)
+    # Seen from a node that `moves`, every field is transported.
+    eliminates = not (element.staggered or element.volumes or moves)
     local = local_fields(program) if eliminates and fields > 1 else np.zeros(fields, bool)
     kept = fields - int(local.sum())
     lower = (element.reach + 1) * kept
-    row_starts, row_extents, band_sizes = _band_layout(element, capacity, local)
+    # Each kept row has the whole band, in the columns of all fields.
+    half, unknown_of = (element.reach + 1) * fields, np.flatnonzero(np.tile(~local, nodes))
+    row_starts = np.zeros(nodes * fields, np.int64)
+    row_starts[unknown_of] = (2 * half + 1) * np.arange(len(unknown_of)) + half - unknown_of
     local_rows = 2 + 3 * fields + program.storages
     part_rows = [program.storages, fields, fields + program.integrands, fields, fields, fields]
     part_rows += [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
@@ -243,21 +253,19 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         scales=np.ones(globals_ + fields),
         stride=stride,
         uniform=np.zeros(program.uniforms + 2 * fields),
-        at_nodes=np.zeros((local_rows, stride)),
-        at_points=np.zeros((local_rows, stride)),
+        at_nodes=aligned_rows(local_rows, stride),
+        at_points=aligned_rows(local_rows, stride),
         lumped=np.zeros((program.lumped_storages + 2, stride)),
-        fluxes=np.zeros((fields, stride)),
-        results=np.zeros((max(part_rows), stride)),
+        fluxes=aligned_rows(fields, stride),
+        results=aligned_rows(max(part_rows), stride),
         row=np.zeros(stride + fields),
         weights=np.zeros(element.window),
-        partials=np.zeros((slots, entries[-1], stride)),
+        partials=aligned_rows(slots, entries[-1], stride),
         lower=lower,
-        band=np.zeros(band_sizes[-1]),
+        band=np.zeros((2 * half + 1) * len(unknown_of)),
         row_starts=row_starts,
-        row_extents=row_extents,
-        band_sizes=band_sizes,
         kept=kept,
-        unknown_of=np.flatnonzero(np.tile(~local, nodes)),
+        unknown_of=unknown_of,
         first_column=np.zeros(size, np.int64),
         last_column=np.zeros(size, np.int64),
         mass=np.zeros((nodes * fields, fields)),
@@ -271,28 +279,15 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         profiles=np.zeros((shifts, 3, nodes * fields), np.int64),
         corner_profiles=np.zeros((shifts, 3, globals_), np.int64),
         row_scales=np.zeros(size),
+        column_scales=np.zeros(size),
         pivot_inverses=np.zeros((shifts, size), complex),
         solution=np.zeros(size, complex),
         reduced_solution=np.zeros(nodes * kept, complex),
+        turned_row=np.zeros(2 * lower + globals_ + 1, complex),
     )
     if kept < fields:
-        w.set(elimination=plan_elimination(program, local, nodes, shifts))
+        w.set(elimination=allocate_elimination(program, nodes, shifts))
     return w.set(volumes=_allocate_volumes(fields, capacity, slots)) if element.volumes else w
-
-
-def _band_layout(element: Element, capacity: int, local: Flags) -> tuple[Indices, Indices, Indices]:
-    """Where each row's column 0 would lie, the rows' extents, and the length for each number of elements.
-
-    A kept field's row has the whole band. A local field's has its own node, or at an element's end that element.
-    """
-    fields, block = len(local), element.nodes * len(local)
-    rows, half = np.arange(block), (element.reach + 1) * fields
-    is_local, at_end = np.tile(local, element.nodes), (rows < fields) | (rows >= block - fields)
-    firsts = np.where(is_local, np.where(at_end, 0, rows - rows % max(fields, 1)), rows - half)
-    widths = np.where(is_local, np.where(at_end, block, fields), 2 * half + 1)
-    sizes, within = widths.sum() * np.arange(capacity + 1), np.cumsum(widths) - widths - firsts
-    starts = (sizes - block * np.arange(capacity + 1))[:-1, None] + within
-    return starts.ravel(), np.column_stack([firsts, widths]), sizes
 
 
 def _forms(program: Program, element: Element, local: Flags) -> Indices:
@@ -302,8 +297,7 @@ def _forms(program: Program, element: Element, local: Flags) -> Indices:
         flux_of = k if f.flux_of is None else f.flux_of
         own = f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux
         forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, f.span, False, *f.conditions
-    # Moving elements have no local fields. Extrapolated, they struggle on where they should give way to volumes.
-    forms[:, EXTRAPOLATED] = local & program.nonlinear_storage
+    forms[:, LOCAL] = local
     if element.volumes:
         values = np.concatenate([program.patterns[part][:, 1] for part in (FLUX, LEFT, RIGHT)])
         slopes = program.patterns[EQUATION][:, 1] - fields

@@ -1,8 +1,8 @@
-"""The time loop: step size, mesh control, and the samples and snapshots that fall within each step."""
+"""The time loop: step size, mesh control and the stops."""
 
 import math
 
-from pdegrey._native import EntryPoint, Vector, compiled
+from pdegrey._native import EntryPoint, compiled
 from pdegrey.engine import (
     add_ale_term,
     coarsen,
@@ -14,7 +14,6 @@ from pdegrey.engine import (
     measure_errors,
     measure_motion,
     note_sizes,
-    observe,
     place,
     redistribute,
     refine,
@@ -26,16 +25,19 @@ from pdegrey.engine import (
 )
 from pdegrey.integrate._jumps import cross, load_inputs
 from pdegrey.integrate._radau import (
+    Step,
     estimate_error,
     evaluate_residuals,
     evaluate_storages,
     factorize,
     interpolate,
+    keep_polynomial,
     linearize,
     norm,
     predict,
     solve_stages,
 )
+from pdegrey.integrate._recording import record
 from pdegrey.integrate._run import FINISHED, INCONSISTENT, PAUSED, STALLED, Run
 from pdegrey.integrate._scaling import has_steep_storage, round_roots, update_scales, update_weights, weigh_storages
 from pdegrey.meshcontrol import GAIN, step_velocities
@@ -44,18 +46,19 @@ from pdegrey.meshcontrol import GAIN, step_velocities
 _REPEAT_ABOVE = 3.5
 # The share of the tolerance that Newton's method may leave. On a moving mesh it is all that mass is not conserved to.
 _NEWTON = 0.012
+# A sensitivity is solved to half the tolerance, or to three times it where that is under this share of its size.
+_SENSITIVITY_FLOOR = 1e-6
 # The step-size controller is the elementary one of Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8.
 # A moving mesh changes the error from step to step, and so takes the wider margin.
 _SAFETY, _MOVING_SAFETY = 0.8, 0.65
 _MOST_GROWTH, _MOST_VOLUME_GROWTH, _MOST_SHRINKAGE = 4.0, 1.8, 0.1
 # What is left of a step after Newton's method has failed, and after the mesh has been refined under it.
 _AFTER_DIVERGENCE, _AFTER_REFINEMENT = 0.3, 0.7
+_GOOD_CONTRACTION, _LEAST_SHRINKAGE = 0.2, 0.5
 # The Jacobian is kept while Newton's method contracts this fast, its factors while the step changes this little.
 _FAST_CONTRACTION, _KEEP_ABOVE, _KEEP_BELOW = 1e-3, 0.9, 1.25
 # No step is longer than this share of the run, so that the error estimate looks at it in several places.
 _LONGEST = 0.25
-# A cell that starts a step with under this share of its last value was empty, but for noise.
-_EMPTY = 0.01
 # After this many rejections in a row a step may be forced.
 _FORCE_AFTER = 3
 # A forced step costs as much as dozens of others, so a run starts with this many, and earns one in this many steps.
@@ -69,55 +72,12 @@ _FAILURES_IF_STEEP = 3
 
 
 @compiled
-def _solution_at(run: Run, column: int, fraction: float) -> Vector:
-    s, step = run.state, run.step
-    if fraction <= 0.0:
-        return s.y[column]
-    interpolate(step, fraction, False, s.y[column], step.y[column], unknowns(s.w), step.dense)
-    if s.w.element.volumes and column == 0:
-        # Where a front arrives within the step, the polynomial dips first. Values that run one way stay between them.
-        first, middle, last = s.y[0], step.y[0][0], step.y[0][step.method.stages - 1]
-        for i in range(s.w.globals, unknowns(s.w)):
-            if (middle[i] - first[i]) * (last[i] - middle[i]) >= 0.0 or abs(first[i]) < _EMPTY * abs(last[i]):
-                step.dense[i] = min(max(step.dense[i], min(first[i], last[i])), max(first[i], last[i]))
-    return step.dense
-
-
-@compiled
-def _record(run: Run, until: float, stepped: bool) -> None:
-    """Record what is due up to `until`: from the step just solved, or else from the state as it is."""
-    s, step, w = run.state, run.step, run.state.w
-    while run.next_sample < run.samples and run.sample_times[run.next_sample] <= until:
-        t = run.sample_times[run.next_sample]
-        fraction = (t - step.t) / step.dt if stepped else 0.0
-        if w.moving:
-            place(w, fraction * step.dt)
-        for column in range(s.columns):
-            select(s, column, t, 0, s.columns > 1)
-            position, outputs = run.sample_positions[run.next_sample], run.outputs[column][run.next_sample]
-            observe(s, _solution_at(run, column, fraction), position, outputs)
-        run.next_sample += 1
-    while run.next_snapshot < run.snapshots and run.snapshot_times[run.next_snapshot] <= until:
-        k = run.next_snapshot
-        fraction = (run.snapshot_times[k] - step.t) / step.dt if stepped else 0.0
-        place(w, fraction * step.dt)
-        copy(_solution_at(run, 0, fraction), run.snapshot_y[k], unknowns(w))
-        copy(s.slope[0], run.snapshot_slope[k], unknowns(w))
-        if stepped:
-            interpolate(step, fraction, True, s.y[0], step.y[0], unknowns(w), run.snapshot_slope[k])
-            add_ale_term(s, run.snapshot_y[k], -1.0, run.snapshot_slope[k])
-        for i in range(w.elements + 1):
-            run.snapshot_edges[k][i] = edge(w, i)
-        run.snapshot_elements[k] = w.elements
-        run.next_snapshot += 1
-
-
-@compiled
 def _commit(run: Run) -> None:
     s, step, w, adapter = run.state, run.step, run.state.w, run.adapter
     last = step.method.stages - 1
     if w.moving:
         place(w, step.dt)
+    keep_polynomial(step)
     for column in range(s.columns):
         interpolate(step, 1.0, True, s.y[column], step.y[column], unknowns(w), s.slope[column])
         copy(step.y[column][last], s.y[column], unknowns(w))
@@ -178,6 +138,14 @@ def _reconcile_storages(run: Run) -> None:
 
 
 @compiled
+def _after_divergence(step: Step) -> float:
+    """Where the equations are smooth, Newton's contraction is about proportional to the step."""
+    if step.state.steep or step.state.w.element.volumes or not step.contraction > 0.0:
+        return _AFTER_DIVERGENCE
+    return max(_MOST_SHRINKAGE, min(_GOOD_CONTRACTION / step.contraction, _LEAST_SHRINKAGE))
+
+
+@compiled
 def _attempt(run: Run, end: float) -> None:
     """Try one step towards `end`, and propose the length of the next."""
     s, step, w, adapter = run.state, run.step, run.state.w, run.adapter
@@ -214,7 +182,7 @@ def _attempt(run: Run, end: float) -> None:
     if run.failures:
         if w.moving and run.failures % 4 == 0:
             _reconcile_storages(run)
-        run.proposed_dt = step.dt * (_AFTER_DIVERGENCE if fresh or step.constant else 1.0)
+        run.proposed_dt = step.dt * (_after_divergence(step) if fresh or step.constant else 1.0)
         return
     growth = (_MOVING_SAFETY if w.moving else _SAFETY) * math.pow(error + 1e-10, -1.0 / (last + 2))
     if error > 1.0:
@@ -233,15 +201,17 @@ def _attempt(run: Run, end: float) -> None:
         evaluate_residuals(step, 0, True)
     for column in range(1, s.columns):
         predict(step, column)
-        if not solve_stages(step, column, 0.1 * run.tolerance * max(1.0, min(30.0, 1e-5 / run.tolerance))):
+        if not solve_stages(step, column, min(max(_SENSITIVITY_FLOOR, 0.5 * run.tolerance), 3.0 * run.tolerance)):
             run.proposed_dt, run.stale = _AFTER_DIVERGENCE * step.dt, True
             return
     arrived = step.dt >= end - step.t
     reached = end if arrived else step.t + step.dt
     # A sample exactly at a stop belongs to what follows it.
-    _record(run, reached - 1e-15 * abs(reached) if arrived else reached, True)
+    record(run, reached - 1e-15 * abs(reached) if arrived else reached, True)
     if w.element.volumes and run.rejections > 1:
         growth = min(growth, 1.0)  # what has just stopped a step will be there again at the next cell
+    if step.t == run.last_jump:
+        run.first_dt = step.dt
     _commit(run)
     step.t = reached
     growth = min(
@@ -269,9 +239,9 @@ def _force_step(run: Run, end: float) -> None:
     if reached > step.t and make_consistent(s, reached, 1.0 / (reached - step.t), 0, False):
         for column in range(s.columns):
             fill(s.slope[column], unknowns(s.w), 0.0)
-        _record(run, reached - 1e-15 * abs(reached), False)
+        record(run, reached - 1e-15 * abs(reached), False)
         run.proposed_dt, run.stale = reached - step.t, True
-        step.t, run.rejections = reached, 0
+        step.t, step.earlier_dt, run.rejections = reached, 0.0, 0
 
 
 @EntryPoint
@@ -282,7 +252,7 @@ def integrate(run: Run) -> int:
         step.t, step.factored_dt, step.contraction = run.stop_times[0], 0.0, 0.0
         run.next_sample = run.next_snapshot = run.attempts = run.accepted = run.failures = 0
         run.rejections, run.work, run.forces_left = 0, 0, _FIRST_FORCES
-        run.stale = True
+        run.stale, run.first_dt = True, math.inf
         for v in range(s.w.globals + s.w.fields):
             run.lowest[v], run.highest[v] = math.inf, -math.inf
             s.w.scales[v] = max(run.floors[v], 1e-100)
@@ -307,11 +277,14 @@ def integrate(run: Run) -> int:
             if not cross(run, stop):
                 return INCONSISTENT
             run.stale, run.last_jump = run.stale or not run.explicit, end
-            step.factored_dt = 0.0
+            step.factored_dt = step.earlier_dt = 0.0
+            if stop > 0 and s.w.fields and not s.w.element.volumes:
+                # A field's layer after this jump is probably as quick as after the last.
+                run.proposed_dt = min(run.proposed_dt, _MOST_GROWTH * run.first_dt)
             run.most_elements = max(run.most_elements if stop else 0, s.w.elements)
             note_sizes(s.w)
         else:
             load_inputs(run, stop)
-        _record(run, end, False)
+        record(run, end, False)
         run.next_stop += 1
     return FINISHED

@@ -26,6 +26,8 @@ from pdegrey.model import Events
 # measured input keeps time steps short, so that dense matrices pay up to a larger size.
 _MOST_POSITIONS, _MOST_EVENTS = 12, 40
 _MOST_UNKNOWNS, _MOST_UNKNOWNS_MEASURED, _LONG_RECORD = 170, 400, 300
+# Work in the products of a matrix multiplication: one of a matrix with a vector, a sample, and about a millisecond.
+_SLOWER_BY_VECTOR, _A_SAMPLE, _LENGTHY = 5, 1000, 2e7
 
 
 def suits(system: DAE, samples: Samples) -> bool:
@@ -74,6 +76,12 @@ class Exponential:
     @property
     def stiffness(self) -> float:
         return self._reduction.stiffness
+
+    @property
+    def is_lengthy(self) -> bool:
+        """Whether the last simulation's products took far longer than the Python around them."""
+        m = self._march
+        return m.size**2 * (m.size * m.levels + _SLOWER_BY_VECTOR * m.stops) + _A_SAMPLE * m.samples > _LENGTHY
 
     def simulate(self, values: Array, profile_times: Array | None = None) -> Trajectory:
         check_time()

@@ -43,7 +43,7 @@ def load_inputs(run: Run, stop: int) -> None:
     s = run.state
     measured = s.w.first_state - s.first_measured
     copy(run.inputs[stop], after(s.directions[0], s.first_measured), measured)
-    copy(run.input_slopes[stop], s.input_slopes, measured)
+    copy(run.input_slopes[stop], s.input_slopes, measured * s.input_degree)
     s.input_time = run.stop_times[stop]
     if run.events[stop] >= 0:
         copy(run.switches[run.events[stop]], after(s.directions[0], run.first_switch), run.switch_count)

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from pdegrey._native import ComplexMatrix, ComplexVector, Cube, Matrix, Struct, Vector, compiled
+from pdegrey._native import ComplexMatrix, ComplexVector, Cube, Matrix, Struct, Vector, compiled, independent
 from pdegrey.engine import (
     State,
     add_ale_term,
@@ -33,7 +33,9 @@ from pdegrey.engine import (
 )
 
 # Newton's method is given up for the solution if at its rate it would take more iterations than the first of these.
-_PATIENCE, _MOST_ITERATIONS = 9, 40
+_PATIENCE, _MOST_ITERATIONS = 12, 40
+# The last step's polynomial predicts the next up to this many of its own lengths ahead, and beyond that its slope does.
+_FURTHEST_AHEAD = 3.0
 
 
 class Tableau(Struct):
@@ -84,6 +86,10 @@ class Step(Struct):
     constant: bool
     factored_dt: float
     contraction: float
+    # [column][node][unknown]: the last step's values at its start and inner stages, less those at its end.
+    earlier: Cube
+    # That step's length, or 0 if it says nothing of the next: after a jump, and where the mesh changes.
+    earlier_dt: float
 
 
 def allocate_step(state: State, method: Tableau, constant: bool) -> Step:
@@ -98,6 +104,7 @@ def allocate_step(state: State, method: Tableau, constant: bool) -> Step:
         dense=np.zeros(size),
         changes=np.zeros((method.stages, size)),
         constant=constant,
+        earlier=np.zeros((columns, method.stages, size)),
     )
 
 
@@ -121,6 +128,29 @@ def norm(step: Step, values: Vector) -> float:
 
 
 @compiled
+def _lagrange(method: Tableau, node: int, at: float, derivative: bool) -> float:
+    value, slope, denominator = 1.0, 0.0, 1.0
+    for k in range(method.stages + 1):
+        if k != node:
+            slope = slope * (at - method.nodes[k]) + value
+            value *= at - method.nodes[k]
+            denominator *= method.nodes[node] - method.nodes[k]
+    return (slope if derivative else value) / denominator
+
+
+@compiled
+def keep_polynomial(step: Step) -> None:
+    """For `predict`, once the step is accepted and before the state takes its end."""
+    s, last = step.state, step.method.stages - 1
+    step.earlier_dt = 0.0 if s.w.moving or s.w.element.volumes or s.steep or step.constant else step.dt
+    for column in range(s.columns if step.earlier_dt else 0):
+        for node in range(last + 1):
+            values, end = step.y[column][node - 1] if node else s.y[column], step.y[column][last]
+            for i in independent(unknowns(s.w)):
+                step.earlier[column][node][i] = values[i] - end[i]
+
+
+@compiled
 def predict(step: Step, column: int) -> None:
     s = step.state
     size = unknowns(s.w)
@@ -135,6 +165,10 @@ def predict(step: Step, column: int) -> None:
             add_scaled(step.dense, step.dt * fraction, step.changes[0], size)
             _enter(step, 0, fraction, 0, False)
             correct_values(s.w, s.nodewise, step.y[0][stage], step.changes[0], 0.0)
+        elif not s.steep and step.dt < _FURTHEST_AHEAD * step.earlier_dt:
+            for node in range(step.method.stages):
+                weight = _lagrange(step.method, node, 1.0 + fraction * step.dt / step.earlier_dt, False)
+                add_scaled(step.earlier[column][node], weight, step.y[column][stage], size)
         elif not s.steep:
             add_scaled(step.dense, step.dt * fraction, step.y[column][stage], size)
 
@@ -182,7 +216,7 @@ def evaluate_residuals(step: Step, column: int, linearize: bool) -> None:
         fill(rates, count, 0.0)
         for other in range(method.stages):
             weight, m = method.differences[stage][other] / step.dt, step.m[column][other]
-            for i in range(count):
+            for i in independent(count):
                 rates[i] += weight * (m[i] - before[i])
         _enter(step, column, method.nodes[stage + 1], stage, linearize)
         residual(s.w, step.y[column][stage], step.m[column][stage], rates, step.r[stage])
@@ -255,18 +289,12 @@ def interpolate(
     step: Step, fraction: float, derivative: bool, first: Vector, stages: Matrix, count: int, out: Vector
 ) -> None:
     """The collocation polynomial through `first` and `stages`, or its derivative in time."""
-    nodes, degree = step.method.nodes, step.method.stages
-    for i in range(count):
+    for i in independent(count):
         out[i] = 0.0 if derivative else first[i]
-    for j in range(1, degree + 1):
-        value, slope, denominator = 1.0, 0.0, 1.0
-        for k in range(degree + 1):
-            if k != j:
-                slope = slope * (fraction - nodes[k]) + value
-                value *= fraction - nodes[k]
-                denominator *= nodes[j] - nodes[k]
-        weight, stage = (slope / step.dt if derivative else value) / denominator, stages[j - 1]
-        for i in range(count):
+    for j in range(step.method.stages):
+        weight, stage = _lagrange(step.method, j + 1, fraction, derivative), stages[j]
+        weight = weight / step.dt if derivative else weight
+        for i in independent(count):
             out[i] += weight * (stage[i] - first[i])
 
 

@@ -56,6 +56,10 @@ class Run(Struct):
     sample_times: Vector
     sample_positions: Vector
     outputs: Cube  # [column][sample][output]
+    # Whether each probe is one fixed sum of the unknowns; and the states and probes at a step's start and its stages.
+    linear_readings: bool
+    first_readings: Matrix  # [column][reading]
+    readings: Cube  # [column][stage][reading]
 
     snapshots: int
     snapshot_times: Vector
@@ -77,6 +81,7 @@ class Run(Struct):
     next_snapshot: int
     proposed_dt: float
     last_jump: float
+    first_dt: float  # the first step after it
     stale: bool
     attempts: int
     pause_at: int

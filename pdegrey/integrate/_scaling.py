@@ -3,7 +3,7 @@
 import math
 
 from pdegrey._native import Vector, after, compiled
-from pdegrey.engine import FIRST_FIELD, SPAN, Workspace, significance, span_length, span_of
+from pdegrey.engine import FIRST_FIELD, SPAN, Workspace, significance, span_length, span_of, within_node
 from pdegrey.integrate._run import Run
 from pdegrey.model import STORAGE
 
@@ -87,9 +87,10 @@ def has_steep_storage(w: Workspace) -> bool:
     """Whether a field's capacity differs much between the nodes, by the last Jacobian."""
     for f in range(w.fields):
         least, most = math.inf, 0.0
-        for row in range(f, w.elements * w.element.nodes * w.fields, w.fields):
-            if w.differential[w.globals + row]:
-                least, most = min(least, abs(w.mass[row][f])), max(most, abs(w.mass[row][f]))
+        for node in range(w.elements * w.element.nodes):
+            if w.differential[w.globals + node * w.fields + f]:
+                capacity = abs(within_node(w, node, f, f, True))
+                least, most = min(least, capacity), max(most, capacity)
         if not most <= _STEEP * least:
             return True
     return False

@@ -6,8 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from pdegrey._types import Array, Indices
-from pdegrey.engine import DAE, Profiles, input_at
+from pdegrey.discretize import Setting
+from pdegrey.engine import DAE, Profiles
+from pdegrey.integrate._pieces import Pieces, pieces_of
 from pdegrey.model import Events
+
+# No sample of an input is missed by more than this many tolerances. What is missed has no mean, and so does not add up
+# as the time steps' own errors do.
+_OF_TOLERANCE = 3.0
+# Refinement soon takes the time steps far below the accuracy that is asked for. An input follows them only from this
+# many tolerances on, and until then stays at a tenth of the usual accuracy. A stricter one scales all of this down.
+_OF_FINE_TOLERANCE, _USUAL_ACCURACY = 20.0, 5e-4
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class Stops:
     jumps: Array
     events: Indices
     inputs: Array
+    # [stop, term]; see `State.input_slopes`.
     slopes: Array
 
 
@@ -45,22 +55,18 @@ class Stops:
 class StopPlanner:
     system: DAE
     end: float
+    # That of the time steps. With 0, the measured inputs are followed exactly.
+    tolerance: float = 0.0
+    _pieces: list[Pieces] = field(init=False)
     _knots: Array = field(init=False)
     _steps: Array = field(init=False)
     _last: tuple[tuple[bytes, bytes], Stops] | None = None
 
     def __post_init__(self) -> None:
-        knots, steps = [np.array([self.end])], [np.zeros(0)]
-        for series, hold in self.system.inputs.values():
-            times, change = series.times, np.diff(series.values)
-            if hold == "constant":
-                steps.append(times[1:][change != 0])
-            else:
-                steps.append(times[1:][(np.diff(times) == 0) & (change != 0)])
-                moves = np.concatenate([[False], change != 0, [False]])
-                knots.append(times[moves[:-1] | moves[1:]])
-        self._steps = self._within(np.concatenate(steps))
-        self._knots = self._within(np.concatenate([*knots, self._steps]))
+        inputs = (self.system.inputs[name] for name in self.system.model.program.measured)
+        self._pieces = [pieces_of(*each, _input_tolerance(self.tolerance, self.system.accuracy)) for each in inputs]
+        self._steps = self._within(np.concatenate([[], *(pieces.jumps for pieces in self._pieces)]))
+        self._knots = self._within(np.concatenate([[self.end], *(pieces.starts for pieces in self._pieces)]))
 
     def _within(self, times: Array) -> Array:
         return np.unique(times[(times > self.system.t0) & (times <= self.end)])
@@ -84,8 +90,20 @@ class StopPlanner:
         numbers[np.searchsorted(times, events.times)] = np.arange(len(events.times))
         jumps = numbers >= 0
         jumps[np.searchsorted(times, self._steps)] = True
-        measured = self.system.model.program.measured
-        inputs, slopes = np.zeros((2, len(times), len(measured)))
-        for k, name in enumerate(measured):
-            inputs[:, k], slopes[:, k] = input_at(*self.system.inputs[name], times)
-        return Stops(times, jumps, numbers, inputs, slopes)
+        terms = np.zeros((len(times), max([2, *(pieces.terms.shape[1] for pieces in self._pieces)]), len(self._pieces)))
+        for k, pieces in enumerate(self._pieces):
+            terms[:, : pieces.terms.shape[1], k] = pieces.expanded(times)
+        return Stops(times, jumps, numbers, terms[:, 0], terms[:, 1:].reshape(len(times), -1))
+
+
+def _input_tolerance(tolerance: float, accuracy: float | None) -> float:
+    if accuracy is None:
+        return _OF_TOLERANCE * tolerance
+    usual = max(_OF_TOLERANCE * tolerance, min(_OF_FINE_TOLERANCE * tolerance, _USUAL_ACCURACY / 10))
+    return usual * min(accuracy / _USUAL_ACCURACY, 1.0)
+
+
+def count_stops(setting: Setting, tolerance: float) -> int:
+    """About how often the measured inputs stop time steps of this tolerance."""
+    allowed = _input_tolerance(tolerance, setting.accuracy)
+    return sum(len(pieces_of(*each, allowed).starts) for each in setting.inputs.values())

@@ -16,6 +16,7 @@ from pdegrey._types import Array, Indices
 from pdegrey.engine import DAE
 from pdegrey.integrate import _exponential
 from pdegrey.integrate._averages import Averages
+from pdegrey.integrate._driver import integrate
 from pdegrey.integrate._formula import Formula
 from pdegrey.integrate._schedule import Samples, Trajectory
 from pdegrey.integrate._stepping import Stepper
@@ -25,6 +26,7 @@ NOTHING: Indices = np.zeros(0, np.int64)
 # A difference is trusted if the outputs change by this share of what a proportional effect would give.
 _FELT = 1e-3
 _OF_SPACING = 0.3
+_LONG_RECORD = 1000
 
 
 @cache
@@ -75,6 +77,13 @@ class Simulator:
     def differences(self) -> bool:
         """Whether sensitivities are differences of simulations, and so are no cheaper together with the outputs."""
         return isinstance(self._path, _exponential.Exponential)
+
+    def ready_for_a_thread(self) -> bool:
+        """Whether a simulation is mostly the engine's work. The engine is then loaded, which no time limit counts."""
+        rows = len(self.samples.times) + sum(len(series.times) for series, _ in self.system.inputs.values())
+        if isinstance(self._path, Stepper) and (self.system.model.program.fields or rows > _LONG_RECORD):
+            return bool(integrate.machine_address and self.system.model.with_inner_level(0).program)
+        return isinstance(self._path, _exponential.Exponential) and self._path.is_lengthy
 
     def simulate(self, values: Array, varied: Indices = NOTHING, profile_times: Array | None = None) -> Trajectory:
         """The outputs, with their derivatives by the parameters numbered `varied`."""

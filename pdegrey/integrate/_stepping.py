@@ -1,16 +1,15 @@
 """Simulation by time stepping, for any system."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
-from pdegrey.discretize import collocation_element, plans_of
-from pdegrey.engine import DAE, Profiles, adapter, allocate, allocate_state, grading, load_mesh, volume_element
+from pdegrey.discretize import plans_of
+from pdegrey.engine import DAE, Profiles, adapter, allocate, allocate_state, grading, load_mesh
 from pdegrey.integrate._diagnosis import diagnose
 from pdegrey.integrate._driver import integrate
+from pdegrey.integrate._exploration import Exploration, Scales, is_plain, rough_system
 from pdegrey.integrate._radau import allocate_step, tableau
 from pdegrey.integrate._run import FINISHED, PAUSED, Run
 from pdegrey.integrate._schedule import Samples, StopPlanner, Trajectory
@@ -46,6 +45,7 @@ _ATTEMPTS_A_CELL = 30
 _UNSTABLE = 5.0
 # The work between two looks at the clock; see `Trajectory.work`.
 _PAUSE, _SAMPLES_A_PAUSE = 100_000, 5_000
+_ROUGH_TOLERANCE, _MOST_ROUGH_ATTEMPTS = 1e-2, 1_000
 _NO_SAMPLES = Samples(np.zeros(0), np.zeros(0))
 
 
@@ -60,7 +60,7 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
     stages = _VOLUME_STAGES if element.volumes else _STAGES
     if graded:
         capacity = max(capacity, min(capacity << element.splits, _MOST_CELLS))
-    w = allocate(program, element, capacity, slots=stages, shifts=stages // 2).set(moving=moving)
+    w = allocate(program, element, capacity, slots=stages, shifts=stages // 2, moves=moving).set(moving=moving)
     load_mesh(w, mesh, program.geometry(system.values).probe_positions)
     state = allocate_state(program, w, columns)
     variables = len(w.scales)
@@ -78,6 +78,9 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
         saved_uniform=np.zeros(program.first_state),
         transport=np.zeros(4),
     )
+    if not (moving or element.volumes or w.integrands or any(p.at_sample or p.placed for p in program.probes)):
+        first, readings = (np.zeros((columns, *rows, w.states + w.probes)) for rows in ([], [stages]))
+        run.set(linear_readings=True, first_readings=first, readings=readings)
     width = max(w.fields, w.storages)
     run.adapter = adapter(element.nodes if moving else 2, capacity, width, system.mesh_tolerance or 0.0)
     if graded:
@@ -147,19 +150,19 @@ class Stepper:
 
     def __init__(self, system: DAE, samples: Samples, tolerance: float, end: float | None = None) -> None:
         self.system, self.samples, self.tolerance = system, samples, tolerance
-        self._planner = StopPlanner(system, samples.times[-1] if end is None else end)
+        self._planner = StopPlanner(system, samples.times[-1] if end is None else end, tolerance)
         self._run: Run | None = None
-        self._scales: _Scales | None = None
+        self._scales: tuple[list[float], list[float]] | None = None
         cells = len(system.mesh(system.values)[0]) << (system.element.splits - system.element.local_splits)
         self._attempt_limit = _MOST_ATTEMPTS + _ATTEMPTS_A_CELL * cells * system.element.volumes
 
     def simulate(self, values: Array, varied: Indices, profile_times: Array | None = None) -> Trajectory:
         if self._scales is None:
-            self._scales = _explore(self.system, values, self._planner.end)
+            self._scales = _scales_for(self.system, values, self._planner.end).of(self.system.model.program)
         run = self._prepare(values, varied)
         w, program = run.state.w, self.system.model.program
-        run.floors[:] = self._scales.floors
-        w.uniform[len(w.uniform) - w.fields :] = run.rounding * self._scales.capacities
+        run.floors[:], capacities = self._scales
+        w.uniform[len(w.uniform) - w.fields :] = run.rounding * np.array(capacities)
         count = 0 if profile_times is None else len(profile_times)
         run.snapshots = count
         if count:
@@ -199,6 +202,8 @@ class Stepper:
         shifts[:, 1:] = events.shifts[:, varied]
         run.set(stops=len(stops.times), stop_times=stops.times, jumps=stops.jumps, events=stops.events)
         run.set(inputs=stops.inputs, input_slopes=stops.slopes)
+        state.input_degree = stops.slopes.shape[1] // max(len(program.measured), 1)
+        state.input_slopes = np.zeros(stops.slopes.shape[1])
         run.set(switches=events.switches, impulses=events.impulses, shifts=shifts)
         run.outputs = np.empty((columns, run.samples, len(program.outputs)))
         if run.graded:
@@ -239,77 +244,26 @@ class Stepper:
         raise ComputationError(diagnose(self.system, run, status, start))
 
 
-@dataclass(frozen=True)
-class _Scales:
-    # How far the mean of each variable will range.
-    floors: Array
-    # The mean capacity of each field whose capacity may vanish, and 0 for the others.
-    capacities: Array
+def _scales_for(system: DAE, values: Array, end: float) -> Scales:
+    key = values.tobytes(), end, *(len(series.times) for series, _ in system.inputs.values())
+    known = system.memo if is_plain(system) else {}
+    if key not in known:
+        known[key] = _explore(rough_system(system, values), end)
+    scales: Scales = known[key]
+    return scales
 
 
-def explore_scales(system: DAE, values: Array, end: float) -> Array:
-    """How far the mean of each variable will range."""
-    return _explore(system, values, end).floors
-
-
-def _explore(system: DAE, values: Array, end: float, retry: bool = True) -> _Scales:
-    """A rough run on a coarse, upwinded mesh."""
-    program = system.model.program
-    rough = replace(system, values=values, mesh_tolerance=None)
-    if program.fields:
-        edges, pinned = system.mesh(values)
-        volumes = system.element.volumes
-        kept = (pinned != 0) | (
-            np.arange(len(edges)) % max(len(edges) // (12 if volumes else 4) // program.spans, 1) == 0
-        )
-        places = np.arange(kept.sum())
-        fine = np.arange(2 * places[-1] + 1) / 2
-        mesh = np.interp(fine, places, edges[kept]), np.interp(fine, places, pinned[kept]) * (fine % 1 == 0)
-        rough = replace(
-            rough, element=volume_element() if volumes else collocation_element(2, True), mesh=lambda _: mesh
-        )
-    # A long record of a measured input is thinned: only its rough effect matters here.
-    inputs = {}
-    for name, (series, hold) in system.inputs.items():
-        every = max(len(series.times) // 200, 1)
-        chosen = np.union1d(np.arange(0, len(series.times), every), [series.values.argmin(), series.values.argmax()])
-        inputs[name] = replace(series, times=series.times[chosen], values=series.values[chosen]), hold
-    stepper = Stepper(replace(rough, inputs=inputs), _NO_SAMPLES, 1e-2, end)
-    stepper._attempt_limit = 1_000
-    run = stepper._prepare(values, np.zeros(0, np.int64)).set(exploring=True, pause_at=0)
+def _explore(rough: DAE, end: float, retry: bool = True) -> Scales:
+    stepper = Stepper(rough, _NO_SAMPLES, _ROUGH_TOLERANCE, end)
+    stepper._attempt_limit = _MOST_ROUGH_ATTEMPTS
+    run = stepper._prepare(rough.values, np.zeros(0, np.int64)).set(exploring=True, pause_at=0)
     integrate(run.address)
-    initial, at_start = np.abs(run.state.y[0, : len(program.states)]), _at_nodes(run)
+    exploration = Exploration(rough.model.program, run)
     try:
         stepper._integrate(run)
     except ComputationError:
         # The real run will say what is wrong. The scales come from before it, not from a value that has run away.
         check_time()
-        if retry and run.step.t > system.t0:
-            return _explore(system, values, system.t0 + 0.9 * (run.step.t - system.t0), retry=False)
-    with np.errstate(invalid="ignore"):
-        ranges = np.nan_to_num(run.highest - run.lowest, nan=0.0, posinf=0.0, neginf=0.0)
-    sizes = np.nan_to_num(np.maximum(np.abs(run.highest), np.abs(run.lowest)), posinf=0.0)
-    # A variable that never leaves zero has no scale of its own.
-    largest = max(ranges.max(initial=0.0), sizes.max(initial=0.0)) or 1.0
-    probes = (f"({k})" for k in range(program.coupled_probes))
-    names = [*program.states, *probes, *(form.name for form in program.fields)]
-    ranges, sizes = (system.model.particles.pooled(names, each) for each in (ranges, sizes))
-    floors = np.where(sizes > 0, np.maximum(ranges, 1e-14 * largest), 1e-6 * largest)
-    # A state that grows from a small start carries its early relative error along.
-    floors[: len(initial)] = np.minimum(floors[: len(initial)], np.where(initial > 0, 1e3 * initial, np.inf))
-    capacities, (u, m) = np.zeros(len(program.fields)), map(np.vstack, zip(at_start, _at_nodes(run), strict=True))
-    spans = np.tile(np.repeat(np.arange(program.spans), np.diff(run.state.w.first_element) * rough.element.nodes), 2)
-    for f, storage in program.saturating:
-        own = np.flatnonzero(spans == program.fields[f].span)
-        low, high = own[u[own, f].argmin()], own[u[own, f].argmax()]
-        if u[high, f] > u[low, f]:
-            capacities[f] = (m[high, storage] - m[low, storage]) / (u[high, f] - u[low, f])
-    return _Scales(floors, np.nan_to_num(capacities, posinf=0.0, neginf=0.0))
-
-
-def _at_nodes(run: Run) -> tuple[Array, Array]:
-    """The fields [node, field] and their storages [node, storage]."""
-    w, state = run.state.w, run.state
-    nodes = w.elements * w.element.nodes * bool(w.fields)
-    u, m = state.y[0, w.globals :][: nodes * w.fields], state.m[0, w.lumped_storages :][: nodes * w.storages]
-    return u.reshape(nodes, w.fields).copy(), m.reshape(nodes, w.storages).copy()
+        if retry and run.step.t > rough.t0:
+            return _explore(rough, rough.t0 + 0.9 * (run.step.t - rough.t0), retry=False)
+    return exploration.scales()

@@ -71,7 +71,8 @@ class CheckedModel:
         """The same model, with its particles written out on the grid of this number."""
         if level not in self._inner_levels:
             try:
-                self._inner_levels[level] = CheckedModel(self._keys, self.source, self.path, level)
+                other = self._inner_levels[level] = CheckedModel(self._keys, self.source, self.path, level)
+                other._inner_levels = self._inner_levels
             except InputError as error:
                 # The model was sound on the first grid, so that it has passed a limit of size.
                 raise ComputationError(f"The grid in the particles cannot be refined further. {error}") from None

@@ -1,5 +1,7 @@
 """Checked equations -> the `Program` that the engine runs."""
 
+import re
+
 import numpy as np
 import sympy
 
@@ -30,6 +32,8 @@ from pdegrey.model.symbolic import (
     with_rounded_roots,
 )
 
+_WITH_VECTOR_FORM = re.compile(r"\b(exp|log|power|strict_power)\(")
+
 
 def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder) -> Program:
     scope = equations.scope
@@ -37,6 +41,7 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
     affine, linear = _linearity(equations)
     forms = tuple(field.form(scope, equations.fields) for field in equations.fields)
     constraints = [row for row, form in zip(equations.parts[program.EQUATION], forms, strict=False) if form.constraint]
+    everything = frozenset().union(*map(symbols_in, equations.rows(*range(program.PARTS))))
     return Program(
         parameters=tuple(scope.parameters),
         switches=len(equations.switches),
@@ -46,6 +51,7 @@ def generate(equations: Equations, geometry: GeometryFinder, events: EventFinder
         states=tuple(scope.states),
         differential_states=equations.differential_states,
         steady=equations.steady,
+        slopes_read=tuple(field.slope in everything for field in equations.fields),
         probes=tuple(_probe(symbol, equations) for symbol in equations.probes),
         coupled_probes=equations.coupled_probes,
         outputs=tuple(equations.schema.outputs),
@@ -110,7 +116,11 @@ def _at(row: int) -> str:
 
 def _branch(which: int, block: Block) -> list[str]:
     loop = [*block.inside, *(f"out[{_at(row)}] = {code}" for row, code in enumerate(block.results))]
-    lines = [*block.before, "for point in independent(count):", *(f"    {line}" for line in loop), "return"]
+    # The other parts are evaluated once or at one point. They keep the C library's functions, by which 4^1.5 is 8.
+    turns = "range"
+    if which % program.PARTS in (program.STORAGE, program.FLUX, program.EQUATION):
+        turns, loop = "independent", [_WITH_VECTOR_FORM.sub(r"vector_\g<0>", line) for line in loop]
+    lines = [*block.before, f"for point in {turns}(count):", *(f"    {line}" for line in loop), "return"]
     return [f"if which == {which}:", *(f"    {line}" for line in lines)]
 
 

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from pdegrey._native import Generated, Vector, compiled, digest_of, independent, inlined
+from pdegrey.model._elementary import exp, log, signed_power
 from pdegrey.model.symbolic import OWN, POWER_FLOOR, Table, hermite
 
 _SIGNATURE = "def kernel(which: int, local: Vector, uniform: Vector, out: Vector, stride: int, count: int) -> None:"
+_LOG_OF_FLOOR = math.log(POWER_FLOOR)
 
 
 @inlined
@@ -33,31 +35,56 @@ def power(base: float, exponent: float) -> float:
 
 
 @inlined
-def floored_power(base: float, exponent: float) -> float:
-    if (base < 0.0 and exponent != int(exponent)) or (base == 0.0 and exponent < 0.0):
-        return 0.0
-    return (POWER_FLOOR if 0.0 < base < POWER_FLOOR and exponent < 0.0 else base) ** exponent
+def vector_strict_power(base: float, exponent: float) -> float:
+    return signed_power(base, exponent, exponent * log(abs(base)), math.nan)
 
 
 @inlined
+def vector_power(base: float, exponent: float) -> float:
+    return signed_power(base, exponent, exponent * log(abs(base)), 0.0)
+
+
+@inlined
+def _floored_logarithm(base: float, exponent: float) -> float:
+    """Of the size of `floored_power`."""
+    logarithm = log(abs(base))
+    floored = max(logarithm, _LOG_OF_FLOOR) if (base > 0.0) & (exponent < 0.0) else logarithm
+    return -math.inf if base == 0.0 else exponent * floored
+
+
+@inlined
+def floored_power(base: float, exponent: float) -> float:
+    return signed_power(base, exponent, _floored_logarithm(base, exponent), 0.0)
+
+
+@inlined
+def _is_rounded(exponent: float, width: float) -> bool:
+    return (exponent > 0.0) & (exponent < 1.0) & (width > 0.0)
+
+
+# Whether a root is rounded may depend on a parameter. These take both logarithms, which all powers of one base share,
+# and then one exponential for either case.
+@inlined
 def rounded_power(base: float, exponent: float, width: float, odd: float) -> float:
-    if not (0.0 < exponent < 1.0 and width > 0.0):
-        return power(base, exponent)
-    return 0.0 if base < 0.0 and not odd else base * (base * base + width * width) ** (0.5 * (exponent - 1.0))
+    rounded = _is_rounded(exponent, width)
+    of_root, plain = 0.5 * (exponent - 1.0) * log(base * base + width * width), exponent * log(abs(base))
+    size = signed_power(1.0 if rounded else base, exponent, of_root if rounded else plain, 0.0)
+    return (0.0 if (base < 0.0) & (odd == 0.0) else base * size) if rounded else size
 
 
 @inlined
 def rounded_slope(base: float, exponent: float, width: float, odd: float) -> float:
-    if not (0.0 < exponent < 1.0 and width > 0.0):
-        return exponent * floored_power(base, exponent - 1.0)
-    square = base * base + width * width
-    share = (exponent * base * base + width * width) / square
-    return 0.0 if base < 0.0 and not odd else share * square ** (0.5 * (exponent - 1.0))
+    rounded, square = _is_rounded(exponent, width), base * base + width * width
+    of_root, plain = 0.5 * (exponent - 1.0) * log(square), _floored_logarithm(base, exponent - 1.0)
+    size = signed_power(1.0 if rounded else base, exponent - 1.0, of_root if rounded else plain, 0.0)
+    share = (exponent * base * base + width * width) * (1.0 / square)
+    return (0.0 if (base < 0.0) & (odd == 0.0) else share * size) if rounded else exponent * size
 
 
 @inlined
 def rounded_log(base: float, exponent: float, width: float) -> float:
-    return 0.5 * math.log(base * base + width * width) if 0.0 < exponent < 1.0 and width > 0.0 else safe_log(base)
+    of_root, plain = 0.5 * log(base * base + width * width), safe_log(base)
+    return of_root if _is_rounded(exponent, width) else plain
 
 
 @inlined
@@ -67,7 +94,8 @@ def gated(step: float, value: float) -> float:
 
 @inlined
 def safe_log(value: float) -> float:
-    return math.log(value) if value > 0.0 else 0.0
+    logarithm = log(abs(value))
+    return logarithm if value > 0.0 else 0.0
 
 
 @inlined
@@ -98,19 +126,12 @@ def _tabulated(knots: Vector, last: int, basis: float, order: float, at: float) 
     return float(hermite(order, along, beyond, size, own == 0, own == 1, own == 2, own == 3))
 
 
-_NAMES = {
-    **{
-        name: getattr(math, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "fabs")
-    },
-    **{name: getattr(math, name) for name in ("erfc", "atan", "asin", "acos")},
-    **{function.__name__: function for function in (gate, fmin, fmax, power, floored_power, safe_log)},
-    **{function.__name__: function for function in (rounded_power, rounded_slope, rounded_log, gated)},
-    **{function.__name__: function for function in (harmonic, harmonic_slope)},
-    "strict_power": math.pow,
-    "inf": math.inf,
-    "independent": independent,
-    "Vector": Vector,
-}
+_OWN = (gate, gated, fmin, fmax, harmonic, harmonic_slope, safe_log, independent)
+_POWERS = (power, vector_power, vector_strict_power, floored_power, rounded_power, rounded_slope, rounded_log)
+_FROM_C = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "atan", "asin", "acos", "fabs")
+_NAMES: dict[str, Any] = {function.__name__: function for function in (*_OWN, *_POWERS)}
+_NAMES |= {name: getattr(math, name) for name in _FROM_C}
+_NAMES |= {"strict_power": math.pow, "vector_exp": exp, "vector_log": log, "inf": math.inf, "Vector": Vector}
 
 
 class Kernel:
@@ -122,7 +143,9 @@ class Kernel:
     @functools.cached_property
     def address(self) -> int:
         # A table's name, which is in the body, holds a digest of its numbers.
-        sources = (Path(file).read_bytes() for file in (__file__, hermite.__code__.co_filename))
+        sources = (
+            Path(file).read_bytes() for file in (__file__, exp.__code__.co_filename, hermite.__code__.co_filename)
+        )
         digest = digest_of(str(POWER_FLOOR), *sources)
         return Generated(f"{_SIGNATURE}\n{self._body}", "kernel", self._namespace, digest).address
 

@@ -142,7 +142,7 @@ class StrongForm:
         return [rows[start : start + 5] for start in range(0, len(rows), 5)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     """A model, compiled. It holds no parameter values."""
 
@@ -155,6 +155,8 @@ class Program:
     differential_states: tuple[bool, ...]
     # The differential fields and states that start from their steady state. Their initial values are guesses.
     steady: frozenset[str]
+    # For each field, whether any part holds its slope. The patterns miss one that stands only in a step.
+    slopes_read: tuple[bool, ...]
     # The first `coupled_probes` are read by equations or boundary conditions; the rest by outputs alone.
     probes: tuple[Probe, ...]
     coupled_probes: int

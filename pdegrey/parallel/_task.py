@@ -14,6 +14,7 @@ from pdegrey._errors import ComputationError
 from pdegrey._native import cache_folder
 from pdegrey._progress import Listener, Progress, listening, report, time_limit
 from pdegrey.integrate import one_thread
+from pdegrey.parallel._threads import without_threads
 
 _guard = threading.Lock()
 _blas_limit = ExitStack()
@@ -66,7 +67,7 @@ def run_packed(packed: bytes, version: str, seconds: float | None) -> bytes:
         raise ComputationError(f"A worker has pdegrey {__version__}, and this is {version}. Install the same on both.")
 
     def attempt(listener: Listener) -> bytes:
-        with listening(listener), time_limit(seconds), _sharing_one_thread():
+        with listening(listener), time_limit(seconds), _sharing_one_thread(), without_threads():
             with _guard:
                 function, task = pickle.loads(packed)
             return pack(function(task))

@@ -12,7 +12,7 @@ from pdegrey.discretize import output_reaches
 from pdegrey.integrate import Samples, Simulator, Trajectory
 from pdegrey.refine._driver import Attempt, Need
 from pdegrey.refine._inner import worth_refining
-from pdegrey.refine._ladder import CHEAP_ODES, REFINEMENT
+from pdegrey.refine._ladder import CHEAP_ODES, REFINEMENT, Ladder
 from pdegrey.refine._levels import Level
 from pdegrey.refine._run import Run
 
@@ -32,7 +32,8 @@ _ROUNDING = 1e-6
 class Comparison:
     """The finer level's outputs are the result, with their estimated error."""
 
-    def __init__(self, simulate_on: Callable[[Level], Run], tolerance: float) -> None:
+    def __init__(self, simulate_on: Callable[[Level], Run], tolerance: float, ladder: Ladder | None = None) -> None:
+        self._ladder = ladder
         self._simulate_on, self._tolerance = lru_cache(maxsize=3)(simulate_on), tolerance
         self._error = math.inf
         # The changes between the levels so far, as long as each followed from the one before, and the last of them.
@@ -47,6 +48,8 @@ class Comparison:
             self._changes, self._error = [], math.inf
         if finer is None:
             return Attempt(Need.OTHER_METHOD, (coarse, self._error), [coarse], self._error)
+        if self._ladder and self._ladder.is_outgrown(level, coarse):
+            return Attempt(Need.MUCH_FINER, error=math.inf)
         report(f"simulating: {finer.grid}")
         fine, self._last = self._simulate_on(finer), finer
         self._changes.append(self._change(coarse.trajectory, fine.trajectory))

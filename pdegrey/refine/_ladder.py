@@ -1,11 +1,14 @@
 """The levels that refinement tries in turn."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from pdegrey.discretize import MAX_ODES, OCFE, OCMFE, Central, Discretizer, FiniteVolume, Resolution, is_fixed
+from pdegrey.discretize import MAX_ODES, OCFE, OCMFE, Central, Discretizer, FiniteVolume, Resolution, Setting, is_fixed
+from pdegrey.integrate import count_stops
 from pdegrey.model import CheckedModel
 from pdegrey.refine._inner import with_finer_particles
 from pdegrey.refine._levels import FINEST_TOLERANCE, Level
+from pdegrey.refine._run import Run
 
 # One more element shows only about half of the error that there is; half as many again show nearly all of it.
 REFINEMENT = 1.5
@@ -13,10 +16,13 @@ REFINEMENT = 1.5
 CHEAP_ODES = 60
 
 # Beyond these unknowns a field, moving elements are cheaper than fixed ones. They were measured on pulses and steps in
-# columns, and decide only the cost. Moving gains less where a long measured input keeps the time steps short anyway,
-# where waves run both ways, and with particles, which a moving mesh keeps from being eliminated node by node.
+# columns, and decide only the cost. Moving gains less where a linear model's matrix exponential takes a long, rough
+# input in its stride, where waves run both ways, and with particles, which a moving mesh keeps from being eliminated
+# node by node.
 _MOST_FIXED_NONLINEAR, _MOST_FIXED_LINEAR, _MOST_FIXED_UNAIDED = 30, 60, 400
 _LONG_RECORD = 300
+# One refinement leaves about a third of such an e2, which would still veto the level.
+_HOPELESS_E2 = 0.3
 # A moving mesh that needs a finer tolerance than this is chasing a true discontinuity.
 _FINEST_MESH_TOLERANCE = 1e-9
 # Of the time steps, on a first level that is to be refined.
@@ -34,20 +40,21 @@ class Ladder:
     """With no discretizer given, the methods in turn: a few fixed elements, moving ones, finite volumes, many fixed
     elements and central differences. What follows a level depends on that level alone, so a climb can start anywhere.
 
-    `knots` counts the samples of the measured inputs.
+    `settings` are those of the runs that it is for.
     """
 
-    def __init__(self, model: CheckedModel, given: Discretizer | None, knots: int = 0) -> None:
+    def __init__(self, model: CheckedModel, given: Discretizer | None, settings: Sequence[Setting] = ()) -> None:
         program = model.program
         self.given, self._model = given, model
         self.lumped = not program.fields
         self._fields = max(len(program.fields), 1)
         self._most_fixed = _MOST_FIXED_LINEAR if program.linear else _MOST_FIXED_NONLINEAR
-        if knots > _LONG_RECORD or model.analysis.terms.linear_waves or model.particles:
+        self.chooses = given is None and not self.lumped
+        stops = (count_stops(each, _FIRST_TOLERANCE) for each in settings if self.chooses and program.linear)
+        if model.analysis.terms.linear_waves or model.particles or max(stops, default=0) > _LONG_RECORD:
             self._most_fixed = _MOST_FIXED_UNAIDED
         # High degree pays as long as the solution is smooth, which nonlinear fronts are not.
         self._smallest = OCFE(3 if self._fields == 1 else 2, 12) if program.linear else OCFE(2, 10)
-        self.chooses = given is None and not self.lumped
         self._last_resort = _LAST_RESORT_SIZE * max(self._most_fixed, CHEAP_ODES)
 
     @property
@@ -81,6 +88,11 @@ class Ladder:
         if self.chooses and self._is_few_fixed(level) and outgrown:
             return _first_of(OCMFE(), min(level.stretch, 2.0))
         return finer
+
+    def is_outgrown(self, level: Level, run: Run) -> bool:
+        """Whether `run` shows by itself that an isotherm's front is too sharp for a few fixed elements."""
+        steep = self.chooses and self._model.program.nonlinear_storage and self._most_fixed == _MOST_FIXED_NONLINEAR
+        return steep and level == self.first() and run.estimate is not None and run.estimate.e2 > _HOPELESS_E2
 
     def other_method(self, level: Level) -> Level | None:
         """The method to try when that of `level` fails or stops gaining, if there is one."""

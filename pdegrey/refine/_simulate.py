@@ -133,9 +133,10 @@ def simulate(
     collected = [column.name for column in checked.layout.outputs if isinstance(column.average, str)]
     samples = Samples(times[order], places[order], _since_last(times[order], checked) if collected else None)
     check_positions(checked, parameters, places, "positions")
-    setting = Setting(samples.times[-1] - checked.layout.start, places.max(), load_inputs(checked, inputs))
-    knots = sum(len(series.times) for series, _ in setting.inputs.values())
-    ladder = Ladder(checked, as_discretizer(discretization), knots)
+    setting = Setting(
+        samples.times[-1] - checked.layout.start, places.max(), load_inputs(checked, inputs), accuracy=tolerance
+    )
+    ladder = Ladder(checked, as_discretizer(discretization), [setting])
 
     def simulate_on(level: Level) -> Run:
         return Run.of(level.simulator(checked, parameters, setting, samples), parameters)
@@ -147,7 +148,7 @@ def simulate(
             run, doubts = _on_given_grid(checked, Level.of(ladder.first().grid, in_time), simulate_on, tolerance)
             error = None
         else:
-            refined = refine(ladder, Comparison(simulate_on, tolerance))
+            refined = refine(ladder, Comparison(simulate_on, tolerance, ladder))
             assert refined.result is not None
             run, error = refined.result
             doubts = [] if refined.enough else _why_unresolved(run, error, tolerance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdegrey._native import Matrix, Struct, Vector, after, compiled
+from pdegrey._native import Matrix, Struct, Vector, after, compiled, independent
 from pdegrey.engine._pointwise import copy, fill
 from pdegrey.engine._spans import span_of
 from pdegrey.engine._state import State
@@ -59,7 +59,7 @@ def _legendre(where: float, count: int, values: Vector) -> None:
     x = 2.0 * where - 1.0
     values[0], values[1] = 1.0, x
     for k in range(1, count - 1):
-        values[k + 1] = ((2 * k + 1) * x * values[k] - k * values[k - 1]) / (k + 1)
+        values[k + 1] = ((2 * k + 1) * x * values[k] - k * values[k - 1]) * (1.0 / (k + 1))
 
 
 @compiled
@@ -75,7 +75,7 @@ def _prepare_merge(s: State, a: Adapter, cut: float) -> None:
             _legendre(half * cut + size * element.gauss_at[g], n, a.legendre)
             for k in range(n - 2):
                 factor = (2 * k + 1) * size * element.gauss_weights[g] * a.legendre[k]
-                for j in range(n):
+                for j in independent(n):
                     moments[k][half * n + j] += factor * weights[j]
     # The two highest coefficients meet the end values. The lower of them vanishes at every inner node.
     highest = moments[n - 1]
@@ -88,7 +88,7 @@ def _prepare_merge(s: State, a: Adapter, cut: float) -> None:
     for node in range(1, n - 1):
         _legendre(element.node_at[node], n, a.legendre)
         for k in range(n):
-            for j in range(2 * n):
+            for j in independent(2 * n):
                 a.transfer[node][j] += a.legendre[k] * moments[k][j]
 
 

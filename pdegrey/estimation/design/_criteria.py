@@ -150,7 +150,7 @@ def _imitated(problem: Problem) -> tuple[float, bool]:
         return Attempt(Need.NOTHING if abs(checked - left) < 1 + _SAME_LEAD * left else Need.POLISH, min(left, checked))
 
     first = resolved_level(problem, estimate, _TOLERANCE)[0]
-    found = refine(Ladder(problem.model, None, problem.knots), attempt, first, _REFINEMENTS)
+    found = refine(Ladder(problem.model, None, problem.settings), attempt, first, _REFINEMENTS)
     assert found.result is not None
     return found.result, found.enough
 

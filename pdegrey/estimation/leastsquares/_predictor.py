@@ -1,14 +1,19 @@
 """A problem on one level of resolution: parameter values -> predicted samples and their Jacobian."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from pdegrey._errors import ComputationError, InputError
-from pdegrey._types import Array
+from pdegrey._types import Array, Indices
 from pdegrey.estimation.problem import Problem
 from pdegrey.integrate import NOTHING
+from pdegrey.parallel import side_by_side
 from pdegrey.refine import Level, Run
+
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -78,15 +83,7 @@ class Predictor:
         last = self._evaluate(estimate, True)
         if last.jacobian is None:
             problem = self.problem
-            found = []
-            for run, varied in zip(last.runs, problem.varied, strict=True):
-                simulator, values, known = run.simulator, run.values, run.trajectory
-                if len(known.sensitivities) == len(varied):
-                    found.append(known.sensitivities)
-                elif simulator.differences:
-                    found.append(simulator.differentiate(values, varied, known.outputs))
-                else:
-                    found.append(simulator.simulate(values, varied).sensitivities)
+            found = self._each(lambda k: _sensitivities(last.runs[k], problem.varied[k]))
             last.jacobian = np.zeros((len(last.predicted), len(estimate)), order="F")
             for block in problem.blocks:
                 own = found[block.experiment][:, block.samples, block.output]
@@ -108,7 +105,7 @@ class Predictor:
             return self._last
         problem = self.problem
         try:
-            runs = [self._run(k, problem.values(estimate, k), sensitivities) for k in range(len(self.simulators))]
+            runs = self._each(lambda k: self._run(k, problem.values(estimate, k), sensitivities))
         except InputError as error:
             # The guess was checked with the model, so it is a trial value that has moved a probe out of the domain.
             raise ComputationError(str(error)) from None
@@ -116,9 +113,25 @@ class Predictor:
         self._last = _Evaluation(estimate.copy(), runs, predicted)
         return self._last
 
+    def _each(self, work: Callable[[int], Result]) -> list[Result]:
+        """For each experiment."""
+        if len(self.simulators) == 1:
+            return [work(0)]
+        threaded = any(simulator.ready_for_a_thread() for simulator in self.simulators)
+        return side_by_side(work, range(len(self.simulators)), threaded)
+
     def _run(self, k: int, values: Array, sensitivities: bool) -> Run:
         problem, simulator = self.problem, self.simulators[k]
         if not self.level.grid.still_serves(simulator.system, values, problem.settings[k]):
             simulator = self.level.simulator(problem.model, values, problem.settings[k], problem.samples[k])
             self.simulators[k] = simulator
         return Run.of(simulator, values, problem.varied[k] if sensitivities and not simulator.differences else NOTHING)
+
+
+def _sensitivities(run: Run, varied: Indices) -> Array:
+    simulator, known = run.simulator, run.trajectory
+    if len(known.sensitivities) == len(varied):
+        return known.sensitivities
+    if simulator.differences:
+        return simulator.differentiate(run.values, varied, known.outputs)
+    return simulator.simulate(run.values, varied).sensitivities

@@ -38,7 +38,7 @@ def solve(
         # These weights need a curve that is about right: at a poor start, a robust loss takes the peak for outliers.
         plain = problem.with_observed(despiked(problem)) if weighting.robust else problem
         rough = _Attempts(plain, discretizer, Weighting(plain), start).best()
-        near, ladder = rough.minimum.estimate, Ladder(problem.model, discretizer, problem.knots)
+        near, ladder = rough.minimum.estimate, Ladder(problem.model, discretizer, problem.settings)
         return resolve(problem, ladder, weighting, near, Predictor(problem, rough.predictor.level, near))
 
 
@@ -48,9 +48,10 @@ class _Attempts:
     def __init__(
         self, problem: Problem, discretizer: Discretizer | None, weighting: Weighting, start: Array | None
     ) -> None:
-        self._problem, self._discretizer, self._weighting = problem, discretizer, weighting
+        self._problem, self._weighting = problem, weighting
+        self._ladder = Ladder(problem.model, discretizer, problem.settings)
         self._start, self._may_restart = problem.guess if start is None else start, start is None
-        self._first = Predictor(problem, self._ladder().first(), self._start)
+        self._first = Predictor(problem, self._ladder.first(), self._start)
         self._best: Solution | None = None
         self._failure: ComputationError | None = None
 
@@ -68,13 +69,10 @@ class _Attempts:
         if best is None:
             assert self._failure is not None
             raise self._failure
-        if self._ladder().is_fixed or not fits_badly(self._weighting, best.minimum):
+        if self._ladder.is_fixed or not fits_badly(self._weighting, best.minimum):
             return best
         # Nothing better was found, so this one is worth a finer grid after all.
-        return resolve(self._problem, self._ladder(), self._weighting, best.minimum.anchor, best.predictor)
-
-    def _ladder(self) -> Ladder:
-        return Ladder(self._problem.model, self._discretizer, self._problem.knots)
+        return resolve(self._problem, self._ladder, self._weighting, best.minimum.anchor, best.predictor)
 
     def _misses_peak(self) -> bool:
         try:
@@ -90,7 +88,7 @@ class _Attempts:
         if self._best is None:
             return True
         # On a grid that was given, a moderate misfit is as likely the grid's.
-        if self._ladder().is_fixed and not self._best.resolved:
+        if self._ladder.is_fixed and not self._best.resolved:
             return misses_data(self._weighting, self._best.minimum)
         return may_be_local(self._weighting, self._best.minimum, self._best.predictor.odes)
 
@@ -105,7 +103,7 @@ class _Attempts:
         self._best = min(solutions, key=lambda s: unexplained(self._weighting, s.minimum.predicted), default=None)
 
     def _from(self, start: Array, predictor: Predictor | None = None) -> Solution:
-        return resolve(self._problem, self._ladder(), self._weighting, start, predictor, give_up=len(start) > 0)
+        return resolve(self._problem, self._ladder, self._weighting, start, predictor, give_up=len(start) > 0)
 
     def _from_start(self) -> Solution:
         return self._from(self._start, self._first)
@@ -121,5 +119,5 @@ class _Attempts:
         return None if start is None else self._from(start)
 
     def _search_level(self) -> Level:
-        ladder = self._ladder()
+        ladder = self._ladder
         return ladder.first() if ladder.is_fixed or ladder.lumped else ladder.first().scaled(_SEARCH_RESOLUTION)

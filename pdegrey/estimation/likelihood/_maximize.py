@@ -177,7 +177,7 @@ def maximize_likelihood(problem: Problem, discretizer: Discretizer | None) -> So
     plant = None if model.program.linear and model.program.linear_outputs else as_plant(model)
     sigmas = [sigma.guess for sigma in sensor_sigmas(problem)]
     starts = [np.append(start, sigmas) for start in (problem.guess, *_undisturbed_fit(problem, discretizer))]
-    ladder = Ladder(model, discretizer or OCFE(), problem.knots)
+    ladder = Ladder(model, discretizer or OCFE(), problem.settings)
     solution = refine(ladder, _Climb(problem, plant, ladder, starts)).result
     assert solution is not None
     return solution

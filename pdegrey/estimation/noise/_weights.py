@@ -13,11 +13,8 @@ from pdegrey.estimation.noise._scales import (
 )
 from pdegrey.estimation.noise._tracks import tracks
 from pdegrey.estimation.noise._whitening import Whitening
-from pdegrey.estimation.problem import Problem
+from pdegrey.estimation.problem import NOISE_FLOOR, Problem
 
-# No measurement is taken to be better than this share of its signal's spread, so that exact data do not ask for an
-# exact grid. It is about what a good detector reaches, and does not depend on the length of the record.
-_NOISE_FLOOR = 5e-4
 # A curve is flat if it varies by less than this share of the data's spread.
 _FLAT = 1e-9
 
@@ -42,7 +39,7 @@ class Weighting:
         self.spread = np.empty(len(observed))
         for group in self.groups:
             self.spread[group] = observed[group].std() or np.abs(observed[group]).max() or 1.0
-        self._floor = _NOISE_FLOOR * self.spread
+        self._floor = NOISE_FLOOR * self.spread
 
     @property
     def all_known(self) -> bool:

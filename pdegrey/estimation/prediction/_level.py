@@ -17,7 +17,7 @@ def resolved_level(
         tried.append((level, Run.of(simulator, values)))
         return tried[-1][1]
 
-    ladder = ladder or Ladder(problem.model, None, problem.knots)
+    ladder = ladder or Ladder(problem.model, None, problem.settings)
     if ladder.lumped or ladder.is_fixed:
         return ladder.first(), True
     # The callers do this many times, and report their own progress.

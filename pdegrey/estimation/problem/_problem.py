@@ -18,6 +18,10 @@ from pdegrey.estimation.problem._prior import Knowledge, Prior, prior_of
 from pdegrey.integrate import Samples
 from pdegrey.model import CheckedModel
 
+# No measurement is taken to be better than this share of its signal's spread, so that exact data do not ask for an
+# exact grid. It is about what a good detector reaches, and does not depend on the length of the record.
+NOISE_FLOOR = 5e-4
+
 
 @dataclass(frozen=True)
 class Unknown:
@@ -102,10 +106,6 @@ class Problem:
             for k in range(len(self.experiments))
         ]
         self.varied = [np.array([self.unknowns[j].index for j in own], np.int64) for own in self.columns]
-
-    @property
-    def knots(self) -> int:
-        return max(sum(len(series.times) for series in e.inputs.values()) for e in self.experiments)
 
     @property
     def is_disturbed(self) -> bool:
@@ -221,7 +221,9 @@ class Problem:
         self.samples.append(Samples(times, places, widths if widths.any() else None))
         furthest = float(np.fmax.reduce(places, initial=-math.inf))
         self.settings.append(
-            Setting(times[-1] - self.model.layout.start, furthest, held_inputs(self.model, experiment))
+            Setting(
+                times[-1] - self.model.layout.start, furthest, held_inputs(self.model, experiment), accuracy=NOISE_FLOOR
+            )
         )
         offset, row = 0, self.blocks[-1].rows.stop if self.blocks else 0
         for name, series in experiment.outputs.items():

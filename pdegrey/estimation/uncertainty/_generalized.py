@@ -78,7 +78,7 @@ def with_correlated_noise(solution: Solution, discretizer: Discretizer | None) -
     problem = solution.problem
     if solution.minimum.ending is not Ending.CONVERGED or not problem.unknowns:
         return solution
-    ladder, latest = Ladder(problem.model, discretizer, problem.knots), solution
+    ladder, latest = Ladder(problem.model, discretizer, problem.settings), solution
 
     def attempt(level: Level, finer: Level | None) -> Attempt[Solution]:
         nonlocal latest

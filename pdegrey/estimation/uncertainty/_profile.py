@@ -94,7 +94,7 @@ def with_profile_intervals(
 def _find_end(side: _Side) -> _End:
     """The grid was chosen for the estimate, so the end is checked on a finer one, and sought again there if needed."""
     fitted = side.fitted
-    ladder = Ladder(fitted.problem.model, fitted.options.discretization, fitted.problem.knots)
+    ladder = Ladder(fitted.problem.model, fitted.options.discretization, fitted.problem.settings)
     start = fitted.estimate
 
     def attempt(level: Level, finer: Level | None) -> Attempt[_End]:

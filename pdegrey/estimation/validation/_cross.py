@@ -70,7 +70,7 @@ def _predicted(solution: Solution, k: int, discretizer: Discretizer | None) -> l
     if not taken.all():
         own = whole.part([k], whole.earlier, shared)
         estimate[~taken] = solve(own, discretizer, Weighting(own), estimate[~taken]).minimum.estimate
-    level, resolved = resolved_level(alone, estimate, _TOLERANCE, Ladder(alone.model, discretizer, alone.knots))
+    level, resolved = resolved_level(alone, estimate, _TOLERANCE, Ladder(alone.model, discretizer, alone.settings))
     predictor = Predictor(alone, level, estimate)
     predicted, jacobian = predictor.predict(estimate, expect_jacobian=True), predictor.jacobian(estimate)
     sigmas, factors = _noise(alone, others, known)
