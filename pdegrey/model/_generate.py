@@ -32,6 +32,8 @@ from pdegrey.model.symbolic import (
     with_rounded_roots,
 )
 
+# The time to compile a loop grows with the square of its length.
+_ROWS_A_LOOP = 64
 _WITH_VECTOR_FORM = re.compile(r"\b(exp|log|power|strict_power)\(")
 
 
@@ -102,7 +104,11 @@ def kernel_body(equations: Equations) -> tuple[str, list[list[tuple[int, int]]]]
         patterns.append(list(partials))
         for which, results in ((part, rows), (part + program.PARTS, list(partials.values()))):
             if results:
-                lines += _branch(which, Block(results, reads, frozenset(local), f"v{which}_"))
+                lines.append(f"if which == {which}:")
+                for first in range(0, len(results), _ROWS_A_LOOP):
+                    block = Block(results[first : first + _ROWS_A_LOOP], reads, frozenset(local), f"v{which}_")
+                    lines += (f"    {line}" for line in _loop(part, block, first))
+                lines.append("    return")
     return "".join(f"    {line}\n" for line in lines), patterns
 
 
@@ -114,14 +120,13 @@ def _at(row: int) -> str:
     return {0: "point", 1: "stride + point"}.get(row, f"{row} * stride + point")
 
 
-def _branch(which: int, block: Block) -> list[str]:
-    loop = [*block.inside, *(f"out[{_at(row)}] = {code}" for row, code in enumerate(block.results))]
+def _loop(part: int, block: Block, first_row: int) -> list[str]:
+    loop = [*block.inside, *(f"out[{_at(row)}] = {code}" for row, code in enumerate(block.results, first_row))]
     # The other parts are evaluated once or at one point. They keep the C library's functions, by which 4^1.5 is 8.
     turns = "range"
-    if which % program.PARTS in (program.STORAGE, program.FLUX, program.EQUATION):
+    if part in (program.STORAGE, program.FLUX, program.EQUATION):
         turns, loop = "independent", [_WITH_VECTOR_FORM.sub(r"vector_\g<0>", line) for line in loop]
-    lines = [*block.before, f"for point in {turns}(count):", *(f"    {line}" for line in loop), "return"]
-    return [f"if which == {which}:", *(f"    {line}" for line in lines)]
+    return [*block.before, f"for point in {turns}(count):", *(f"    {line}" for line in loop)]
 
 
 def _probe(symbol: Expr, equations: Equations) -> Probe:

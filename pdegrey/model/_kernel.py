@@ -45,16 +45,15 @@ def vector_power(base: float, exponent: float) -> float:
 
 
 @inlined
-def _floored_logarithm(base: float, exponent: float) -> float:
-    """Of the size of `floored_power`."""
+def floored_power(base: float, exponent: float) -> float:
     logarithm = log(abs(base))
     floored = max(logarithm, _LOG_OF_FLOOR) if (base > 0.0) & (exponent < 0.0) else logarithm
-    return -math.inf if base == 0.0 else exponent * floored
+    return signed_power(base, exponent, -math.inf if base == 0.0 else exponent * floored, 0.0)
 
 
 @inlined
-def floored_power(base: float, exponent: float) -> float:
-    return signed_power(base, exponent, _floored_logarithm(base, exponent), 0.0)
+def log_of_size(value: float) -> float:
+    return log(abs(value))
 
 
 @inlined
@@ -62,29 +61,32 @@ def _is_rounded(exponent: float, width: float) -> bool:
     return (exponent > 0.0) & (exponent < 1.0) & (width > 0.0)
 
 
-# Whether a root is rounded may depend on a parameter. These take both logarithms, which all powers of one base share,
-# and then one exponential for either case.
 @inlined
-def rounded_power(base: float, exponent: float, width: float, odd: float) -> float:
+def root_factor(base: float, exponent: float, width: float, of_base: float, of_square: float) -> float:
+    """The rounded root over its base, or where it is not rounded the power. Which it is may depend on a parameter."""
     rounded = _is_rounded(exponent, width)
-    of_root, plain = 0.5 * (exponent - 1.0) * log(base * base + width * width), exponent * log(abs(base))
-    size = signed_power(1.0 if rounded else base, exponent, of_root if rounded else plain, 0.0)
-    return (0.0 if (base < 0.0) & (odd == 0.0) else base * size) if rounded else size
+    logarithm = 0.5 * (exponent - 1.0) * of_square if rounded else exponent * of_base
+    return signed_power(1.0 if rounded else base, exponent, logarithm, 0.0)
 
 
 @inlined
-def rounded_slope(base: float, exponent: float, width: float, odd: float) -> float:
-    rounded, square = _is_rounded(exponent, width), base * base + width * width
-    of_root, plain = 0.5 * (exponent - 1.0) * log(square), _floored_logarithm(base, exponent - 1.0)
-    size = signed_power(1.0 if rounded else base, exponent - 1.0, of_root if rounded else plain, 0.0)
-    share = (exponent * base * base + width * width) * (1.0 / square)
-    return (0.0 if (base < 0.0) & (odd == 0.0) else share * size) if rounded else exponent * size
+def rounded_power(base: float, exponent: float, width: float, odd: float, factor: float) -> float:
+    return (0.0 if (base < 0.0) & (odd == 0.0) else base * factor) if _is_rounded(exponent, width) else factor
 
 
 @inlined
-def rounded_log(base: float, exponent: float, width: float) -> float:
-    of_root, plain = 0.5 * log(base * base + width * width), safe_log(base)
-    return of_root if _is_rounded(exponent, width) else plain
+def rounded_slope(base: float, exponent: float, width: float, odd: float, factor: float) -> float:
+    rounded, at_floor = _is_rounded(exponent, width), exponent * POWER_FLOOR ** (exponent - 1.0)
+    above = exponent * base * base + width * width if rounded else exponent
+    slope = factor * above / (base * base + width * width if rounded else base)
+    plain = float(exponent == 1.0) if base == 0.0 else slope
+    plain = at_floor if (base > 0.0) & (base < POWER_FLOOR) & (exponent < 1.0) else plain
+    return (0.0 if (base < 0.0) & (odd == 0.0) else slope) if rounded else plain
+
+
+@inlined
+def rounded_log(base: float, exponent: float, width: float, of_base: float, of_square: float) -> float:
+    return 0.5 * of_square if _is_rounded(exponent, width) else of_base if base > 0.0 else 0.0
 
 
 @inlined
@@ -126,7 +128,7 @@ def _tabulated(knots: Vector, last: int, basis: float, order: float, at: float) 
     return float(hermite(order, along, beyond, size, own == 0, own == 1, own == 2, own == 3))
 
 
-_OWN = (gate, gated, fmin, fmax, harmonic, harmonic_slope, safe_log, independent)
+_OWN = (gate, gated, fmin, fmax, harmonic, harmonic_slope, safe_log, log_of_size, root_factor, independent)
 _POWERS = (power, vector_power, vector_strict_power, floored_power, rounded_power, rounded_slope, rounded_log)
 _FROM_C = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "atan", "asin", "acos", "fabs")
 _NAMES: dict[str, Any] = {function.__name__: function for function in (*_OWN, *_POWERS)}

@@ -19,13 +19,17 @@ from pdegrey.model.symbolic._algebra import (
     is_affine,
     partial,
     power,
+    rounded_log,
     rounded_power,
+    rounded_slope,
     sinh,
     symbols_in,
 )
 
 # The fourth power of exp(170) is still a number, and its inverse is as good as 0.
 _LARGEST_ARGUMENT = 170
+# Only the kernel knows these two.
+_log_of_size, _root_factor = map(sympy.Function, ["log_of_size", "root_factor"])
 
 
 def with_rounded_roots(row: Expr, widths: Mapping[Expr, Expr], stored: bool) -> Expr:
@@ -48,6 +52,24 @@ def with_rounded_roots(row: Expr, widths: Mapping[Expr, Expr], stored: bool) -> 
         width = sympy.Add(*(fabs(factor) * widths[field] for field, factor in factors.items()))
         replacements[call] = rounded_power(base, exponent, width, int(odd))
     return row.xreplace(replacements) if replacements else row
+
+
+@functools.lru_cache(maxsize=50_000)
+def with_shared_powers(node: Expr) -> Expr:
+    """Each rounded root, and each derivative of one, with the costly parts that they share as further arguments.
+
+    Those are then written once. The compiler would find them too, but only after it had written them all out.
+    """
+    if not calls(node, rounded_power, rounded_slope, rounded_log):
+        return node
+    parts = tuple(map(with_shared_powers, node.args))
+    if node.func not in (rounded_power, rounded_slope, rounded_log):
+        return node.func(*parts)
+    base, exponent, width = parts[:3]
+    logarithms = _log_of_size(base), _log_of_size(base**2 + width**2)
+    if node.func is rounded_log:
+        return rounded_log(*parts, *logarithms)
+    return node.func(*parts, _root_factor(base, exponent, width, *logarithms))
 
 
 def saturating_storages(storages: Sequence[Expr], fields: Sequence[Expr]) -> dict[int, int]:

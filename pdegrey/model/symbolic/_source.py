@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import sympy
 
 from pdegrey.model.symbolic._algebra import Expr, holds
-from pdegrey.model.symbolic._safeguards import without_overflow
+from pdegrey.model.symbolic._safeguards import with_shared_powers, without_overflow
 
 
 class Block:
@@ -24,7 +24,7 @@ class Block:
         self._reads, self._varying, self._prefix = reads, varying, prefix
         self._names: dict[Expr, str] = {}
         self._uses: Counter[Expr] = Counter()
-        rows = [without_overflow(row) for row in rows]
+        rows = [with_shared_powers(without_overflow(row)) for row in rows]
         for row in rows:
             self._count(row)
         self.results = [self._code(row, bool(varying)) for row in rows]
