@@ -14,6 +14,7 @@ from ._primitives import (
     multiply_add as multiply_add,
 )
 from ._structs import (
+    LANES as LANES,
     ComplexCube as ComplexCube,
     ComplexMatrix as ComplexMatrix,
     ComplexVector as ComplexVector,

@@ -31,16 +31,17 @@ ComplexCube = Annotated[Any, Pointer(complex, 3)]
 # The type of a value in compiled code: bool, int, float, complex, a `Pointer` or a class of struct.
 Kind = Any
 
-_LINE = 8  # floats
+# The floats in a line of the cache, and in the widest vector instructions.
+LANES = 8
 _DTYPES = {float: np.dtype(np.float64), int: np.dtype(np.int64), complex: np.dtype(np.complex128)}
 
 
 def aligned_rows(*shape: int) -> Any:
     """Zeros whose rows are lengthened to begin on cache lines, so that no vector instruction straddles two."""
-    shape = *shape[:-1], -(-shape[-1] // _LINE) * _LINE
-    memory = np.zeros(math.prod(shape) + _LINE)
-    first = -addressof(c_char.from_buffer(memory.data)) // 8 % _LINE
-    return memory[first : first - _LINE].reshape(shape)
+    shape = *shape[:-1], -(-shape[-1] // LANES) * LANES
+    memory = np.zeros(math.prod(shape) + LANES)
+    first = -addressof(c_char.from_buffer(memory.data)) // 8 % LANES
+    return memory[first : first - LANES].reshape(shape)
 
 
 def kind_of(annotation: Any) -> Kind:
@@ -80,11 +81,12 @@ class Struct:
             if type(kind) is Pointer:
                 element, dimensions = kind
                 # Kept in the instance, which both keeps the memory alive and serves reads from Python.
-                array = kept[name] = np.ascontiguousarray(value, _DTYPES[element])
+                array: Any = np.ascontiguousarray(value, _DTYPES[element])
+                kept[name] = array
                 if array.ndim != dimensions:
                     raise TypeError(f"{name} has {array.ndim} dimensions")
                 quick = array.size and array.flags.writeable
-                words[offset] = addressof(c_char.from_buffer(array.data)) if quick else array.ctypes.data
+                words[offset] = addressof(c_char.from_buffer(array)) if quick else array.ctypes.data
                 if dimensions > 1:
                     words[offset + dimensions - 1] = array.shape[-1]
                 if dimensions > 2:

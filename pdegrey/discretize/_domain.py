@@ -30,6 +30,7 @@ class Setting:
     stretch: float = 1.0
     # The user has given the number of elements, so narrow features get none of their own.
     keep_size: bool = False
+    samples: int = 0
     # See `DAE` for these two.
     accuracy: float | None = None
     memo: dict[object, Any] = field(default_factory=dict, compare=False)

@@ -4,7 +4,7 @@ Every loop runs across the nodes, with real and imaginary parts apart, so that i
 row at an element's end holds a local field, so the block there is the identity, and its fields are extrapolated last.
 """
 
-from pdegrey._native import ComplexVector, Vector, after, compiled, independent, inlined
+from pdegrey._native import LANES, ComplexVector, Vector, after, compiled, independent, inlined
 from pdegrey.engine._spans import is_dormant
 from pdegrey.engine._workspace import GAP, Workspace
 
@@ -31,8 +31,8 @@ def _multiply(by_real: Vector, by_imag: Vector, real: Vector, imag: Vector, coun
 
 @inlined
 def _lanes(w: Workspace) -> int:
-    """The nodes, and as many more as fill the last vector. The rows have room for them, and need no mask then."""
-    return (w.elements * w.element.nodes + 7) & -8
+    """The nodes, and as many more as fill the last vector. The rows have room for them."""
+    return (w.elements * w.element.nodes + LANES - 1) & -LANES
 
 
 @compiled

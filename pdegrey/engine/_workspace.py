@@ -7,6 +7,7 @@ The first two groups are the *globals*. The storages are laid out in the same wa
 import numpy as np
 
 from pdegrey._native import (
+    LANES,
     ComplexCube,
     ComplexMatrix,
     ComplexVector,
@@ -190,7 +191,7 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
     fields, globals_ = len(program.fields), len(program.states) + program.coupled_probes
     capacity += 2 * element.volumes * program.spans
     nodes = capacity * element.nodes
-    stride = (capacity * max(element.nodes, element.points) + 15) // 8 * 8
+    stride = (capacity * max(element.nodes, element.points) + 2 * LANES - 1) & -LANES
     size = globals_ + nodes * fields
     # Seen from a node that `moves`, every field is transported.
     eliminates = not (element.staggered or element.volumes or moves)

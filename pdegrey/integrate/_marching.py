@@ -4,10 +4,11 @@ Any interval is a sum of such steps, so the clock may be uneven. Samples do not 
 even points of a step cost nine dot products, and their eighth difference says whether they can be interpolated.
 """
 
-from pdegrey._native import Cube, EntryPoint, IntVector, Matrix, Struct, Vector, compiled
+from pdegrey._native import Cube, EntryPoint, IntVector, Matrix, Struct, Vector, compiled, independent
 from pdegrey.engine import add_scaled, copy, fill
 
 POINTS = 9
+_INVERSES = tuple(1 / (order + 1) for order in range(POINTS))
 SUBLEVELS = 3  # a step has 2 ** 3 parts
 _TOLERANCE = 1e-7  # on the eighth difference, of which the interpolation error is about 1/500
 # The march pauses after steps of about this many products in all, so that a time limit or Ctrl-C is noticed.
@@ -54,7 +55,7 @@ class March(Struct):
 @compiled
 def _dot(a: Vector, b: Vector, count: int) -> float:
     total = 0.0
-    for i in range(count):
+    for i in independent(count):
         total += a[i] * b[i]
     return total
 
@@ -124,7 +125,7 @@ def _interpolate(m: March, start: float, length: float, until: float) -> None:
             d = m.differences[reading]
             value = d[POINTS - 1]
             for order in range(POINTS - 2, -1, -1):
-                value = d[order] + value * (where - order) / (order + 1)
+                value = d[order] + value * ((where - order) * _INVERSES[order])
             m.values[m.next_sample][reading] = value
         m.next_sample += 1
 

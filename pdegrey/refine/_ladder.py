@@ -21,6 +21,8 @@ CHEAP_ODES = 60
 # node by node.
 _MOST_FIXED_NONLINEAR, _MOST_FIXED_LINEAR, _MOST_FIXED_UNAIDED = 30, 60, 400
 _LONG_RECORD = 300
+# The matrix exponential also reads a sample in a third of the time, which is worth one level more if there are so many.
+_MANY_SAMPLES, _MOST_FIXED_SAMPLED = 20_000, 100
 # One refinement leaves about a third of such an e2, which would still veto the level.
 _HOPELESS_E2 = 0.3
 # A moving mesh that needs a finer tolerance than this is chasing a true discontinuity.
@@ -53,6 +55,8 @@ class Ladder:
         stops = (count_stops(each, _FIRST_TOLERANCE) for each in settings if self.chooses and program.linear)
         if model.analysis.terms.linear_waves or model.particles or max(stops, default=0) > _LONG_RECORD:
             self._most_fixed = _MOST_FIXED_UNAIDED
+        elif program.linear and any(each.samples > _MANY_SAMPLES for each in settings):
+            self._most_fixed = _MOST_FIXED_SAMPLED
         # High degree pays as long as the solution is smooth, which nonlinear fronts are not.
         self._smallest = OCFE(3 if self._fields == 1 else 2, 12) if program.linear else OCFE(2, 10)
         self._last_resort = _LAST_RESORT_SIZE * max(self._most_fixed, CHEAP_ODES)

@@ -134,7 +134,11 @@ def simulate(
     samples = Samples(times[order], places[order], _since_last(times[order], checked) if collected else None)
     check_positions(checked, parameters, places, "positions")
     setting = Setting(
-        samples.times[-1] - checked.layout.start, places.max(), load_inputs(checked, inputs), accuracy=tolerance
+        samples.times[-1] - checked.layout.start,
+        places.max(),
+        load_inputs(checked, inputs),
+        samples=len(times),
+        accuracy=tolerance,
     )
     ladder = Ladder(checked, as_discretizer(discretization), [setting])
 

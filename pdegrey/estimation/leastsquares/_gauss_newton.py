@@ -21,7 +21,7 @@ class GaussNewton:
 
     def __init__(self, normal: Array, descent: Array, free: Array) -> None:
         self.normal, self.descent, self.free = normal, descent, free
-        curvatures, vectors = np.linalg.eigh(normal[np.ix_(free, free)])
+        curvatures, vectors = np.linalg.eigh(normal[free][:, free])
         kept = curvatures > _NEGLIGIBLE**2 * curvatures.max(initial=0.0)
         pull, largest = vectors.T @ descent[free], curvatures.max(initial=1e-300)
         kept &= curvatures > np.abs(pull) / _ENDLESS

@@ -222,7 +222,11 @@ class Problem:
         furthest = float(np.fmax.reduce(places, initial=-math.inf))
         self.settings.append(
             Setting(
-                times[-1] - self.model.layout.start, furthest, held_inputs(self.model, experiment), accuracy=NOISE_FLOOR
+                times[-1] - self.model.layout.start,
+                furthest,
+                held_inputs(self.model, experiment),
+                samples=len(times),
+                accuracy=NOISE_FLOOR,
             )
         )
         offset, row = 0, self.blocks[-1].rows.stop if self.blocks else 0
