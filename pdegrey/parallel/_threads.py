@@ -27,8 +27,8 @@ def without_threads() -> Iterator[None]:
 
 def _threads_for(count: int) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    # With a thread for each of three items, two cores share the third one and neither waits.
-    return 1 if _alone.get() else min(count, 2 * cores - 1)
+    # With a thread for each of three items, two cores share the third one and neither waits. More contend for the GIL.
+    return 1 if _alone.get() or cores == 1 else count if count < 2 * cores else cores
 
 
 def side_by_side(function: Callable[[Item], Result], items: Sequence[Item], threaded: bool) -> list[Result]:
