@@ -82,7 +82,9 @@ def _seeds(text: str) -> range:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.manufactured", description=__doc__.partition("\n")[0])
-    parser.add_argument("--seeds", type=_seeds, default=range(1000), help="one, or FIRST:END without END (0:1000)")
+    parser.add_argument(
+        "--seeds", type=_seeds, default="31000:32000", help="one, or FIRST:END without END (%(default)s)"
+    )
     return command(parser, arguments, lambda options: [(p.name.split()[1], p) for p in map(problem, options.seeds)])
 
 

@@ -17,6 +17,8 @@ def run(folder: Path, *arguments: str) -> tuple[float, float]:
     """Seconds and megabytes of one command, with the folder's own cache."""
     line, start = [sys.executable, "-m", "pdegrey", *arguments], time.perf_counter()
     environment, log = os.environ | {"PDEGREY_CACHE": str(folder / "cache")}, folder / "log"
+    # As after pip, Python's own bytecode is kept.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     with log.open("w") as output:
         process = subprocess.Popen(line, cwd=folder, env=environment, stdout=output, stderr=output)
         _, status, usage = os.wait4(process.pid, 0)
@@ -39,10 +41,13 @@ def main() -> None:
     with TemporaryDirectory() as name:
         folder, fit = Path(name), ("fit", "model.toml", "data.csv")
         run(folder, "example", "chromatography", ".")
+        run(folder, "example", "langmuir-pulse", "pulse")
+        simulate = "simulate", "pulse/model.toml", "--times", "0:4:401"
         runs = {
             "fit, the first run ever": [run(folder, *fit)],
             "fit, a new model": [run(folder, "fit", new_model(folder, k), "data.csv") for k in range(REPEATS)],
             "fit, warm": [run(folder, *fit) for _ in range(REPEATS)],
+            "simulate, the first nonlinear model": [run(folder, *simulate)],
             "--help": [run(folder, "--help") for _ in range(REPEATS)],
         }
     rows = [[label, f"{min(found)[0]:.2f}", round(min(found)[1])] for label, found in runs.items()]
