@@ -7,7 +7,7 @@ TESTS ?= -n 2
 
 demo: .venv/installed
 	$(BIN)/pdegrey example chromatography .venv/demo --force
-	$(BIN)/pdegrey fit .venv/demo/model.toml .venv/demo/data.csv
+	$(BIN)/pdegrey fit .venv/demo/model.toml .venv/demo/noisy.csv
 
 test: .venv/installed-test
 	$(BIN)/pytest -q -n 2

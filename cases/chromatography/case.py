@@ -3,7 +3,8 @@
 After Table 2 of Liu and Jacobsen, "Error detection and control in grey-box identification of distributed parameter
 processes". The paper gives no sampling times and no boundary stencil; those here are ours.
 
-The data are simulated and free of noise: the exact outlet for Bo = 1039.5, from the column's transfer function.
+The data are simulated. `data.csv` is the exact outlet for Bo = 1039.5, from the column's transfer function, and
+`noisy.csv` is the same with white noise.
 """
 
 from pathlib import Path
@@ -14,9 +15,9 @@ import pdegrey as pg
 from pdegrey._types import Array
 from pdegrey.report.text import text_table
 
-NEXT = "pdegrey fit model.toml data.csv"
+NEXT = "pdegrey fit model.toml noisy.csv"
 
-TRUE_BO = 1039.5
+TRUE_BO, NOISE = 1039.5, 0.005
 # ODEs, Bo, V, e2(N) and e2(N+).
 PAPER = {
     "i": (30, 600.0, 1.0e-2, None, None),
@@ -41,6 +42,11 @@ def outlet(t: Array, bo: float = TRUE_BO) -> Array:
 def data() -> dict[str, Array]:
     t = np.arange(1, 201) / 100
     return {"t": t, "outlet": np.round(outlet(t), 9) + 0.0}
+
+
+def files() -> dict[str, dict[str, Array]]:
+    exact = data()
+    return {"noisy.csv": exact | {"outlet": np.round(np.random.default_rng(0).normal(exact["outlet"], NOISE), 4) + 0.0}}
 
 
 def run() -> str:

@@ -70,7 +70,9 @@ class Resolution:
 
     def still_serves(self, system: DAE, values: Array, setting: Setting) -> bool:
         """Whether `system`, which this built for other values, has its small elements where these need them."""
-        return not self.traits.graded or still_serves(system, values, self._own(setting))
+        return not (self.traits.graded and system.model.analysis.narrow) or still_serves(
+            system, values, self._own(setting)
+        )
 
     def _own(self, setting: Setting) -> Setting:
         if self.given is None:

@@ -16,7 +16,7 @@ from pdegrey.model import EQUATION, FLUX, LEFT, RIGHT, STORAGE, Program
 
 FIRST_FIELD = 2  # the kernel's local row that follows x and x_inside
 Flags = NDArray[np.bool_]
-_PROGRAMS_KEPT = 16
+PROGRAMS_KEPT = 16
 
 
 class Elimination(Struct):
@@ -73,7 +73,6 @@ def _couplings(program: Program) -> Flags:
     return found
 
 
-@lru_cache(maxsize=_PROGRAMS_KEPT)
 def local_fields(program: Program) -> Flags:
     """None are local unless some are not."""
     fields, couplings = len(program.fields), _couplings(program)
@@ -116,7 +115,7 @@ def allocate_elimination(program: Program, nodes: int, shifts: int) -> Eliminati
     )
 
 
-@lru_cache(maxsize=_PROGRAMS_KEPT)
+@lru_cache(maxsize=PROGRAMS_KEPT)
 def _plan(program: Program) -> dict[str, Any]:
     local = local_fields(program)
     pattern, left, steps = _couplings(program), local.copy(), []

@@ -4,6 +4,9 @@ The unknowns are, in order: the states, the probes that equations read, and the 
 The first two groups are the *globals*. The storages are laid out in the same way.
 """
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from pdegrey._native import (
@@ -23,6 +26,7 @@ from pdegrey._native import (
 from pdegrey._types import Indices
 from pdegrey.engine._local_fields import (
     FIRST_FIELD as FIRST_FIELD,
+    PROGRAMS_KEPT,
     Elimination,
     Flags,
     allocate_elimination,
@@ -195,49 +199,23 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
     size = globals_ + nodes * fields
     # Seen from a node that `moves`, every field is transported.
     eliminates = not (element.staggered or element.volumes or moves)
-    local = local_fields(program) if eliminates and fields > 1 else np.zeros(fields, bool)
-    kept = fields - int(local.sum())
+    of_model = _of_model(program, bool(element.volumes), eliminates and fields > 1)
+    kept, is_kept = of_model["kept"], of_model["forms"][:, LOCAL] == 0
     lower = (element.reach + 1) * kept
     # Each kept row has the whole band, in the columns of all fields.
-    half, unknown_of = (element.reach + 1) * fields, np.flatnonzero(np.tile(~local, nodes))
+    half, unknown_of = (element.reach + 1) * fields, np.flatnonzero(np.tile(is_kept, nodes))
     row_starts = np.zeros(nodes * fields, np.int64)
     row_starts[unknown_of] = (2 * half + 1) * np.arange(len(unknown_of)) + half - unknown_of
     local_rows = 2 + 3 * fields + program.storages
-    part_rows = [program.storages, fields, fields + program.integrands, fields, fields, fields]
-    part_rows += [program.lumped_storages, len(program.states), len(program.states), len(program.outputs)]
-    part_rows += [len(program.probes)]
-    probe_forms = [(p.kind, p.index, p.at_sample, p.placed) for p in program.probes]
-    entries = np.cumsum([0] + [len(pattern) for pattern in program.patterns])
-    assert len(part_rows) == PARTS
     differential = np.zeros(size, np.int64)
     differential[: len(program.states)] = program.differential_states
     w = Workspace(
-        kernel=program.kernel.address,
-        fields=fields,
-        storages=program.storages,
-        states=len(program.states),
-        lumped_storages=program.lumped_storages,
-        globals=globals_,
-        probes=len(program.probes),
-        outputs=len(program.outputs),
-        integrands=program.integrands,
-        first_state=program.first_state,
-        forms=_forms(program, element, local),
-        probe_forms=np.array(probe_forms, np.int64).reshape(-1, 4),
+        **of_model,
         probe_at=np.zeros(len(program.probes)),
-        placed=any(probe.placed for probe in program.probes),
         places=np.zeros((len(program.probes), stride)),
         probe_bases=np.zeros((slots, len(program.probes), 2)),
-        spans=program.spans,
         first_element=np.zeros(program.spans + 1, np.int64),
         most_elements=np.zeros(program.spans, np.int64),
-        pattern=np.concatenate([pattern.reshape(-1, 2) for pattern in program.patterns]),
-        first_entry=entries,
-        row_entries=[
-            first + np.searchsorted(pattern[:, 0], np.arange(max(part_rows) + 1))
-            for first, pattern in zip(entries, program.patterns, strict=False)
-        ],
-        part_rows=part_rows,
         element=element,
         capacity=capacity,
         edges=np.zeros(capacity + 1),
@@ -258,14 +236,13 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
         at_points=aligned_rows(local_rows, stride),
         lumped=np.zeros((program.lumped_storages + 2, stride)),
         fluxes=aligned_rows(fields, stride),
-        results=aligned_rows(max(part_rows), stride),
+        results=aligned_rows(of_model["row_entries"].shape[1] - 1, stride),
         row=np.zeros(stride + fields),
         weights=np.zeros(element.window),
-        partials=aligned_rows(slots, entries[-1], stride),
+        partials=aligned_rows(slots, len(of_model["pattern"]), stride),
         lower=lower,
         band=np.zeros((2 * half + 1) * len(unknown_of)),
         row_starts=row_starts,
-        kept=kept,
         unknown_of=unknown_of,
         first_column=np.zeros(size, np.int64),
         last_column=np.zeros(size, np.int64),
@@ -291,7 +268,40 @@ def allocate(program: Program, element: Element, capacity: int, slots: int, shif
     return w.set(volumes=_allocate_volumes(fields, capacity, slots)) if element.volumes else w
 
 
-def _forms(program: Program, element: Element, local: Flags) -> Indices:
+@lru_cache(maxsize=PROGRAMS_KEPT)
+def _of_model(program: Program, volumes: bool, eliminates: bool) -> dict[str, Any]:
+    """The workspace's fields that no grid changes, and that nothing writes to."""
+    fields, states = len(program.fields), len(program.states)
+    local = local_fields(program) if eliminates else np.zeros(fields, bool)
+    part_rows = [program.storages, fields, fields + program.integrands, fields, fields, fields]
+    part_rows += [program.lumped_storages, states, states, len(program.outputs), len(program.probes)]
+    assert len(part_rows) == PARTS
+    entries, rows = np.cumsum([0] + [len(pattern) for pattern in program.patterns]), np.arange(max(part_rows) + 1)
+    probe_forms = [(p.kind, p.index, p.at_sample, p.placed) for p in program.probes]
+    return {
+        "kernel": program.kernel.address,
+        "fields": fields,
+        "kept": fields - int(local.sum()),
+        "storages": program.storages,
+        "states": states,
+        "lumped_storages": program.lumped_storages,
+        "globals": states + program.coupled_probes,
+        "probes": len(program.probes),
+        "outputs": len(program.outputs),
+        "integrands": program.integrands,
+        "first_state": program.first_state,
+        "spans": program.spans,
+        "forms": _forms(program, volumes, local),
+        "probe_forms": np.array(probe_forms, np.int64).reshape(-1, 4),
+        "placed": any(probe.placed for probe in program.probes),
+        "pattern": np.concatenate(program.patterns),
+        "first_entry": entries,
+        "row_entries": entries[:-1, None] + [np.searchsorted(pattern[:, 0], rows) for pattern in program.patterns],
+        "part_rows": np.array(part_rows),
+    }
+
+
+def _forms(program: Program, volumes: bool, local: Flags) -> Indices:
     fields = len(program.fields)
     forms = np.zeros((fields, CONDITION + 2), np.int64)
     for k, f in enumerate(program.fields):
@@ -299,7 +309,7 @@ def _forms(program: Program, element: Element, local: Flags) -> Indices:
         own = f.order, f.differential, f.has_flux, f.nonlinear_diffusion, f.convective_flux
         forms[k] = *own, flux_of, f.cross_diffusion, f.in_system, f.constraint, False, f.span, False, *f.conditions
     forms[:, LOCAL] = local
-    if element.volumes:
+    if volumes:
         values = np.concatenate([program.patterns[part][:, 1] for part in (FLUX, LEFT, RIGHT)])
         slopes = program.patterns[EQUATION][:, 1] - fields
         forms[:, AT_FACES] = np.isin(FIRST_FIELD + np.arange(fields), np.append(values, slopes))

@@ -69,7 +69,8 @@ class StopPlanner:
         self._knots = self._within(np.concatenate([[self.end], *(pieces.starts for pieces in self._pieces)]))
 
     def _within(self, times: Array) -> Array:
-        return np.unique(times[(times > self.system.t0) & (times <= self.end)])
+        times = times[(times > self.system.t0) & (times <= self.end)]
+        return np.unique(times) if len(times) > 1 else times
 
     @cached_property
     def spacing(self) -> float | None:

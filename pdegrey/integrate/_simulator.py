@@ -134,7 +134,7 @@ class Simulator:
                 moved[k] += shift or longest
                 change = self.simulate(moved).outputs - outputs
                 # A value far below its guess may be next to zero, or be of just the right size. Its effect tells which.
-                felt = np.nan_to_num(np.abs(change) - _FELT * step * np.abs(outputs).max(axis=0)).max() > 0
+                felt = (np.abs(change) > _FELT * step * np.abs(outputs).max(axis=0)).any()
                 if felt or not shift or abs(shift) > _FELT * longest:
                     break
                 shift = min(1e4 * abs(shift), longest) if abs(shift) > 1e-16 * longest else longest
@@ -142,11 +142,12 @@ class Simulator:
         return found
 
     def _check(self, outputs: Array) -> None:
-        # An output that is read at a sample's position has no value where the sample has none.
         broken = ~np.isfinite(outputs)
-        if broken.any():
-            for k, column in enumerate(self.system.model.layout.outputs):
-                broken[:, k] &= column.position is None or np.isfinite(self.samples.positions)
+        if not broken.any():
+            return
+        # An output that is read at a sample's position has no value where the sample has none.
+        for k, column in enumerate(self.system.model.layout.outputs):
+            broken[:, k] &= column.position is None or np.isfinite(self.samples.positions)
         if broken.any():
             sample, output = np.argwhere(broken)[0]
             raise ComputationError(

@@ -11,7 +11,7 @@ from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum
 from pdegrey.estimation.leastsquares._penalized import minimise_with_prior
 from pdegrey.estimation.leastsquares._predictor import Predictor
 from pdegrey.estimation.leastsquares._scaling import Scaling
-from pdegrey.estimation.noise import Weighting
+from pdegrey.estimation.noise import Weighting, rms
 
 # Weights that change by under 1 % move no estimate by a noticeable share of its error. That takes a few rounds.
 _SAME_WEIGHTS, _MOST_REWEIGHTINGS = 0.01, 20
@@ -38,8 +38,8 @@ def fit_on_level(
     observed, program = predictor.problem.observed, predictor.problem.model.program
     sigmas = weighting.sigmas(predictor.predict(estimate, expect_jacobian=True))
     for _ in range(_MOST_REWEIGHTINGS):
-        spread = float(np.sqrt(np.mean((weighting.spread / sigmas) ** 2)))
-        floor = float(np.sqrt(np.mean((weighting.floored(0 * sigmas) / sigmas) ** 2)))
+        spread = rms(weighting.spread / sigmas)
+        floor = rms(weighting.floored(0 * sigmas) / sigmas)
         minimum = minimise_with_prior(
             weighting.problem.prior_beside(sigmas),
             predictor,

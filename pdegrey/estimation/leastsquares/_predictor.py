@@ -101,7 +101,7 @@ class Predictor:
         return max((run.estimate.e2 for run in self.runs(estimate) if run.estimate), default=0.0)
 
     def _evaluate(self, estimate: Array, sensitivities: bool) -> _Evaluation:
-        if self._last is not None and np.array_equal(estimate, self._last.estimate):
+        if self._last is not None and estimate.tobytes() == self._last.estimate.tobytes():
             return self._last
         problem = self.problem
         try:

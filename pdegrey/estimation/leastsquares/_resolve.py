@@ -15,7 +15,7 @@ from pdegrey.estimation.leastsquares._misfit import fits_badly
 from pdegrey.estimation.leastsquares._penalized import with_prior_rows
 from pdegrey.estimation.leastsquares._predictor import Predictor
 from pdegrey.estimation.leastsquares._scaling import Scaling
-from pdegrey.estimation.noise import Weighting
+from pdegrey.estimation.noise import Weighting, rms
 from pdegrey.estimation.problem import Problem
 from pdegrey.refine import CHEAP_ODES, Attempt, InnerLadder, Ladder, Level, Need, cautions, refine, worth_refining
 
@@ -92,7 +92,7 @@ class Solution:
 
 
 def _largest_rms(weighting: Weighting, values: Array) -> float:
-    return max(float(np.sqrt(np.mean(values[group] ** 2))) for group in weighting.groups)
+    return max(rms(values[group]) for group in weighting.groups)
 
 
 def _excess(weighting: Weighting, minimum: Minimum, sigmas: Array) -> float:

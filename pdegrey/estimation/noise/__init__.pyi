@@ -6,7 +6,7 @@ from ._model import (
     described as described,
 )
 from ._record import Record as Record, binned as binned
-from ._scales import OUTLIER as OUTLIER
+from ._scales import OUTLIER as OUTLIER, rms as rms
 from ._tracks import Track as Track, tracks as tracks
 from ._weights import Weighting as Weighting, despiked as despiked
 from ._whitening import Whitening as Whitening

@@ -18,7 +18,7 @@ class Candidates:
     def __init__(self, record: Record, *, misfits: bool = False) -> None:
         self.record, self._families = record, families_of(record, misfits=misfits)
         self._first = np.cumsum([0, *(len(family.kinds) for family in self._families)])
-        self.kinds = np.array([kind for family in self._families for kind in family.kinds])
+        self.kinds = np.concatenate([family.kinds for family in self._families])
         self.log_prior = np.concatenate([family.log_prior for family in self._families])
         self.log_determinant = np.concatenate([family.log_determinant for family in self._families])
         self.most = np.concatenate([family.most for family in self._families])

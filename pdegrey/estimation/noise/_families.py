@@ -33,7 +33,7 @@ _MOST_ON_A_CLOCK = 20_000
 class Family(Protocol):
     """Arrays have one entry for each candidate, and `columns` one row for each sample."""
 
-    kinds: list[str]
+    kinds: Array
     log_prior: Array
     log_determinant: Array
     # The greatest variance that a candidate can have.
@@ -75,7 +75,7 @@ def families_of(record: Record, *, misfits: bool = False) -> list[Family]:
         return found
     # A filter belongs to a logger, whose clock is even but for gaps. Samples taken by hand have none.
     if np.mean(np.abs(gaps[inner] / (np.median(gaps[inner]) or 1.0) - 1) < 0.2) < 0.7:
-        found[0].log_prior = np.where(np.array(found[0].kinds) == "filtered", -_UNLIKELY, 0.0) + found[0].log_prior
+        found[0].log_prior = np.where(found[0].kinds == "filtered", -_UNLIKELY, 0.0) + found[0].log_prior
     if uneven:
         found.append(_in_time(record, np.maximum(gaps, 1e-3 * gaps[inner].mean())))
     rounding = float(np.mean((record.step / record.scale) ** 2)) / 12
@@ -130,7 +130,7 @@ def _table() -> _Table:
 
 
 @cache
-def _choice(length: int, misfits: bool) -> tuple[Array, list[str], Array, Array, Array]:
+def _choice(length: int, misfits: bool) -> tuple[Array, ...]:
     """The spectra that runs of this length can tell apart, with their kinds, priors, memories and white shares."""
     table = _table()
     smooth = table.filtered & (table.memory > length / _LEAST_PERIODS)
@@ -141,7 +141,13 @@ def _choice(length: int, misfits: bool) -> tuple[Array, list[str], Array, Array,
     chosen = (table.memory <= max(length, 5) * np.where(smooth, 2, 1)) & (misfits | ~smooth)
     names = kinds[chosen].tolist()
     weights = np.where(smooth, 1.0, table.weight)[chosen]
-    return table.spectra[chosen], names, _log_prior(names, weights), table.memory[chosen] / length, table.white[chosen]
+    return (
+        table.spectra[chosen],
+        kinds[chosen],
+        _log_prior(names, weights),
+        table.memory[chosen] / length,
+        table.white[chosen],
+    )
 
 
 class Spectra:
@@ -219,7 +225,7 @@ class Markov:
     def __init__(self, gaps: Array, place: Indices, memory: Array, white: Array, kinds: list[str], most: Array) -> None:
         runs = np.split(np.where(place > 0, gaps, 0.0), np.flatnonzero(place == 0)[1:])
         self.memory = memory / max(*(float(run.sum()) for run in runs), float(memory.max()))
-        self.kinds, self.most, self.white, self._inner = kinds, most, white, place > 0
+        self.kinds, self.most, self.white, self._inner = np.array(kinds), most, white, place > 0
         self.log_prior = _log_prior(kinds, np.where(white > 0, 1.0, 4.0))
         self._links = links = np.exp(-np.where(self._inner, gaps, np.inf) / memory[:, None])
         share = white[:, None]

@@ -88,7 +88,7 @@ def logger_step(measured: Array) -> float:
     if len(levels) < 4 or len(levels) > min(len(measured), 20_000) - 3:
         return 0.0
     gaps = np.diff(levels)
-    step = float(np.quantile(gaps, 0.2, method="lower"))
+    step = float(np.sort(gaps)[(len(gaps) - 1) // 5])
     near = gaps[gaps < 6.5 * step] / step
     return step if np.mean(np.abs(near - np.maximum(near.round(), 1)) < 0.1) >= 0.8 else 0.0
 

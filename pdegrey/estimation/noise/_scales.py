@@ -1,5 +1,7 @@
 """Noise levels from residuals: noise that grows with the signal, and weights that make a fit shrug off outliers."""
 
+import math
+
 import numpy as np
 
 from pdegrey._types import Array
@@ -12,6 +14,10 @@ OUTLIER = 4.0
 _ENOUGH_SAMPLES = 20_000
 # Of Gaussian noise, in standard deviations.
 _MEDIAN_SIZE = 0.6744897501960817
+
+
+def rms(values: Array) -> float:
+    return math.sqrt(values @ values / len(values))
 
 
 def proportional_sigmas(residual: Array, predicted: Array, least: float) -> Array:

@@ -6,6 +6,7 @@ from pdegrey._types import Array, Indices
 from pdegrey.estimation.noise._scales import (
     OUTLIER,
     proportional_sigmas,
+    rms,
     robust_loss,
     robust_scale,
     robust_widening,
@@ -84,7 +85,7 @@ class Weighting:
     def _estimated(self, residual: Array, predicted: Array, floor: float) -> Array | float:
         if not self.proportional and not self.robust:
             # An output that is fitted exactly must not take all the weight from the others.
-            sd = max(float(np.sqrt(np.mean(residual**2))), (1.0 if self._competes else 1e-10) * floor)
+            sd = max(rms(residual), (1.0 if self._competes else 1e-10) * floor)
             return self.problem.prior.pooled(sd) if self.problem.prior else sd
         # Nor must some samples, where the solver's own error is all the misfit. Without a grid that is far smaller.
         least = floor if self.problem.model.program.fields or self._competes else 0.01 * floor

@@ -37,11 +37,17 @@ class GeometryFinder:
         rows = [*(equations.ends or (sym.ZERO, sym.ONE)), *(places[i] for i, _ in self.fixed)]
         rows += [-argument.xreplace({sym.X: sym.ZERO}) / sym.partial(argument, sym.X) for argument in lines]
         self.evaluate = sym.numpy_function(rows, "values", sym.indexed("values", parameters))
+        placing = [*rows, *equations.jumps, *(r.position for r, _ in given)]
+        placing += [end for span in equations.axis.spans.values() for end in (span.left, span.right)]
+        # The parameters that it depends on. An end that moves may start at any.
+        self._read = [
+            k for k, p in enumerate(parameters) if self.coordinates.moving or any(sym.holds(e, {p}) for e in placing)
+        ]
         self._last: tuple[bytes, Geometry] | None = None
 
     def __call__(self, values: Array) -> Geometry:
-        # Setting up one grid asks several times for the same values.
-        key, last = np.asarray(values, float).tobytes(), self._last
+        # Every simulation asks, and most fits move none of these.
+        key, last = np.asarray(values, float)[self._read].tobytes(), self._last
         if last is None or last[0] != key:
             last = self._last = key, self._find(values)
         return last[1]
