@@ -154,8 +154,9 @@ class Tracer(Cadet):
         return [("COL_DISPERSION", 0, -1 / values["Bo"])]
 
 
+@dataclass(frozen=True)
 class LangmuirPulse(Cadet):
-    FEED_ENDS = 1.2
+    feed_ends: float = 1.2
 
     def _column(self, values: Values) -> Keys:
         isotherm = {
@@ -168,7 +169,7 @@ class LangmuirPulse(Cadet):
         return _lumped(values, [0.0, 0.0], 0.4) | binding | {"nbound": [1, 1], "init_q": [0.0, 0.0]}
 
     def _sections(self, values: Values) -> list[tuple[float, list[float], list[float]]]:
-        return [(0.0, [1.0, 1.0], [0.0, 0.0]), (self.FEED_ENDS, [0.0, 0.0], [0.0, 0.0])]
+        return [(0.0, [1.0, 1.0], [0.0, 0.0]), (self.feed_ends, [0.0, 0.0], [0.0, 0.0])]
 
     def _links(self, name: str, values: Values) -> list[Link]:
         if name == "Bo":

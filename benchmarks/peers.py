@@ -130,7 +130,7 @@ def langmuir_simulation(exponent: int) -> None:
 def langmuir_fit() -> None:
     name, title = "langmuir-isotherm", "Langmuir isotherm: fit five parameters to noisy peaks"
     case, (t, measured), guess = find_case(name).module, stored(name), guesses(name)
-    cadet, fine = LangmuirPulse(4, 27, 1e-5), LangmuirPulse(4, 50, 1e-7)
+    cadet, fine = (LangmuirPulse(4, *each, feed_ends=case.FEED_ENDS) for each in ((27, 1e-5), (50, 1e-7)))
     if not installed(cadet):
         skip(title)
         return

@@ -1,6 +1,6 @@
 """Python's functions and statements -> a module of LLVM's instructions.
 
-Numba would take the same source, but it infers what the annotations here already say, and took ten times as long for
+Numba would take the same source, but it infers what the annotations here already say, and took five times as long for
 the engine. A variable has the kind of the first value that it is given, as it has for mypy.
 """
 

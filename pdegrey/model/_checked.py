@@ -107,10 +107,6 @@ class CheckedModel:
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._keys)
 
-    def core_keys(self) -> dict[str, Any]:
-        """A copy of the keys that `schema` was read from. They are a model too, for those who extend its equations."""
-        return copy.deepcopy(self.core.keys)
-
     def to_toml(self) -> str:
         return write_toml(self._keys)
 

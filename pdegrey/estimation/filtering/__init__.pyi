@@ -7,7 +7,7 @@ from ._augment import (
 )
 from ._damping import Damping as Damping
 from ._disturbance import correlation_of as correlation_of, variables_of as variables_of
-from ._filter import Belief as Belief, Filter as Filter, allocate_filter as allocate_filter, run_filter as run_filter
+from ._filter import Filter as Filter, allocate_filter as allocate_filter, run_filter as run_filter
 from ._hypotheses import CHALLENGERS as CHALLENGERS, Hypotheses as Hypotheses
 from ._iteration import (
     ADMIT as ADMIT,

@@ -2,7 +2,7 @@ from ._best_so_far import remember as remember
 from ._bias import reported_bias as reported_bias
 from ._covariance import Covariance as Covariance, covariance as covariance
 from ._level_fit import fit_on_level as fit_on_level
-from ._levenberg_marquardt import Ending as Ending, Minimum as Minimum, minimise as minimise
+from ._levenberg_marquardt import Ending as Ending, Minimum as Minimum
 from ._misfit import misses_data as misses_data
 from ._options import FitOptions as FitOptions
 from ._penalized import minimise_with_prior as minimise_with_prior, with_prior_rows as with_prior_rows

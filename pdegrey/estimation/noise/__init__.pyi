@@ -7,7 +7,7 @@ from ._model import (
 )
 from ._record import Record as Record, binned as binned
 from ._scales import OUTLIER as OUTLIER, rms as rms
-from ._tracks import Track as Track, tracks as tracks
+from ._tracks import tracks as tracks
 from ._weights import Weighting as Weighting, despiked as despiked
 from ._whitening import Whitening as Whitening
 from ._without_scipy import running_median as running_median, student_factor as student_factor

@@ -78,7 +78,7 @@ class Study:
         # Levels that were passed on the way up are known to be too coarse.
         floor = max((row.step.odes or 0 for row in self.rows[:-1]), default=0)
 
-        def attempt(level: Level, coarser: Level | None) -> Attempt[Row]:
+        def attempt(level: Level, _: Level | None) -> Attempt[Row]:
             row = top if level is self._enough else self._add(level.grid, top)
             near_floor = floor and (row.step.odes or 0) / REFINEMENT < 1.2 * floor
             return Attempt(Need.STOP if row.step.decision != "enough" or near_floor else Need.FINER, row)

@@ -55,7 +55,7 @@ class Steady:
         self._first_failure = ""
         self._ambiguous: Counter[tuple[int, ...]] = Counter()
         # For each reading: the rows that flagged it, that left it unobservable and that tested it, and its tests' sum.
-        self._flagged, self._hidden, self._tested, self._sums = np.zeros((4, len(balances.names)))
+        self._hidden, self._tested, self._sums = np.zeros((3, len(balances.names)))
         self.latest: Finding | None = None
 
     def name_columns(self, measured: Collection[str]) -> None:
@@ -108,7 +108,6 @@ class Steady:
         return []
 
     def _count(self, found: Finding) -> None:
-        self._flagged += found.flags
         self._hidden += np.isnan(found.values)
         self._ambiguous.update(tuple(sorted(group)) for group in found.ambiguous)
         self._unexplained += found.p_after < GLOBAL_LEVEL

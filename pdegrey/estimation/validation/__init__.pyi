@@ -1,7 +1,6 @@
 from ._assessment import assess as assess
 from ._lack_of_fit import lack_of_fit as lack_of_fit
 from ._result import (
-    CrossPrediction as CrossPrediction,
     Rival as Rival,
     Suggestion as Suggestion,
     ValidationResult as ValidationResult,

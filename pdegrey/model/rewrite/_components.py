@@ -51,11 +51,6 @@ def expand_components(draft: Draft) -> None:
     _expand_experiments(draft, labels)
 
 
-def for_each_component(draft: Draft, text: str) -> list[str]:
-    """A relation or an expression about a rewritten model, written out: once for each component if it holds [i]."""
-    return _Writer(draft, _labels(draft.keys.get("components"))).relations(text)
-
-
 def _labels(given: Any) -> tuple[str, ...]:
     if given is None:
         return ()

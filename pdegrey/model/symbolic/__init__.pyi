@@ -19,7 +19,7 @@ from ._algebra import (
 from ._equations import DYNAMIC_PARTS as DYNAMIC_PARTS, STORAGE_PARTS as STORAGE_PARTS, Equations as Equations
 from ._evaluate import indexed as indexed, numpy_function as numpy_function
 from ._functions import tables_in as tables_in
-from ._numpy_code import POWER_FLOOR as POWER_FLOOR, NumpyCode as NumpyCode
+from ._numpy_code import POWER_FLOOR as POWER_FLOOR
 from ._safeguards import saturating_storages as saturating_storages, with_rounded_roots as with_rounded_roots
 from ._scope import Scope as Scope
 from ._source import Block as Block
