@@ -94,8 +94,8 @@ class Cadet:
             },
             "solver": {
                 "nthreads": 1,
-                # Lean. The full initialization of sensitivities crashes version 5.1.1 where there are beads.
-                "consistent_init_mode_sens": 3,
+                # In version 5.1.1 the full initialization of sensitivities crashes where there are beads.
+                "consistent_init_mode_sens": 0 if "par_radius" in column else 1,
                 "user_solution_times": t,
                 "sections": {
                     "nsec": len(sections),

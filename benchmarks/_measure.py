@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from pdegrey import ComputationError
+from pdegrey._progress import Progress, listening
 
 Work = Callable[[], Any]
 
@@ -33,10 +34,14 @@ class Measurement:
 
 
 def _turn(work: Work) -> Measurement:
+    """A run that has had to compile does not count."""
     seconds = list[float]()
     while math.fsum(seconds) < _TURN_SECONDS:
-        start, answer = time.process_time(), work()
-        seconds.append(time.process_time() - start)
+        heard: list[Progress] = []
+        with listening(heard.append):
+            start, answer = time.process_time(), work()
+            taken = time.process_time() - start
+        seconds += [] if any(progress.compiling for progress in heard) else [taken]
     return Measurement(answer, min(seconds), _peak_megabytes())
 
 

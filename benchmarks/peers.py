@@ -177,11 +177,11 @@ def gradient_simulation() -> None:
         gradients.GRADIENT_TIMES,
         gradients.salt_trace(0.3),
     )
-    cadet, values = Gradient(5, 14, 1e-5, samples=tuple(zip(t, salt, strict=True))), gradients.GRADIENT_VALUES
+    cadet, values = Gradient(5, 18, 1e-5, samples=tuple(zip(t, salt, strict=True))), gradients.GRADIENT_VALUES
     if not installed(cadet):
         skip(title)
         return
-    ours, reference = Ours("gradient"), replace(cadet, elements=24, tolerance=1e-6)(t, values)
+    ours, reference = Ours("gradient"), replace(cadet, elements=32, tolerance=1e-6)(t, values)
 
     def work(solver: Any) -> Work:
         return partial(_our_gradient, t, values, salt) if solver is ours else partial(solver, t, values)

@@ -230,7 +230,7 @@ class Stepper:
             check_time()
             # Often enough to notice a time limit or Ctrl-C within a fraction of a second.
             size = (w.globals + w.elements * w.element.nodes * w.fields) * run.state.columns
-            run.pause_at = min(run.attempts + min(max(_PAUSE // size, 1), _WINDOW // 4 if watch else limit), limit)
+            run.pause_at = min(run.attempts + min(max(_PAUSE // size, 1), _WINDOW if watch else limit), limit)
             run.pause_sample = run.next_sample + _SAMPLES_A_PAUSE
             status = integrate(run.address)
         if self.system.mesh_tolerance and run.most_elements == w.capacity:

@@ -21,7 +21,7 @@ CHEAP_ODES = 60
 # node by node.
 _MOST_FIXED_NONLINEAR, _MOST_FIXED_LINEAR, _MOST_FIXED_UNAIDED = 30, 60, 400
 _LONG_RECORD = 300
-# The matrix exponential also reads a sample in a third of the time, which is worth one level more if there are so many.
+# The matrix exponential also reads its samples more quickly, which is worth one level more if there are so many.
 _MANY_SAMPLES, _MOST_FIXED_SAMPLED = 20_000, 100
 # One refinement leaves about a third of such an e2, which would still veto the level.
 _HOPELESS_E2 = 0.3

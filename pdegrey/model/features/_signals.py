@@ -62,11 +62,8 @@ _scanned = lru_cache(maxsize=_SCANS_KEPT)(Signal._scan_anew)
 def find_signals(equations: sym.Equations, rows: Iterable[sym.Expr], variable: sym.Expr) -> list[Signal]:
     """The signals in `rows` that could hold a narrow feature."""
     if variable is sym.T:
-        unknown = {*equations.uniform, *equations.local, *equations.lumped_rates} - {
-            sym.T,
-            sym.X,
-            *equations.scope.constants,
-        }
+        known = {sym.T, sym.X, *equations.scope.constants}
+        unknown = {*equations.uniform, *equations.local, *equations.lumped_rates} - known
     else:
         unknown = {*equations.local, *equations.impulses.values()} - {sym.X}
     in_place = {sym.X_INSIDE: sym.X} | {symbol: sym.gate(argument) for argument, symbol in equations.switches.items()}
