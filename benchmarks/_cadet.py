@@ -94,8 +94,8 @@ class Cadet:
             },
             "solver": {
                 "nthreads": 1,
-                # In version 5.1.1 the full initialization of sensitivities crashes where there are beads.
-                "consistent_init_mode_sens": 0 if "par_radius" in column else 1,
+                # They start at zero. In version 5.1.1 their initialization fails now and then, or crashes.
+                "consistent_init_mode_sens": 0,
                 "user_solution_times": t,
                 "sections": {
                     "nsec": len(sections),

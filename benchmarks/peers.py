@@ -177,7 +177,7 @@ def gradient_simulation() -> None:
         gradients.GRADIENT_TIMES,
         gradients.salt_trace(0.3),
     )
-    cadet, values = Gradient(5, 18, 1e-5, samples=tuple(zip(t, salt, strict=True))), gradients.GRADIENT_VALUES
+    cadet, values = Gradient(5, 20, 1e-5, samples=tuple(zip(t, salt, strict=True))), gradients.GRADIENT_VALUES
     if not installed(cadet):
         skip(title)
         return

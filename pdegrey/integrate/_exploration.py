@@ -11,7 +11,7 @@ from pdegrey.integrate._run import Run
 from pdegrey.model import Program
 
 # The rough mesh has about this many elements of degree 2 on each coordinate, or this many finite volumes in all.
-_ELEMENTS, _CELLS = 6, 24
+_ELEMENTS, _CELLS = 5, 24
 # A long record of a measured input is thinned to about this many samples: only its rough effect matters.
 _SAMPLES = 200
 
@@ -60,7 +60,7 @@ def rough_system(system: DAE, values: Array) -> DAE:
         mesh = joined(MeshPlan(model, values, _ELEMENTS, None).for_each_span(values))(values)
     else:
         edges, pinned = system.mesh(values)
-        every = max(len(edges) // (_CELLS // 2 if volumes else _ELEMENTS - 2) // model.program.spans, 1)
+        every = max(len(edges) // (_CELLS // 2 if volumes else _ELEMENTS - 1) // model.program.spans, 1)
         kept = (pinned != 0) | (np.arange(len(edges)) % every == 0)
         places = np.arange(kept.sum())
         fine = np.arange(2 * places[-1] + 1) / 2

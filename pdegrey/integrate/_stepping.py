@@ -15,8 +15,9 @@ from pdegrey.integrate._run import FINISHED, PAUSED, Run
 from pdegrey.integrate._schedule import Samples, StopPlanner, Trajectory
 from pdegrey.model import LUMPED_STORAGE
 
-# A limiter is not smooth, so that finite volumes gain nothing from a high order in time.
-_STAGES, _VOLUME_STAGES = 4, 2
+# A limiter is not smooth, so that finite volumes gain nothing from a high order in time. Nor does a rough run, which
+# with many fields is worth making cheaper.
+_STAGES, _FEW_STAGES, _MANY_FIELDS = 4, 2, 6
 # Shares of the tolerance: the width over which a root is rounded off, and a correction too small to be made good.
 _ROUNDING, _UNIMPORTANT = 0.1, 0.01
 # See `Run.shortest`. One step of first order that is this short adds no error that could be seen.
@@ -49,7 +50,7 @@ _ROUGH_TOLERANCE, _MOST_ROUGH_ATTEMPTS = 1e-2, 1_000
 _NO_SAMPLES = Samples(np.zeros(0), np.zeros(0))
 
 
-def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = False) -> Run:
+def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = False, rough: bool = False) -> Run:
     """A run with its mesh loaded, and no stops, samples or snapshots yet. If `graded`, finite volumes may be halved."""
     program, element = system.model.program, system.element
     moving = system.mesh_tolerance is not None
@@ -57,7 +58,7 @@ def allocate_run(system: DAE, columns: int, tolerance: float, graded: bool = Fal
     elements = len(mesh[0]) - 1
     # A jump that a trial value moves into the domain adds an element.
     capacity = max(elements, _MOST_ELEMENTS) if system.mesh_tolerance else elements + 4 * bool(program.geometric)
-    stages = _VOLUME_STAGES if element.volumes else _STAGES
+    stages = _FEW_STAGES if element.volumes or (rough and len(program.fields) > _MANY_FIELDS) else _STAGES
     if graded:
         capacity = max(capacity, min(capacity << element.splits, _MOST_CELLS))
     w = allocate(program, element, capacity, slots=stages, shifts=stages // 2, moves=moving).set(moving=moving)
@@ -183,7 +184,9 @@ class Stepper:
     def _prepare(self, values: Array, varied: Indices) -> Run:
         system, program, columns = self.system, self.system.model.program, 1 + len(varied)
         if self._run is None or len(self._run.state.y) < columns:
-            self._run = allocate_run(system, columns, self.tolerance, system.element.splits > 0)
+            self._run = allocate_run(
+                system, columns, self.tolerance, system.element.splits > 0, self.samples is _NO_SAMPLES
+            )
             samples = self.samples
             self._run.set(samples=len(samples.times), sample_times=samples.times, sample_positions=samples.positions)
         run = self._run
