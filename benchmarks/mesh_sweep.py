@@ -165,7 +165,8 @@ def sharpening() -> None:
     for bo, pulse in ((1e3, 0), (1e4, 0), (1e5, 0), (1e6, 0), (3e4, 0.005)):
         problem = linear(bo, pulse, backwards=False)
         simulate = partial(pg.simulate, problem.model(bo), problem.times)
-        seconds = [measure(partial(simulate, discretization=method)).seconds for method in ("ocmfe", None)]
+        runs = measure(*(partial(simulate, discretization=method) for method in ("ocmfe", None)))
+        seconds = [run.seconds for run in runs]
         fitted = pg.fit(problem.model(bo / 3), {"t": problem.times, "y": problem.exact})
         error = 100 * abs(fitted.parameters["Bo"].value / bo - 1)
         rows.append(
