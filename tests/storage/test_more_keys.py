@@ -21,7 +21,8 @@ def holds(later, earlier):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("column", "diffusion_time"), ("spring", "likelihood"), ("decay", "gross")]
+    ("name", "words"),
+    [("column", "diffusion_time"), ("spring", "likelihood"), ("decay", "Do not rely on these values")],
 )
 def test_a_result_opens_whole_and_reports(name, words, tmp_path):
     result = pg.load_result(STORED / f"{name}.json")
