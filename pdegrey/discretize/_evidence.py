@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from pdegrey._types import Array
+from pdegrey._types import Array, Indices
 from pdegrey.discretize._cut import SHORTFALL, distance_of_influence
 from pdegrey.discretize._domain import plans_of
 from pdegrey.discretize._estimate import ErrorEstimate, contents, uniforms_of
@@ -24,6 +24,10 @@ _OVERSAMPLING = 4
 # At a shock, the speed falls by this share of its range within this share of the domain.
 _SHOCK_DROP, _SHOCK_WIDTH = 0.3, 2e-3
 _INSTANTS_SCANNED = 8
+# A front lies between two nodes if they differ by this share of the field's range. A grid holds it back from about
+# this cell Damköhler number on, which matters if the source has time to act and the front a way to go.
+_FRONT_JUMP, _MOST_DAMKOHLER, _LEAST_GROWTH, _LEAST_TRAVEL = 0.3, 2.0, 5.0, 1e-3
+_ACROSS_FRONT = np.linspace(0.05, 0.95, 10)
 
 _GAUSS_AT, _GAUSS_WEIGHTS = legendre.leggauss(6)
 
@@ -47,6 +51,7 @@ def objections(system: DAE, values: Array, profiles: Profiles, estimate: ErrorEs
         *_early_cut(system, values, profiles),
         *_large_residual(system, uniforms_of(system, values, profiles), profiles.times, estimate, present),
         *_imbalance(system, values, profiles, present),
+        *_pinned_front(system, values, profiles, present),
     ]
 
 
@@ -176,6 +181,53 @@ def _imbalance(system: DAE, values: Array, profiles: Profiles, present: Array) -
     return []
 
 
+def _pinned_front(system: DAE, values: Array, profiles: Profiles, present: Array) -> list[Objection]:
+    """A source that amplifies its own field drives a front, which stalls on any grid that has no node inside it.
+
+    The nodes on both sides then rest in stable states, so grids agree and the error's integral is slight.
+    """
+    program, coordinates = system.model.program, system.model.analysis.coordinates
+    reacting = [k for k in system.model.analysis.terms.sampled if present[k] and program.fields[k].differential]
+    if program.affine or not reacting:
+        return []
+    instant, span, x, u = _inner_nodes(system, profiles)
+    duration, gaps, jumps = profiles.times[-1] - system.t0, np.diff(x), np.diff(u)
+    for field in reacting:
+        form = program.fields[field]
+        own = span == form.span
+        steep = np.abs(jumps[field]) > _FRONT_JUMP * np.ptp(u[field, own])
+        at = np.flatnonzero(steep & own[1:] & own[:-1] & (np.diff(instant) == 0))
+        if not len(at):
+            continue
+        uniform, h = uniforms_of(system, values, profiles)[instant[at]], gaps[at, None]
+        middle, between = x[at, None] + h / 2, u[:, at, None] + jumps[:, at, None] * _ACROSS_FRONT
+        with np.errstate(all="ignore"):
+            zero = 0 * between
+            equation = program.strong_form(middle, middle, between, zero, zero, zero, uniform.T[..., None])[field]
+            speed, diffusivity, decay = (by / (equation[1] + zero[0]) for by in equation[2:])
+            speed, diffusivity, growth = np.abs(speed), np.abs(diffusivity), np.maximum(-decay, 0.0)
+            travel = duration * (speed + np.sqrt(growth * diffusivity))
+            fast = growth > np.maximum(_MOST_DAMKOHLER * (speed / h + diffusivity / h**2), _LEAST_GROWTH / duration)
+        if len(held := np.flatnonzero(np.any(fast & (travel > _LEAST_TRAVEL * np.ptp(x[own])), axis=1))):
+            place = coordinates.position(form.span, middle[held[-1], 0], uniform[held[-1]])
+            return [
+                Objection(
+                    f"The reaction front of {form.name} near {coordinates.names[form.span]} = {place:.3g} is thinner "
+                    "than the spacing of the nodes, which holds it back."
+                )
+            ]
+    return []
+
+
+def _inner_nodes(system: DAE, profiles: Profiles) -> tuple[Indices, Indices, Array, Array]:
+    """For each node that has an equation, at each time: the time's number, the span, the place and u [field, node]."""
+    instant, left, size, u, _ = profiles.by_element(system)
+    inner = np.s_[..., :] if system.element.volumes else np.s_[..., 1:-1]
+    x = left[:, None] + size[:, None] * system.element.node_at[inner]
+    instant, span = np.repeat([instant, system.spans_of(left, size)], x.shape[1], axis=1)
+    return instant, span, x.ravel(), u[inner].reshape(len(u), -1)
+
+
 def open_shocks(system: DAE, values: Array, profiles: Profiles) -> list[Objection]:
     """Shocks in equations that are not in conservation form. No grid can answer those."""
     model = system.model
@@ -185,19 +237,17 @@ def open_shocks(system: DAE, values: Array, profiles: Profiles) -> list[Objectio
 
 def _open_shocks(system: DAE, values: Array, profiles: Profiles, span: int) -> list[Objection]:
     model, coordinates = system.model, system.model.analysis.coordinates
-    instant, left, size, u, _ = profiles.by_element(system)
-    here = system.spans_of(left, size) == span
-    instant, left, size, u = instant[here], left[here], size[here], u[:, here]
-    own = np.s_[..., :] if system.element.volumes else np.s_[..., 1:-1]
-    x, uniform = left[:, None] + size[:, None] * system.element.node_at[own], uniforms_of(system, values, profiles)
+    instant, spans, x, u = _inner_nodes(system, profiles)
+    instant, x, u = (array[..., spans == span] for array in (instant, x, u))
+    uniform = uniforms_of(system, values, profiles)
     # At one place for all nodes, so that a jump of a coefficient is not taken for a shock.
-    middle, length, zero = (x.min() + x.max()) / 2, np.ptp(x), 0 * u[own]
-    equations = model.program.strong_form(middle, middle, u[own], zero, zero, zero, uniform[instant].T[..., None])
+    middle, length, zero = (x.min() + x.max()) / 2, np.ptp(x), 0 * u
+    equations = model.program.strong_form(middle, middle, u, zero, zero, zero, uniform[instant].T)
     for field in (f for f in model.analysis.terms.quasilinear if model.program.fields[f].span == span):
         with np.errstate(all="ignore"):
             speeds = np.nan_to_num(equations[field][2] / equations[field][1] + 0 * x)
         for k, time in enumerate(profiles.times):
-            at, speed = x[instant == k].ravel(), speeds[instant == k].ravel()
+            at, speed = x[instant == k], speeds[instant == k]
             beyond = np.maximum(np.searchsorted(at, at + _SHOCK_WIDTH * length), np.arange(len(at)) + 1)
             drops = speed - speed[beyond.clip(max=len(at) - 1)]
             if drops.max() > max(_SHOCK_DROP * np.ptp(speeds), 1e-3 * np.abs(speeds).max()):

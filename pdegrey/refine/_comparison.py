@@ -9,12 +9,13 @@ import numpy as np
 from pdegrey._progress import report
 from pdegrey._types import Array
 from pdegrey.discretize import output_reaches
-from pdegrey.integrate import Samples, Simulator, Trajectory
+from pdegrey.integrate import Trajectory
 from pdegrey.refine._driver import Attempt, Need
 from pdegrey.refine._inner import worth_refining
 from pdegrey.refine._ladder import CHEAP_ODES, REFINEMENT, Ladder
 from pdegrey.refine._levels import Level
 from pdegrey.refine._run import Run
+from pdegrey.refine._timing import front_beside_a_sample
 
 # No method is trusted to leave less than this share of its error after one refinement. Where the changes from level to
 # level show a slower rate, as they do at a singularity, that is used, up to the second figure.
@@ -35,7 +36,7 @@ class Comparison:
     def __init__(self, simulate_on: Callable[[Level], Run], tolerance: float, ladder: Ladder | None = None) -> None:
         self._ladder = ladder
         self._simulate_on, self._tolerance = lru_cache(maxsize=3)(simulate_on), tolerance
-        self._error = math.inf
+        self._error, self._useful = math.inf, False
         # The changes between the levels so far, as long as each followed from the one before, and the last of them.
         self._changes: list[float] = []
         self._last: Level | None = None
@@ -45,7 +46,7 @@ class Comparison:
         coarse = self._simulate_on(level)
         self._first = self._first or coarse
         if level != self._last:
-            self._changes, self._error = [], math.inf
+            self._changes, self._error, self._useful = [], math.inf, False
         if finer is None:
             return Attempt(Need.OTHER_METHOD, (coarse, self._error), [coarse], self._error)
         if self._ladder and self._ladder.is_outgrown(level, coarse):
@@ -56,10 +57,14 @@ class Comparison:
         # Richardson: the finer solution has only a share of the difference left as its own error.
         share = max(level.error_ratio(finer), _LEAST_SHARE, self._observed_share(level))
         self._error = self._changes[-1] * share / (1 - share)
-        result = (fine, self._error) if self._error < _USELESS or fine.shocks else None
         if self._error > self._tolerance:
             self._last = worth_refining(level, finer, self._change_between)
-        return Attempt(self._need(finer, fine), result, [fine], self._error, self._last)
+        need, error = self._need(finer, fine), self._error
+        if need is Need.NOTHING and front_beside_a_sample(coarse, fine):
+            need, error = Need.POLISH, math.inf
+        # A large change after a small one has disproved the earlier result, and so takes its place.
+        self._useful |= self._error < _USELESS
+        return Attempt(need, (fine, error) if self._useful or fine.shocks else None, [fine], self._error, self._last)
 
     def _change_between(self, level: Level, finer: Level) -> float:
         return self._change(self._simulate_on(level).trajectory, self._simulate_on(finer).trajectory)
@@ -68,9 +73,7 @@ class Comparison:
         if self._error > self._tolerance:
             return Need.MUCH_FINER if self._error > _FAR_OFF * self._tolerance else Need.FINER
         cheap = finer.grid.traits.order is None and not finer.grid.moves and fine.trajectory.odes < CHEAP_ODES
-        if (cheap and self._error > _AMPLE * self._tolerance) or _front_beside_a_sample(fine):
-            return Need.POLISH
-        return Need.NOTHING
+        return Need.POLISH if cheap and self._error > _AMPLE * self._tolerance else Need.NOTHING
 
     def _observed_share(self, level: Level) -> float:
         if len(self._changes) < 2 or not self._changes[-2] > 0:
@@ -102,25 +105,3 @@ def _spreads(trajectory: Trajectory) -> Array:
     size = np.abs(trajectory.outputs).max(axis=0)
     spread = np.maximum(trajectory.outputs.std(axis=0), 1e-4 * size if len(trajectory.outputs) > 2 else size)
     return np.maximum(spread, 1e-300)
-
-
-def _front_beside_a_sample(run: Run) -> bool:
-    """Whether a nonlinear front passes closer to a sample than its timing is known.
-
-    Two levels can then agree only because both have put it on the same side.
-    """
-    simulator, outputs = run.simulator, run.trajectory.outputs
-    system, times, positions = simulator.system, simulator.samples.times, simulator.samples.positions
-    tolerance = system.mesh_tolerance or 0.0
-    if system.model.program.affine or tolerance < 1e-6:
-        return False
-    # A front that thin shows as a jump between two samples.
-    steps = np.abs(np.diff(outputs, axis=0)) > 0.9 * np.ptp(outputs, axis=0)
-    if not steps.any():
-        return False
-    doubt = 4 * tolerance * (times[-1] - system.t0)
-    before = np.flatnonzero(steps.any(axis=1))
-    inner = np.column_stack([times[before] + doubt, times[before + 1] - doubt]).clip(system.t0, times[-1]).ravel()
-    beside, order = np.column_stack([before, before + 1]).ravel(), np.argsort(inner)
-    closer = Simulator(system, Samples(inner[order], positions[beside][order]), tolerance).simulate(system.values)
-    return bool(np.any(np.abs(closer.outputs - outputs[beside][order]) > 0.3 * np.ptp(outputs, axis=0)))

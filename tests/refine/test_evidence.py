@@ -53,6 +53,48 @@ def test_a_reaction_zone_between_the_nodes_breaks_the_balance():
     assert not reasons(model, pg.OCFE(40, 6), 1.0)
 
 
+def bistable(bo, output="u(0.5)"):
+    """A front that starts at x = 1/4, and travels at 1/2 with the width 1 / bo."""
+    u = {"equation": f"u_t = u_xx / {bo} + {2 * bo} * u * (1 - u) * (u - 0.25)", "left": "u_x = 0", "right": "u_x = 0"}
+    return pde({"y": output}, u=u | {"initial": f"(1 - tanh({bo / 2} * (x - 0.25))) / 2"})
+
+
+def bistable_front(bo, x, t):
+    return (1 - np.tanh(bo / 2 * (x - 0.25 - t / 2))) / 2
+
+
+@pytest.mark.parametrize("bo", [1e5, 1e6])
+def test_a_reaction_front_that_stalls_on_fixed_elements_arrives_on_defaults(bo):
+    result = pg.simulate(bistable(bo), T / 4.4)
+    assert result["y"] == pytest.approx(bistable_front(bo, 0.5, T / 4.4), abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["central", "upwind", "ocfe"])
+def test_a_reaction_front_that_a_given_method_holds_back_is_reported(method):
+    u = {"equation": "u_t = -0.5 * u_x - 1e5 * u * (u - 1) * (u - 0.5)", "initial": "step(0.25 - x)", "left": "u = 1"}
+    with pytest.warns(RuntimeWarning, match="The reaction front of u near x = 0.25.* holds it back"):
+        assert pg.simulate(pde({"y": "u(0.5)"}, u=u), T / 4.4, discretization=method).error == np.inf
+
+
+def test_a_reaction_front_with_no_transport_is_meant_to_stand():
+    u = {"equation": "u_t = 1000 * u * (1 - u) * (u - 0.25)", "initial": "0.1 + 0.6 * step(0.25 - x)"}
+    assert not reasons(pde({"y": "integral(u)"}, u=u), pg.Central(40), 1.0)
+
+
+@pytest.mark.filterwarnings("ignore:The finest grid tried is not enough")
+@pytest.mark.parametrize("along", ["t", "x"])
+def test_a_front_that_two_levels_put_before_all_the_samples_in_it_is_not_called_resolved(along):
+    bo, across = 1e5, 0.5 + 1.2e-4 * np.linspace(-1, 1, 60)
+    if along == "t":
+        t, x = np.union1d(np.linspace(0.0225, 0.9, 40), across), 0.5
+    else:
+        t, x = np.append(np.full(62, 0.5), 0.9), np.concatenate([[0.4], (across + 0.5) / 2, [0.6, 0.9]])
+    model = bistable(bo, {"value": "u(x)", "position": "depth"})
+    result = pg.simulate(model, t, positions=x, discretization=pg.OCMFE(degree=3), tolerance=1e-3)
+    error = relative_error(result["y"], bistable_front(bo, x, t))
+    assert error < 5e-3 or (result.warnings and result.error > error)
+
+
 @pytest.mark.parametrize("equation", ["u_t + u^2 * u_x = 0", "(1 + 2 / (1 + u)^2) * u_t + u_x = 0"])
 def test_a_shock_outside_conservation_form_is_reported(equation):
     model = pde({"y": "integral(u)"}, u={"equation": equation, "initial": "step(0.3 - x)", "left": "u = 1"})

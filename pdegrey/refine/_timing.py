@@ -1,0 +1,51 @@
+"""Fronts that are thinner than the samples are apart. Two levels can agree only because both have put one on the same
+side of a sample."""
+
+import numpy as np
+
+from pdegrey._types import Array, Indices
+from pdegrey.integrate import Samples, Simulator
+from pdegrey.refine._run import Run
+
+# A step of this share of an output's range is a front, if those beside it stay under this share of it.
+_FRONT_STEP, _ISOLATED = 0.2, 0.2
+# It is sought at these shares of the way from one sample to the other.
+_APPROACH = np.geomspace(1e-6, 1.0, 100)
+# A moving mesh times a front to no better than this many tolerances of the run. Below the second figure, a front that
+# is still beside a sample is taken to be on it.
+_TIMING_PER_TOLERANCE, _FINEST_TOLERANCE = 4.0, 1e-6
+
+
+def front_beside_a_sample(coarse: Run, fine: Run) -> bool:
+    """Whether a nonlinear front passes closer to a sample than its timing is known."""
+    system, times, outputs = fine.simulator.system, fine.simulator.samples.times, fine.trajectory.outputs
+    tolerance = system.mesh_tolerance or 0.0
+    if system.model.program.affine or 0 < tolerance < _FINEST_TOLERANCE:
+        return False
+    steps = np.abs(np.diff(outputs, axis=0, prepend=outputs[:1], append=outputs[-1:]))
+    large = steps[1:-1] > _FRONT_STEP * np.ptp(outputs, axis=0)
+    before, column = np.nonzero(large & (_ISOLATED * steps[1:-1] > np.maximum(steps[:-2], steps[2:])))
+    if not len(before):
+        return False
+    beside, across, column = np.append(before, before + 1), np.append(before + 1, before), np.tile(column, 2)
+    clear, was_clear = (_clearances(run, beside, across, column) for run in (fine, coarse))
+    gaps = np.abs(times[across] - times[beside])
+    untimed = (gaps > 0) & (clear * gaps < _TIMING_PER_TOLERANCE * tolerance * (times[-1] - system.t0))
+    # What is left of the error may be as large as the last change. A jump right at a sample is an event of the model.
+    return bool(np.any((untimed & (clear > _APPROACH[0])) | (clear < np.abs(was_clear - clear))))
+
+
+def _clearances(run: Run, beside: Indices, across: Indices, column: Indices) -> Array:
+    """The share of the way, from each sample `beside` a front to the one `across` it, that lies before the front."""
+    simulator, outputs = run.simulator, run.trajectory.outputs
+    # The run ends where it did, so that it takes the same steps.
+    times, positions = (
+        np.append(known[beside, None] + np.outer(known[across] - known[beside], _APPROACH), known[-1])
+        for known in (simulator.samples.times, simulator.samples.positions)
+    )
+    order = np.argsort(times, kind="stable")
+    closer = Simulator(simulator.system, Samples(times[order], positions[order]), simulator.tolerance)
+    found = closer.simulate(run.values).outputs[np.argsort(order)[:-1]]
+    found = found.reshape(len(beside), len(_APPROACH), -1)[np.arange(len(beside)), :, column]
+    own, other = outputs[beside, column, None], outputs[across, column, None]
+    return np.where(np.abs(found - own) > np.abs(found - other), _APPROACH, 1.0).min(axis=1)
