@@ -1,4 +1,4 @@
-"""Fits of simulated data from poor guesses. The search was tuned on the first half of the models only."""
+"""Fits of simulated data from poor guesses. The search was tuned on the first list of models only."""
 
 import time
 from dataclasses import dataclass
@@ -66,8 +66,6 @@ TUNED = [
          {"u": 0.5, "k": 0.4}, [(0.5, 400), (0.005, 0.01), (100, 1e-6)]),
     Case("periodic heating", slab("c(0.5)", "c_t = D * c_xx", "c = sin(w * t)"), 20, {"D": 0.5, "w": 3},
          [(0.5, 1), (0.05, 7), (10, 2)]),
-]
-HELD_OUT = [
     Case("enzyme, decades off", lumped("S", S=("-V * S / (K + S)", 10)), 10, {"V": 2, "K": 3},
          [(1e4, 10), (1e-6, 1e4), (1e-3, 1e-2)]),
     Case("van der Pol", lumped("p", p=("v", 2), v=("m * (1 - p^2) * v - w^2 * p", 0)), 40, {"m": 1.5, "w": 1.4},
@@ -93,6 +91,24 @@ HELD_OUT = [
          {"D": 0.01, "s": 12}, [(0.01, 1), (1, 40), (100, 3)]),
     Case("Fisher front", slab("c(0.8)", "c_t = 0.002 * c_xx + r * c * (1 - c / K)", "c = K"), 20, {"r": 1, "K": 2},
          [(0.01, 1), (20, 0.1), (0.1, 300)]),
+]
+HELD_OUT = [
+    Case("two tanks", lumped("b", a=("(1 - a) / p", 0), b=("(a - b) / 3 - k * b", 0)), 40, {"p": 6, "k": 0.2},
+         [(1e-5, 1e-5), (1e5, 100), (1e-3, 1e4)]),
+    Case("driven pendulum", lumped("p", p=("v", 0), v=("f * sin(w * t) - sin(p) - 0.3 * v", 0)), 60,
+         {"f": 0.3, "w": 1.7}, [(1, 0.4), (0.01, 5), (0.1, 1)]),
+    Case("substrate inhibition", lumped("S", S=("-V * S / (1 + S + S^2 / K)", 20)), 60, {"V": 1.5, "K": 4},
+         [(1e3, 1e6), (1e-4, 1e-4), (0.1, 1e8)]),
+    Case("late spike", lumped("h", h=("g * exp(-((t - s) / 0.5)^2) - h / 2", 0)), 80, {"g": 5, "s": 57},
+         [(1, 10), (0.01, 200), (100, 30)]),
+    Case("quenched plate", slab("c(1)", "c_t = a * c_xx", "c_x = B * c", 1), 60, {"a": 0.02, "B": 4},
+         [(100, 1e-6), (1e-6, 1e6), (1e3, 1e4)]),
+    Case("membrane lag", slab("-D * c_x(1)", "c_t = D * c_xx", "c = K", right="c = 0"), 30, {"D": 0.03, "K": 7},
+         [(100, 1e-3), (1e-5, 1e3), (1e-3, 1e-6)]),
+    Case("retarded pulse", slab("c(1)", "R * c_t = D * c_xx - c_x", "c - D * c_x = step(0.5 - t)"), 15,
+         {"R": 6, "D": 0.005}, [(0.1, 1e-5), (100, 1), (1, 1e3)]),
+    Case("second-order bed", slab("c(1)", "c_t = D * c_xx - c_x - k * c^2", "c - D * c_x = 1"), 3,
+         {"D": 0.03, "k": 2}, [(1e3, 1e-6), (1e-4, 1e4), (1e2, 1e3)]),
 ]
 # fmt: on
 

@@ -27,6 +27,8 @@ NOTHING: Indices = np.zeros(0, np.int64)
 _FELT = 1e-3
 _OF_SPACING = 0.3
 _LONG_RECORD = 1000
+# The exponential's outputs are rough to about this times its stiffness, and the best step is the root of that.
+_ROUNDING, _LEAST_STEP = 5e-17, 1e-7
 
 
 @cache
@@ -123,7 +125,7 @@ class Simulator:
             # Cells that adapt make the outputs rough in the parameters, to about the square of their spacing.
             step = max(min(math.sqrt(self.tolerance), 2e-3), _OF_SPACING * self.system.element.spacing)
         else:
-            step = min(max(math.sqrt(2e-16 * self._path.stiffness), 1e-7), 1e-4)
+            step = max(math.sqrt(_ROUNDING * self._path.stiffness), _LEAST_STEP)
         guesses = [parameter.value for parameter in self.system.model.parameters.values()]
         found = np.empty((len(varied), *outputs.shape))
         for row, k in enumerate(varied):

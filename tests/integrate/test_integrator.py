@@ -125,3 +125,18 @@ def test_finite_volumes_and_their_sensitivities_match_collocation(name):
     found = simulator.simulate(values, np.arange(len(values)))
     assert relative_error(found.outputs, outputs) < 5e-3
     assert_close(problem, found.sensitivities, expected, 3e-2)
+
+
+@pytest.mark.parametrize("diffusivity", [10.0, 100.0, 1000.0])
+def test_the_exponential_s_sensitivity_is_not_its_rounding_in_a_very_stiff_model(diffusivity):
+    """A sheet that dries through a film is nearly well mixed, and decays at the rate h / (1 + h / 3D)."""
+    t, h = np.linspace(0.5, 100, 50), 0.02
+    sheet = {"equation": "c_t = D * c_xx", "initial": 1, "left": f"D * c_x = {h} * c", "right": "c_x = 0"}
+    model = pg.Model(
+        domain={"x": [0, 1]}, parameters={"D": diffusivity}, fields={"c": sheet}, outputs={"y": "integral(c)"}
+    )
+    system = pg.OCFE(6, 12).discretize(model, stop=100)._dae
+    simulator = Simulator(system, Samples(t, np.full(len(t), np.nan)), 1e-6)
+    found = simulator.simulate(system.values, np.array([0])).sensitivities[0, :, 0]
+    assert simulator.differences
+    assert diffusivity * found == pytest.approx(-(h**2) / 3 / diffusivity * t * np.exp(-h * t), abs=2e-3)

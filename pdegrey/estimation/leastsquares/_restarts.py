@@ -142,6 +142,8 @@ class _Search:
         self._least = math.inf if ended is None else unexplained(weighting, ended.predicted)
         # The last descent that ended at the least misfit.
         self._leader = ended
+        # The last leader that was found to lie on a plateau.
+        self._plateau: Minimum | None = None
         self._tried: list[Array] = []
         self.found: Array | None = None
 
@@ -169,15 +171,18 @@ class _Search:
         leader = self._leader
         if leader is None or self._least > _FEATURELESS:
             return
-        # A descent sticks where a slope is so slight that rounding has made it up.
-        centre, flat = leader.estimate, np.flatnonzero(idle(self._weighting, leader) | (leader.ending is Ending.STUCK))
-        middle = self._point(centre) if len(flat) else None
+        centre, middle = leader.estimate, self._point(leader.estimate)
         if middle is None:
             return
-        for index, direction in product(flat.tolist(), (-1, 1)):
-            for point in self._ray(centre, index, centre[index], direction):
+        # A descent sticks where a slope is so slight that rounding has made it up.
+        flat = idle(self._weighting, leader) | (leader.ending is Ending.STUCK)
+        for index, direction in product(range(len(centre)), (-1, 1)):
+            for count, point in enumerate(self._ray(centre, index, centre[index], direction, _DECADES)):
                 if np.sum((point.residual - middle.residual) ** 2) > _SAME_BASIN * middle.misfit:
-                    yield point.values, "plain"
+                    # The slopes do not show every plateau, as one sample on a sharp edge makes them steep.
+                    if flat[index] or count >= _NEARBY:
+                        self._plateau = leader
+                        yield point.values, "plain"
                     break
 
     def _rounds(self) -> Iterator[list[_Point]]:
@@ -201,8 +206,9 @@ class _Search:
         points = [middle] if middle else []
         for index, unknown in enumerate(self._problem.unknowns):
             size = centre[index] or unknown.guess or 1.0
-            line = [*self._ray(centre, index, size, -1)[::-1], *points[: bool(middle)]]
-            line += self._ray(centre, index, size, 1)
+            steps = _DECADES if self._is_dubious() else _DECADES[:_NEARBY]
+            below, above = ([*self._ray(centre, index, size, direction, steps)] for direction in (-1, 1))
+            line = [*below[::-1], *points[: bool(middle)], *above]
             for _ in range(_BISECTIONS):
                 self._bisect(line, index, _room)
             for _ in range(filling):
@@ -212,10 +218,11 @@ class _Search:
                 points.append(mirror)
         return points
 
-    def _ray(self, centre: Array, index: int, size: float, direction: int) -> list[_Point]:
+    def _ray(
+        self, centre: Array, index: int, size: float, direction: int, steps: tuple[float, ...]
+    ) -> Iterator[_Point]:
         """Outwards until a bound, a failure, or a change that has come and gone."""
         unknown, points, changed = self._problem.unknowns[index], list[_Point](), False
-        steps = _DECADES if self._is_dubious() else _DECADES[:_NEARBY]
         # Where the fit has failed, its neighbours will too.
         for decades in steps if self._least < math.inf else steps[1:]:
             value = size * 10 ** (direction * decades)
@@ -226,9 +233,9 @@ class _Search:
             still = bool(points) and np.linalg.norm(point.residual - points[-1].residual) < _SAME_CURVE
             changed |= bool(points) and not still
             points.append(point)
+            yield point
             if inside != value or (still and changed):
                 break
-        return points
 
     def _bisect(self, line: list[_Point], index: int, merit: Callable[[_Point, _Point, float], float]) -> None:
         """Add a point between the two of most merit, among those that may have a better fit between them."""
@@ -333,7 +340,7 @@ class _Search:
             self._least = misfit
         elif self._leader is not None:
             apart = (iterate.predicted - self._leader.predicted) / self._weighting.spread
-            if np.mean(apart**2) < _SAME_BASIN * self._least and not is_degenerate(self._weighting, self._leader):
+            if np.mean(apart**2) < _SAME_BASIN * self._least and not self._is_degenerate(self._leader):
                 raise _Returned
 
     def _is_final(self, minimum: Minimum) -> bool:
@@ -350,4 +357,7 @@ class _Search:
         leader = self._leader
         if leader is None or leader.ending is Ending.STUCK:
             return True
-        return fits_badly(self._weighting, leader) or is_degenerate(self._weighting, leader)
+        return fits_badly(self._weighting, leader) or self._is_degenerate(leader)
+
+    def _is_degenerate(self, leader: Minimum) -> bool:
+        return leader is self._plateau or is_degenerate(self._weighting, leader)

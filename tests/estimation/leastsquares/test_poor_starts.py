@@ -139,3 +139,14 @@ def test_the_time_limit_leaves_the_best_values_so_far(slow, simulations):
     assert minimum.ending is Ending.TIMED_OUT and minimum.predicted == pytest.approx(a * np.exp(-k * T))
     assert np.sum((minimum.predicted - y) ** 2) <= 1.001 * min(misfits[:-1]) < misfits[0]
     assert type(pickle.loads(pickle.dumps(stop.value))) is _progress.TimeLimitError
+
+
+def test_a_plateau_is_left_although_a_sample_on_a_sharp_edge_gives_it_a_slope():
+    """The fit ends with no dispersion at all, and with the pulse's edge on a sample."""
+    t, feed = np.linspace(0.1, 20, 200), "c - D * c_x = step(t - s) - step(t - s - 0.5)"
+    column = {"equation": "c_t = D * c_xx - c_x", "initial": 0, "left": feed, "right": "c_x = 0"}
+    model = pg.Model(
+        domain={"x": [0, 1]}, parameters=positive(D=3e-9, s=12), fields={"c": column}, outputs={"y": "c(1)"}
+    )
+    y = breakthrough((t - 12).clip(1e-9), 100) - breakthrough((t - 12.5).clip(1e-9), 100) + 0.3 * NOISE
+    assert values(pg.fit(model, {"t": t, "y": y})) == pytest.approx([0.01, 12], rel=0.05)
