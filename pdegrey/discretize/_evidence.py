@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from pdegrey._types import Array, Indices
+from pdegrey._types import Array
 from pdegrey.discretize._cut import SHORTFALL, distance_of_influence
 from pdegrey.discretize._domain import plans_of
 from pdegrey.discretize._estimate import ErrorEstimate, contents, uniforms_of
@@ -187,13 +187,16 @@ def _pinned_front(system: DAE, values: Array, profiles: Profiles, present: Array
     The nodes on both sides then rest in stable states, so grids agree and the error's integral is slight.
     """
     program, coordinates = system.model.program, system.model.analysis.coordinates
-    reacting = [k for k in system.model.analysis.terms.sampled if present[k] and program.fields[k].differential]
+    forms = program.fields
+    reacting = [
+        k for k in system.model.analysis.terms.sampled if present[k] and forms[k].differential and forms[k].order
+    ]
     if program.affine or not reacting:
         return []
-    instant, span, x, u = _inner_nodes(system, profiles)
+    instant, span, x, u = profiles.by_node(system)
     duration, gaps, jumps = profiles.times[-1] - system.t0, np.diff(x), np.diff(u)
     for field in reacting:
-        form = program.fields[field]
+        form = forms[field]
         own = span == form.span
         steep = np.abs(jumps[field]) > _FRONT_JUMP * np.ptp(u[field, own])
         at = np.flatnonzero(steep & own[1:] & own[:-1] & (np.diff(instant) == 0))
@@ -219,15 +222,6 @@ def _pinned_front(system: DAE, values: Array, profiles: Profiles, present: Array
     return []
 
 
-def _inner_nodes(system: DAE, profiles: Profiles) -> tuple[Indices, Indices, Array, Array]:
-    """For each node that has an equation, at each time: the time's number, the span, the place and u [field, node]."""
-    instant, left, size, u, _ = profiles.by_element(system)
-    inner = np.s_[..., :] if system.element.volumes else np.s_[..., 1:-1]
-    x = left[:, None] + size[:, None] * system.element.node_at[inner]
-    instant, span = np.repeat([instant, system.spans_of(left, size)], x.shape[1], axis=1)
-    return instant, span, x.ravel(), u[inner].reshape(len(u), -1)
-
-
 def open_shocks(system: DAE, values: Array, profiles: Profiles) -> list[Objection]:
     """Shocks in equations that are not in conservation form. No grid can answer those."""
     model = system.model
@@ -237,7 +231,7 @@ def open_shocks(system: DAE, values: Array, profiles: Profiles) -> list[Objectio
 
 def _open_shocks(system: DAE, values: Array, profiles: Profiles, span: int) -> list[Objection]:
     model, coordinates = system.model, system.model.analysis.coordinates
-    instant, spans, x, u = _inner_nodes(system, profiles)
+    instant, spans, x, u = profiles.by_node(system)
     instant, x, u = (array[..., spans == span] for array in (instant, x, u))
     uniform = uniforms_of(system, values, profiles)
     # At one place for all nodes, so that a jump of a coefficient is not taken for a shock.

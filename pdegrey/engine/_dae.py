@@ -88,3 +88,11 @@ class Profiles:
             for array in (self.y, self.slope)
         )
         return instant, self.edges[instant, e], self.edges[instant, e + 1] - self.edges[instant, e], u, u_t
+
+    def by_node(self, system: DAE) -> tuple[Indices, Indices, Array, Array]:
+        """For each node with an equation, at each time: the time's number, the span, the place and u [field, node]."""
+        instant, left, size, u, _ = self.by_element(system)
+        inner = np.s_[..., :] if system.element.volumes else np.s_[..., 1:-1]
+        x = left[:, None] + size[:, None] * system.element.node_at[inner]
+        instant, span = np.repeat([instant, system.spans_of(left, size)], x.shape[1], axis=1)
+        return instant, span, x.ravel(), u[inner].reshape(len(u), -1)

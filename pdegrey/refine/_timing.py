@@ -9,7 +9,9 @@ from pdegrey.refine._run import Run
 
 # A step of this share of an output's range is a front, if those beside it stay under this share of it.
 _FRONT_STEP, _ISOLATED = 0.2, 0.2
-# It is sought at these shares of the way from one sample to the other.
+# Fronts overlap if no field differs by more than this share of its range, at any of the times that a run keeps.
+_OVERLAP = 0.15
+# A front is sought at these shares of the way from one sample to the other.
 _APPROACH = np.geomspace(1e-6, 1.0, 100)
 # A moving mesh times a front to no better than this many tolerances of the run. Below the second figure, a front that
 # is still beside a sample is taken to be on it.
@@ -20,12 +22,12 @@ def front_beside_a_sample(coarse: Run, fine: Run) -> bool:
     """Whether a nonlinear front passes closer to a sample than its timing is known."""
     system, times, outputs = fine.simulator.system, fine.simulator.samples.times, fine.trajectory.outputs
     tolerance = system.mesh_tolerance or 0.0
-    if system.model.program.affine or 0 < tolerance < _FINEST_TOLERANCE:
+    if system.model.program.affine or not system.model.program.fields or 0 < tolerance < _FINEST_TOLERANCE:
         return False
     steps = np.abs(np.diff(outputs, axis=0, prepend=outputs[:1], append=outputs[-1:]))
     large = steps[1:-1] > _FRONT_STEP * np.ptp(outputs, axis=0)
     before, column = np.nonzero(large & (_ISOLATED * steps[1:-1] > np.maximum(steps[:-2], steps[2:])))
-    if not len(before):
+    if not len(before) or _overlap(coarse, fine):
         return False
     beside, across, column = np.append(before, before + 1), np.append(before + 1, before), np.tile(column, 2)
     clear, was_clear = (_clearances(run, beside, across, column) for run in (fine, coarse))
@@ -33,6 +35,26 @@ def front_beside_a_sample(coarse: Run, fine: Run) -> bool:
     untimed = (gaps > 0) & (clear * gaps < _TIMING_PER_TOLERANCE * tolerance * (times[-1] - system.t0))
     # What is left of the error may be as large as the last change. A jump right at a sample is an event of the model.
     return bool(np.any((untimed & (clear > _APPROACH[0])) | (clear < np.abs(was_clear - clear))))
+
+
+def _overlap(coarse: Run, fine: Run) -> bool:
+    """Whether the two have their fronts less than a front's width apart, so that a sample near one would differ."""
+    found = []
+    for run in (coarse, fine):
+        system, profiles = run.simulator.system, run.trajectory.profiles
+        assert profiles is not None
+        instant, _, x, u = profiles.by_node(system)
+        # A particle's nodes differ from one level to the next.
+        found.append(
+            (instant, x, u[[form.name not in system.model.particles.owners for form in system.model.program.fields]])
+        )
+    (instant, x, u), (fine_instant, fine_x, fine_u) = found
+    apart = 2 * max(np.ptp(x), np.ptp(fine_x))
+    return all(
+        np.abs(np.interp(x + apart * instant, fine_x + apart * fine_instant, after) - before).max()
+        <= _OVERLAP * np.ptp(after)
+        for before, after in zip(u, fine_u, strict=True)
+    )
 
 
 def _clearances(run: Run, beside: Indices, across: Indices, column: Indices) -> Array:
