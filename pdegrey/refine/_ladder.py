@@ -21,6 +21,8 @@ CHEAP_ODES = 60
 # node by node.
 _MOST_FIXED_NONLINEAR, _MOST_FIXED_LINEAR, _MOST_FIXED_UNAIDED = 30, 60, 400
 _LONG_RECORD = 300
+# Pores and bound phases are eliminated likewise. With so many fields of that kind, moving costs ten times as much.
+_MANY_LOCAL_FIELDS, _MOST_FIXED_MANY_LOCAL = 4, 150
 # The matrix exponential also reads its samples more quickly, which is worth one level more if there are so many.
 _MANY_SAMPLES, _MOST_FIXED_SAMPLED = 20_000, 100
 # One refinement leaves about a third of such an e2, which would still veto the level.
@@ -55,6 +57,8 @@ class Ladder:
         stops = (count_stops(each, _FIRST_TOLERANCE) for each in settings if self.chooses and program.linear)
         if model.analysis.terms.linear_waves or model.particles or max(stops, default=0) > _LONG_RECORD:
             self._most_fixed = _MOST_FIXED_UNAIDED
+        elif sum(not form.order for form in program.fields) >= _MANY_LOCAL_FIELDS:
+            self._most_fixed = _MOST_FIXED_MANY_LOCAL
         elif program.linear and any(each.samples > _MANY_SAMPLES for each in settings):
             self._most_fixed = _MOST_FIXED_SAMPLED
         # High degree pays as long as the solution is smooth, which nonlinear fronts are not.

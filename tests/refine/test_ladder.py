@@ -29,6 +29,19 @@ def test_every_method_is_tried_before_the_first_failure_is_raised():
     assert tried == ["ocfe", "ocmfe", "ocmfe", "fv", "ocfe", "central"]
 
 
+@pytest.mark.parametrize(("bound", "least", "most"), [(1, 20, 60), (4, 100, 200)])
+def test_fixed_elements_are_kept_longer_where_many_fields_have_no_transport(bound, least, most):
+    fields = {f"q{k}": {"equation": f"q{k}_t = u - q{k}", "initial": 0} for k in range(bound)}
+    model, sizes = pg.Model(domain={"x": [0, 1]}, fields={"u": FIELD} | fields, outputs={"y": "u(0)"}), []
+
+    def attempt(level, finer):
+        sizes.append(finer.grid.unknowns_per_field)
+        return Attempt(Need.NOTHING if level.grid.moves else Need.FINER)
+
+    refine(Ladder(as_checked(model), None), attempt)
+    assert least < sizes[-2] < most
+
+
 def test_a_method_that_was_given_is_not_left():
     tried = []
 
