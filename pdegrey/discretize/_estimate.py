@@ -140,7 +140,7 @@ def estimate_error(system: DAE, values: Array, profiles: Profiles) -> ErrorEstim
         for f, (residual, by_rate, by_slope, by_curvature, by_value) in enumerate(equations):
             # The residual is a rate. Over the fastest process that removes it, it becomes an error in the field.
             removal = abs(by_rate) / duration + abs(by_slope) / checks.reach + abs(by_curvature) / checks.reach**2
-            # A reaction's rate counts by its mean in the element. Where a polynomial overshoots, it passes through zero.
+            # A reaction's rate counts by its mean in the element, as an overshoot can take it through zero.
             reaction = np.abs(by_value).mean(axis=-1, keepdims=True) if np.ndim(by_value) else abs(by_value)
             error = np.abs(residual / (removal + reaction)) + 0 * checks.x
             q[f] += np.where(np.isfinite(error), error, 0.0).mean(axis=-1)
