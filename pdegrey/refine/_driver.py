@@ -135,6 +135,9 @@ class _Climb(Generic[Result]):
         if finer is None or self._vetoes > _MOST_VETOES or outcome.need is Need.OTHER_METHOD:
             return self._other_method(level)
         finer = outcome.towards or finer
+        if vetoes and finer.grid != level.grid:
+            # The evidence concerns the grid outside the particles, and theirs has just proved fine enough.
+            finer = replace(finer, inner=level.inner)
         if self._ladder.chooses and not agreed and finer.grid != level.grid and self._stagnates(outcome):
             # What holds up the method for discontinuities is one of those, and no other method does better at it.
             return None if level.grid.traits.monotone and self._best is outcome else self._other_method(level)

@@ -62,7 +62,9 @@ class Ladder:
         elif program.linear and any(each.samples > _MANY_SAMPLES for each in settings):
             self._most_fixed = _MOST_FIXED_SAMPLED
         # High degree pays as long as the solution is smooth, which nonlinear fronts are not.
-        self._smallest = OCFE(3 if self._fields == 1 else 2, 12) if program.linear else OCFE(2, 10)
+        # With particles each node is dear, and the eight of an element of degree 7 just fill a vector instruction.
+        degree = 12 if program.linear else 7 if model.particles else 10
+        self._smallest = OCFE(3 if program.linear and self._fields == 1 else 2, degree)
         self._last_resort = _LAST_RESORT_SIZE * max(self._most_fixed, CHEAP_ODES)
 
     @property

@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 import pdegrey as pg
+from pdegrey._cases import find_case
+from pdegrey.discretize import Objection
 from pdegrey.model import as_checked
 from pdegrey.refine import Attempt, Ladder, Need, refine
 
@@ -40,6 +42,18 @@ def test_fixed_elements_are_kept_longer_where_many_fields_have_no_transport(boun
 
     refine(Ladder(as_checked(model), None), attempt)
     assert least < sizes[-2] < most
+
+
+def test_an_objection_refines_the_grid_outside_the_particles_and_not_theirs():
+    model, tried = as_checked(find_case("load-wash-elute").folder / "model.toml"), []
+
+    def attempt(level, finer):
+        tried.append(level)
+        objections = [Objection("too coarse")] if len(tried) < 3 else []
+        return Attempt(Need.NOTHING, level, [SimpleNamespace(shocks=[], objections=objections)])
+
+    assert refine(Ladder(model, None), attempt).enough
+    assert [(level.grid.discretizer.elements, level.inner) for level in tried] == [(2, 0), (3, 0), (5, 0)]
 
 
 def test_a_method_that_was_given_is_not_left():

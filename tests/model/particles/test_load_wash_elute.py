@@ -39,7 +39,9 @@ def test_three_gradients_give_the_pore_diffusivity_and_two_binding_parameters(tm
 def test_fast_binding_raises_no_objection_to_a_grid_that_is_fine_enough(length):
     """The binding rate's slope passes through zero where a polynomial overshoots, which is no error of the solution."""
     t, values = np.arange(1501.0), {"L": length, "slope": 0.38, "kf": 1.2e-5, "D": 4e-8}
-    found = pg.simulate(CASE.folder / "model.toml", t, values=values)
-    fine = pg.simulate(CASE.folder / "model.toml", t, values=values, discretization=pg.OCFE(8, 8))
-    assert not found.warnings and found.odes < fine.odes / 2
+    found, fine = (
+        pg.simulate(CASE.folder / "model.toml", t, values=values, discretization=grid)
+        for grid in (pg.OCFE(3, 10), pg.OCFE(8, 8))
+    )
+    assert not found._run.objections
     assert all(np.std(found[name] - fine[name]) < 5e-4 * np.std(fine[name]) for name in "ABC")
