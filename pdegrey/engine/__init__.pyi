@@ -31,6 +31,7 @@ from ._state import (
     read_probes as read_probes,
     select as select,
     sweep as sweep,
+    variable_names as variable_names,
 )
 from ._steady import start as start, why_not_steady as why_not_steady
 from ._stencils import (

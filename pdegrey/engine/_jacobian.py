@@ -1,4 +1,4 @@
-"""The analytic Jacobian of the residual, from the partial derivatives in the current slot. It mirrors residual.py."""
+"""The analytic Jacobian of the residual, from the partial derivatives in the current slot. It mirrors _residual.py."""
 
 from pdegrey._native import Vector, after, compiled, independent
 from pdegrey.engine._pointwise import fill
@@ -13,6 +13,8 @@ from pdegrey.engine._workspace import (
     FLUX_JUMP,
     FLUX_OF,
     GAP,
+    INDEX,
+    KIND,
     LOCAL,
     NEIGHBOUR_GAP,
     PENALTY,
@@ -245,7 +247,7 @@ def _add_cell(w: Workspace, f: int, e: int) -> None:
 @compiled
 def add_probe(w: Workspace, probe: int, position: float, factor: float, entries: Vector, border: Vector) -> None:
     """Add a probe's gradient with respect to the fields and the globals."""
-    kind, index = w.probe_forms[probe][0], w.probe_forms[probe][1]
+    kind, index = w.probe_forms[probe][KIND], w.probe_forms[probe][INDEX]
     element = w.element
     if w.probe_forms[probe][PLACED]:
         position, slope = w.probe_bases[w.slot][probe][0], w.probe_bases[w.slot][probe][1]

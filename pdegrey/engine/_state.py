@@ -58,6 +58,12 @@ class State(Struct):
     unsteady: int
 
 
+def variable_names(program: Program) -> list[str]:
+    """Of each global, and then each field."""
+    probes = (probe.label for probe in program.probes[: program.coupled_probes])
+    return [*program.states, *probes, *(form.name for form in program.fields)]
+
+
 def allocate_state(program: Program, w: Workspace, columns: int) -> State:
     size = len(w.solution)
     storage = w.lumped_storages + w.capacity * w.element.nodes * w.storages
@@ -83,7 +89,7 @@ def allocate_state(program: Program, w: Workspace, columns: int) -> State:
         sizes=np.zeros(len(w.scales)),
     )
     if program.steady:
-        names = [*program.states, *[""] * program.coupled_probes, *(form.name for form in program.fields)]
+        names = variable_names(program)
         differential = sum(program.differential_states) + sum(form.differential for form in program.fields)
         steady = [name in program.steady for name in names]
         state.set(

@@ -11,7 +11,7 @@ from pdegrey.engine._consistent import make_consistent
 from pdegrey.engine._jacobian import within_node
 from pdegrey.engine._pointwise import copy, fill, unknowns, variable
 from pdegrey.engine._residual import storages
-from pdegrey.engine._state import State, select, set_initial
+from pdegrey.engine._state import State, select, set_initial, variable_names
 from pdegrey.model import Program
 
 # Steps in units of the fastest time scale: the first that is tried, the least at which a state may be called steady,
@@ -158,7 +158,7 @@ def start(s: State, t: float) -> bool:
 
 
 def why_not_steady(program: Program, s: State) -> str:
-    name = [*program.states, *[""] * program.coupled_probes, *(form.name for form in program.fields)][s.unsteady]
+    name = variable_names(program)[s.unsteady]
     return (
         f"No steady state was found to start from: {name} does not come to rest under the inputs at the start. "
         'Check that it has one, and give a value near it, as in initial = "steady(300)".'

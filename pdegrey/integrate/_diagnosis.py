@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.engine import DAE, why_not_steady
+from pdegrey.engine import DAE, variable_names, why_not_steady
 from pdegrey.integrate._run import INCONSISTENT, PAUSED, Run
 
 # A value that changes by its own size in this share of the time so far is at a singularity.
@@ -75,8 +75,8 @@ class _Wreck:
         w, nodes = self.w, self.w.elements * self.w.element.nodes
         if w.kept < w.fields:
             plan = w.elimination
-            for pivot, lane in np.argwhere(~np.isfinite(plan.real[0, : plan.pivots, :nodes]))[:1]:
-                return int(self.globals + plan.node_of[lane] * w.fields + plan.field_of[pivot])
+            for pivot, node in np.argwhere(~np.isfinite(plan.real[0, : plan.pivots, :nodes]))[:1]:
+                return int(self.globals + node * w.fields + plan.field_of[pivot])
         vanished = ~np.isfinite(w.pivot_inverses[0, : self.globals + nodes * w.kept])
         row = _first(vanished[self.globals :])
         return _first(vanished) if row is None else int(self.globals + w.unknown_of[row])
@@ -139,9 +139,7 @@ class _Wreck:
         return np.where(index < self.globals, index, self.globals + (index - self.globals) % max(self.fields, 1))
 
     def _name(self, index: int) -> str:
-        program = self.program
-        probes = (probe.label for probe in program.probes[: program.coupled_probes])
-        return str([*program.states, *probes, *(form.name for form in program.fields)][self.variables[index]])
+        return str(variable_names(self.program)[self.variables[index]])
 
     def _node(self, index: int) -> int:
         return (index - self.globals) // self.fields

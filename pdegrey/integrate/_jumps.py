@@ -36,6 +36,8 @@ _PROJECTION = 1e-9
 _NARROWEST, _WIDEST, _SMALLEST = 5e-4, 0.1, 3e-8
 # The reference width is at most this many of the smallest elements at the start.
 _FEATURE = 100.0
+# A jump is tried on so many meshes. The last ones are only refined, so that merging cannot undo that for ever.
+_MOST_MESHES, _MOST_COARSENED = 60, 40
 
 
 @compiled
@@ -141,7 +143,7 @@ def cross(run: Run, stop: int) -> bool:
     adapts = w.moving or run.graded
     if run.graded:
         run.grading.youth = run.first_youth
-    for attempt in range(60):
+    for attempt in range(_MOST_MESHES):
         for column in range(s.columns if adapts else 0):
             copy(s.y[column], run.saved_y[column], unknowns(w))
             copy(s.m[column], run.saved_m[column], stored(w))
@@ -151,7 +153,7 @@ def cross(run: Run, stop: int) -> bool:
         for span in range(w.spans if w.moving and stop == 0 and attempt == 0 else 0):
             _set_reference(run, span)
         update_scales(run, s.y[0], not adapts)
-        if not adapts or attempt == 59:
+        if not adapts or attempt == _MOST_MESHES - 1:
             break
         if run.graded:
             measure_bends(s, run.grading)
@@ -168,7 +170,7 @@ def cross(run: Run, stop: int) -> bool:
                 _exchange_saved(run)
             break
         # Initial values are evaluated anew on each mesh, and a narrow peak could be lost on a merged one.
-        if adapter.tolerance and attempt < 40 and (stop > 0 or run.given_start or not run.seeded):
+        if adapter.tolerance and attempt < _MOST_COARSENED and (stop > 0 or run.given_start or not run.seeded):
             coarsen(s, adapter)
         copy(run.saved_uniform, s.directions[0], w.first_state)
     return True

@@ -8,6 +8,7 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array
+from pdegrey.discretize import uniforms_of
 from pdegrey.engine import DAE, Profiles, uniforms_at
 from pdegrey.integrate import Samples, Simulator
 from pdegrey.model import INITIAL, INTEGRAL, LEFT, OUTPUT, SLOPE, Argument
@@ -50,7 +51,7 @@ def _arguments(run: Run) -> Iterator[tuple[float, Argument, Any]]:
     even, sampled = np.linspace(system.t0, end, _LOOKS + 1), _some(samples.times)
     times = np.unique(np.concatenate([even, sampled, _some(np.nextafter(jumps, -np.inf) - 1e-9 * (end - system.t0))]))
     times = times[times >= system.t0]
-    uniforms, profiles = uniforms_at(program, run.values, system.inputs, system.t0, times), None
+    profiles = None
     if program.fields or program.states:
         last = Samples(samples.times[-1:], samples.positions[-1:])
         try:
@@ -58,9 +59,10 @@ def _arguments(run: Run) -> Iterator[tuple[float, Argument, Any]]:
         except ComputationError:
             check_time()
             return
-        assert profiles is not None
-        lumped = len(program.states) + program.coupled_probes
-        uniforms[:, program.first_state : program.first_state + lumped] = profiles.y[:, :lumped]
+    if profiles is None:
+        uniforms = uniforms_at(program, run.values, system.inputs, system.t0, times)
+    else:
+        uniforms = uniforms_of(system, run.values, profiles)
     places = program.geometry(run.values).probe_positions
     positions = samples.positions[np.searchsorted(samples.times, times).clip(max=len(samples.times) - 1)]
     by_span = zip(*(_nodes(system, profiles, span) for span in range(program.spans)), strict=True)

@@ -4,7 +4,7 @@ side of a sample."""
 import numpy as np
 
 from pdegrey._types import Array, Indices
-from pdegrey.integrate import Samples, Simulator
+from pdegrey.refine._history import resampled
 from pdegrey.refine._run import Run
 
 # A step of this share of an output's range is a front, if those beside it stay under this share of it.
@@ -39,22 +39,19 @@ def front_beside_a_sample(coarse: Run, fine: Run) -> bool:
 
 def _overlap(coarse: Run, fine: Run) -> bool:
     """Whether the two have their fronts less than a front's width apart, so that a sample near one would differ."""
-    found = []
-    for run in (coarse, fine):
-        system, profiles = run.simulator.system, run.trajectory.profiles
-        assert profiles is not None
-        instant, _, x, u = profiles.by_node(system)
-        # A particle's nodes differ from one level to the next.
-        found.append(
-            (instant, x, u[[form.name not in system.model.particles.owners for form in system.model.program.fields]])
-        )
-    (instant, x, u), (fine_instant, fine_x, fine_u) = found
+    (instant, x, u), (fine_instant, fine_x, fine_u) = _outer_fields(coarse), _outer_fields(fine)
+    # With the times laid end to end, one interpolation serves them all.
     apart = 2 * max(np.ptp(x), np.ptp(fine_x))
-    return all(
-        np.abs(np.interp(x + apart * instant, fine_x + apart * fine_instant, after) - before).max()
-        <= _OVERLAP * np.ptp(after)
-        for before, after in zip(u, fine_u, strict=True)
-    )
+    there = (np.interp(x + apart * instant, fine_x + apart * fine_instant, field) for field in fine_u)
+    return all(np.abs(new - old).max() <= _OVERLAP * np.ptp(new) for new, old in zip(there, u, strict=True))
+
+
+def _outer_fields(run: Run) -> tuple[Indices, Array, Array]:
+    """Each node's time and place, and the fields outside particles, whose own nodes differ from level to level."""
+    system, profiles = run.simulator.system, run.trajectory.profiles
+    assert profiles is not None
+    instant, _, x, u = profiles.by_node(system)
+    return instant, x, u[[form.name not in system.model.particles.owners for form in system.model.program.fields]]
 
 
 def _clearances(run: Run, beside: Indices, across: Indices, column: Indices) -> Array:
@@ -66,8 +63,7 @@ def _clearances(run: Run, beside: Indices, across: Indices, column: Indices) -> 
         for known in (simulator.samples.times, simulator.samples.positions)
     )
     order = np.argsort(times, kind="stable")
-    closer = Simulator(simulator.system, Samples(times[order], positions[order]), simulator.tolerance)
-    found = closer.simulate(run.values).outputs[np.argsort(order)[:-1]]
+    found = resampled(simulator, times[order], positions[order]).simulate(run.values).outputs[np.argsort(order)[:-1]]
     found = found.reshape(len(beside), len(_APPROACH), -1)[np.arange(len(beside)), :, column]
     own, other = outputs[beside, column, None], outputs[across, column, None]
     return np.where(np.abs(found - own) > np.abs(found - other), _APPROACH, 1.0).min(axis=1)

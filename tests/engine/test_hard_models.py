@@ -150,6 +150,14 @@ def lumped(**states):
             r"u has a negative diffusivity near x",
             True,
         ),
+        (
+            slab(
+                {"u": variable("u_t = u_xx - q", left="u = 0", right="u = 0"), "q": variable("q^2 = u^2 * q")},
+                {"y": "u(0.5)"},
+            ),
+            r"the equation of q near x = .* does not determine it",
+            False,
+        ),
     ],
 )
 def test_a_failure_names_the_variable_and_the_cause(keys, words, signs):
