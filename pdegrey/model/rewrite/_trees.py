@@ -1,10 +1,8 @@
-"""Changing expressions as syntax trees, and writing them out again."""
+"""Walking and changing syntax trees."""
 
 from collections.abc import Callable, Iterator
 
-from pdegrey.model.language import Node, text_of
-
-__all__ = ["grouped", "replaced", "text_of", "walk"]
+from pdegrey.model.language import Node
 
 
 def grouped(node: Node) -> Node:

@@ -34,8 +34,9 @@ from pdegrey.model.symbolic._algebra import (
 )
 from pdegrey.model.symbolic._fields import Field
 from pdegrey.model.symbolic._flux import gather_flux
+from pdegrey.model.symbolic._limits import checked
 from pdegrey.model.symbolic._rates import with_state_rates
-from pdegrey.model.symbolic._scope import Reading, Scope, checked
+from pdegrey.model.symbolic._scope import Reading, Scope
 
 
 @dataclass(frozen=True)

@@ -28,8 +28,9 @@ from pdegrey.model.symbolic._axis import Axis
 from pdegrey.model.symbolic._fields import read_fields
 from pdegrey.model.symbolic._flux import check_rates
 from pdegrey.model.symbolic._initials import Initials
+from pdegrey.model.symbolic._limits import checked
 from pdegrey.model.symbolic._rates import state_residual, with_state_rates
-from pdegrey.model.symbolic._scope import Scope, checked
+from pdegrey.model.symbolic._scope import Scope
 
 _SOURCE_PARTS = (program.EQUATION, program.LEFT, program.RIGHT, program.LUMPED)
 DYNAMIC_PARTS = (program.FLUX, *_SOURCE_PARTS)

@@ -9,8 +9,9 @@ from pdegrey.model._program import INTEGRAL, SLOPE, FieldForm
 from pdegrey.model.language import Refusal, located
 from pdegrey.model.symbolic._algebra import ZERO, Dt, Dx, Expr, Step, X, calls, holds, partial, symbols_in
 from pdegrey.model.symbolic._flux import explicit_value, gather_flux
+from pdegrey.model.symbolic._limits import checked
 from pdegrey.model.symbolic._rates import exchange_with_state, with_state_rates
-from pdegrey.model.symbolic._scope import Scope, checked
+from pdegrey.model.symbolic._scope import Scope
 
 SIDES = ("left", "right")
 

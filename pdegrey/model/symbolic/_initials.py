@@ -18,7 +18,8 @@ from pdegrey.model.symbolic._algebra import (
     symbols_in,
 )
 from pdegrey.model.symbolic._flux import explicit_value
-from pdegrey.model.symbolic._scope import Scope, checked
+from pdegrey.model.symbolic._limits import checked
+from pdegrey.model.symbolic._scope import Scope
 
 
 class Initials:

@@ -20,7 +20,8 @@ from pdegrey.model.symbolic._algebra import (
     symbols_in,
 )
 from pdegrey.model.symbolic._flux import check_rates
-from pdegrey.model.symbolic._scope import Scope, checked
+from pdegrey.model.symbolic._limits import checked
+from pdegrey.model.symbolic._scope import Scope
 
 
 def with_state_rates(expression: Expr, scope: Scope) -> Expr:

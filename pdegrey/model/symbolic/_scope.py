@@ -11,7 +11,7 @@ import sympy
 
 from pdegrey._errors import InputError, suggest
 from pdegrey.model._program import INTEGRAL, SLOPE, VALUE
-from pdegrey.model.language import Node, Refusal, Schema, located, parse_equation, parse_expression
+from pdegrey.model.language import Node, Refusal, Schema, located, parse_equation, parse_expression, text_of
 from pdegrey.model.symbolic import _algebra as algebra
 from pdegrey.model.symbolic._algebra import (
     ONE,
@@ -31,11 +31,7 @@ from pdegrey.model.symbolic._algebra import (
 )
 from pdegrey.model.symbolic._coordinates import Coordinates
 from pdegrey.model.symbolic._functions import Interpolant
-
-MAX_SIZE = 10_000
-MAX_DEPTH = 60
-MAX_EXPONENT = 1000
-MAX_FACTORS = 50
+from pdegrey.model.symbolic._limits import as_number, checked, checked_exponent, folded
 
 # For each name: the symbolic function, and the one for numbers.
 _FUNCTIONS: dict[str, tuple[Any, Any]] = {
@@ -52,7 +48,7 @@ _FUNCTIONS: dict[str, tuple[Any, Any]] = {
     "step": (Step, lambda value: float(value >= 0)),
 }
 _OPERATORS = ("sqrt", "impulse", "integral", "dt", "dx")
-# Models of the first release could declare these names and call them, as `sign(0)` reads a definition at x = 0.
+# A declared name wins over these. Model files rely on it: `sign(0)` may read a definition at x = 0.
 _YIELDING = frozenset(["erfc", "atan", "asin", "acos", "log10", "sign"])
 _OTHER_NAMES = {"ln": "log(a)", "pow": "a^b", "heaviside": "step(a)", "arctan": "atan(a)", "sgn": "sign(a)"}
 
@@ -172,7 +168,7 @@ class Scope:
 
     def _build(self, node: Node) -> Expr:
         if node.kind == "number":
-            return _number(float(node.text))
+            return as_number(float(node.text))
         if node.kind == "name":
             return self._named(node.text)
         if node.kind == "call":
@@ -192,11 +188,9 @@ class Scope:
             if base.is_zero and exponent.is_negative:
                 raise Refusal("it divides by zero. Check the denominator.")
             if exponent != -1:
-                return _folded(math.pow, (base, exponent), f"({float(base):g})^({float(exponent):g})")
+                return folded(math.pow, (base, exponent), f"({float(base):g})^({float(exponent):g})")
         if exponent.is_Number:
-            exponent = _number(float(exponent))
-            if abs(exponent) > MAX_EXPONENT:
-                raise Refusal(f"the power {float(exponent):g} is beyond the limit of {MAX_EXPONENT}. Check it.")
+            exponent = checked_exponent(exponent)
             if exponent.is_Integer:
                 return base**exponent
         # A negative parameter under a root is a fault. A slightly negative concentration is round-off.
@@ -307,18 +301,18 @@ class Scope:
             hint = f"Write {other}." if other else self._hint(name, [*_FUNCTIONS, *_OPERATORS])
             raise Refusal(f"unknown function or field '{name[:60]}'. {hint}")
         if built_in and name == "integral" and len(node.children) == 2:
-            return self._integral(self._build(node.children[0]), node, _typed(node.children[1]))
+            return self._integral(self._build(node.children[0]), node, text_of(node.children[1]))
         several = built_in and name in ("min", "max")
         if several != (len(node.children) > 1):
             raise Refusal(f"{name}(...) takes {'two or more arguments' if several else 'one argument'}.")
         arguments = [self._build(child) for child in node.children]
         if subject is not None:
-            return self._read(name, subject, arguments[0], _typed(node.children[0]))
+            return self._read(name, subject, arguments[0], text_of(node.children[0]))
         if name not in _FUNCTIONS:
             return self._operate(name, arguments[0], node)
         symbolic, numeric = _FUNCTIONS[name]
         if all(argument.is_Number for argument in arguments):
-            return _folded(numeric, arguments, _typed(node))
+            return folded(numeric, arguments, text_of(node))
         return functools.reduce(lambda a, b: checked(symbolic(a, b)), arguments) if several else symbolic(*arguments)
 
     def _operate(self, name: str, argument: Expr, node: Node) -> Expr:
@@ -341,7 +335,7 @@ class Scope:
 
     def _integral(self, argument: Expr, node: Node, coordinate: str | None) -> Expr:
         if coordinate not in self.schema.domain:
-            example = f"integral({_typed(node.children[0])[:60]}, {self.schema.coordinate or 'x'})"
+            example = f"integral({text_of(node.children[0])[:60]}, {self.schema.coordinate or 'x'})"
             raise Refusal(f"name a coordinate of [domain] to integrate over, as in {example}.")
         self.coordinates.check(argument, coordinate, f"the integral is over {coordinate}")
         if holds(argument, self.readings):
@@ -349,7 +343,7 @@ class Scope:
         integrand = self._readable(argument, symbols_in(argument))
         if self.coordinates.along(integrand) is None:
             integrand += self.coordinates.mark(coordinate)
-        return self._probe(INTEGRAL, integrand, ZERO, _typed(node))
+        return self._probe(INTEGRAL, integrand, ZERO, text_of(node))
 
     def _read(self, name: str, subject: Expr, argument: Expr, label: str) -> Expr:
         if holds(subject, self.local | {X}):
@@ -394,59 +388,9 @@ class Scope:
         return Dx(argument) if holds(argument, self.local | {X}) else ZERO
 
 
-def checked(expression: Expr) -> Expr:
-    """Refuse, as soon as it appears, what would take for ever to differentiate or cannot be evaluated."""
-    size, depth = _extent(expression)
-    if size > MAX_SIZE or depth > MAX_DEPTH:
-        raise Refusal(
-            f"with its definitions written out, the expression has more than {MAX_SIZE} terms or is nested more than "
-            f"{MAX_DEPTH} deep. Simplify it, or make a definition an algebraic state or field."
-        )
-    return expression
-
-
-@functools.lru_cache(maxsize=50_000)
-def _extent(expression: Expr) -> tuple[int, int]:
-    if expression.is_Atom:
-        if expression is sympy.zoo or expression is sympy.nan:
-            raise Refusal("it divides by zero. Check the denominator.")
-        too_long = expression.is_Rational and max(abs(expression.p), expression.q).bit_length() > 1020
-        if expression.is_Number and (too_long or not math.isfinite(expression)):
-            raise Refusal("a number in it is too large to compute. Check the powers, or rescale the model.")
-        return 1, 1
-    if expression.is_Pow and abs(expression.exp) > MAX_EXPONENT:
-        raise Refusal(f"its powers multiply up to more than the limit of {MAX_EXPONENT}. Check them.")
-    if expression.is_Mul and len(expression.args) > MAX_FACTORS:
-        raise Refusal(f"a product has more than {MAX_FACTORS} factors. Simplify it.")
-    sizes, depths = zip(*map(_extent, expression.args), strict=True)
-    return 1 + sum(sizes), 1 + max(depths)
-
-
 def _mixed() -> Refusal:
     return Refusal("mixed derivatives in time and space are not supported. Add a field for the inner derivative.")
 
 
 def _numbered(prefix: str, names: Iterable[str]) -> dict[str, Expr]:
     return {name: sympy.Symbol(f"{prefix}{index}") for index, name in enumerate(names)}
-
-
-def _number(value: float) -> Expr:
-    return sympy.Integer(int(value)) if value == int(value) and abs(value) <= 1e6 else sympy.Float(value)
-
-
-def _folded(function: Any, arguments: Iterable[Expr], shown: str) -> Expr:
-    try:
-        return _number(function(*map(float, arguments)))
-    except OverflowError:
-        raise Refusal(f"{shown} is too large to compute. Check the powers, or rescale the model.") from None
-    except ValueError:
-        raise Refusal(f"{shown} is not a real number. Check its sign.") from None
-
-
-def _typed(node: Node) -> str:
-    parts = [_typed(child) for child in node.children]
-    if node.kind in ("sum", "product"):
-        return "".join(f" {sign} {part}" for sign, part in zip(node.text, parts, strict=True))[3:]
-    if node.kind in ("call", "group"):
-        return f"{node.text}({', '.join(parts)})"
-    return {"negative": "-{}", "power": "{}^{}"}.get(node.kind, node.text).format(*parts)
