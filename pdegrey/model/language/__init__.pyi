@@ -1,7 +1,14 @@
 from ._data_keys import column_key as column_key
 from ._latex import latex_lines as latex_lines
 from ._points import Points as Points
-from ._schema import NOISE_KEYS as NOISE_KEYS, RELATION as RELATION, Schema as Schema, Variable as Variable
+from ._schema import (
+    DECLARING as DECLARING,
+    NOISE_KEYS as NOISE_KEYS,
+    RELATION as RELATION,
+    SIDES as SIDES,
+    Schema as Schema,
+    Variable as Variable,
+)
 from ._syntax import (
     LABEL as LABEL,
     MAX_LENGTH as MAX_LENGTH,

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from pdegrey.model.language._schema import DECLARING
 from pdegrey.model.language._syntax import Node, parse_equation, parse_expression
 
 _GREEK = re.compile(
@@ -36,8 +37,7 @@ def latex_lines(keys: dict[str, Any]) -> list[tuple[str, str]]:
 
 class _Writer:
     def __init__(self, keys: dict[str, Any]) -> None:
-        tables = ("domain", "parameters", "functions", "definitions", "inputs", "fields", "states")
-        self.declared = {name for table in tables for name in keys.get(table, {})}
+        self.declared = {name for table in DECLARING for name in keys.get(table, {})}
         self.coordinates = list(keys.get("domain", {})) or ["x"]
 
     def assignment(self, name: str, value: str | float) -> str:

@@ -14,21 +14,13 @@ from pdegrey.model.language._syntax import NAME, Refusal, is_name, located, pars
 from pdegrey.model.language._values import as_formula, as_table, as_text, number, shown
 
 FORMAT = 1
-TABLES = (
-    "domain",
-    "parameters",
-    "functions",
-    "definitions",
-    "inputs",
-    "fields",
-    "states",
-    "outputs",
-    "derived",
-    "data",
-)
+# The tables whose keys are names that expressions can use.
+DECLARING = ("domain", "parameters", "functions", "definitions", "inputs", "fields", "states")
+TABLES = (*DECLARING, "outputs", "derived", "data")
 KEYS = ("format", "name", "components", "constraints", *TABLES, "experiments")
 # Each field costs a little on every other coordinate's mesh too.
 MAX_COORDINATES = 12
+SIDES = ("left", "right")
 NOISE_KEYS = ("process_noise", "initial_sd", "correlation_length")
 RELATION = re.compile(r"(<=|>=|==|=|<|>)")
 
@@ -201,20 +193,20 @@ class Schema:
             self._declare(name, table)
             if not isinstance(entry, dict):
                 raise Refusal(f"give each variable its own table: [{table}.NAME], with equation and initial below it.")
-            if table == "states" and {"left", "right"} & set(entry):
+            if table == "states" and set(SIDES) & set(entry):
                 raise Refusal("a state has no boundary conditions. If it varies in space, move it to [fields].")
             if table == "states" and "over" in entry:
                 raise Refusal("a state lives on no coordinate. Remove over, or move it to [fields].")
             if table == "states" and "correlation_length" in entry:
                 raise Refusal("a state has no extent. Remove correlation_length.")
-            ends = ("left", "right", "over") if table == "fields" else ()
+            ends = (*SIDES, "over") if table == "fields" else ()
             as_table(entry, ("equation", "initial", "initial_rate", "min", "max", *ends, *NOISE_KEYS))
             if "equation" not in entry:
                 raise Refusal(f'the equation is missing. Add one, such as equation = "{name}_t = -{name}".')
             bounds = _bounds(entry)
             noise = [self._deviation(key, entry.get(key)) for key in NOISE_KEYS]
         texts = {}
-        for key in ("equation", "initial", "left", "right"):
+        for key in ("equation", "initial", *SIDES):
             if key in entry:
                 with located(self.place(f"[{table}.{name}] {key}")):
                     if key != "initial" and not isinstance(entry[key], str):

@@ -16,11 +16,10 @@ from pdegrey._errors import InputError
 from pdegrey._types import Array
 from pdegrey.model._program import Geometry
 from pdegrey.model.features import GeometryFinder
-from pdegrey.model.language import Node, Refusal, Schema, located
+from pdegrey.model.language import SIDES, Node, Refusal, Schema, located
 from pdegrey.model.particles._terms import Terms, written
 from pdegrey.model.symbolic import ZERO, Equations, X, holds, indexed, is_affine, numpy_function, partial, symbols_in
 
-SIDES = ("left", "right")
 FORMULA_KEYS = ("equation", "initial", *SIDES)
 
 

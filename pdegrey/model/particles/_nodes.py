@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pdegrey.model.language import Node, Refusal, located
-from pdegrey.model.particles._form import FORMULA_KEYS, SIDES, Form
+from pdegrey.model.language import SIDES, Node, Refusal, located
+from pdegrey.model.particles._form import FORMULA_KEYS, Form
 from pdegrey.model.particles._grid import EVEN, pieces
 from pdegrey.model.particles._particle import Particle
 from pdegrey.model.particles._terms import Terms, written

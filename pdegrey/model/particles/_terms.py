@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pdegrey.model.language import Node, Refusal, located, parse_expression, parse_sides, text_of
+from pdegrey.model.language import DECLARING, Node, Refusal, located, parse_expression, parse_sides, text_of
 from pdegrey.model.particles._grid import EVEN, ODD
 
 STEPS = ("step", "sign")
@@ -19,8 +19,7 @@ class Terms:
 
     def __init__(self, keys: dict[str, Any], source: str, coordinate: str, hosts: Mapping[str, str | None]) -> None:
         self.keys, self.source, self.coordinate, self.hosts = keys, source, coordinate, dict(hosts)
-        tables = ("domain", "parameters", "functions", "definitions", "inputs", "fields", "states")
-        self.declared = {name: table for table in tables for name in self.table(table)}
+        self.declared = {name: table for table in DECLARING for name in self.table(table)}
         self.host = next(filter(None, hosts.values()))
         self.formulas = {
             name: str(text)

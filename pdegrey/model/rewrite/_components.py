@@ -20,13 +20,12 @@ from pdegrey.model.language import (
     shown,
     text_of,
 )
-from pdegrey.model.rewrite._draft import Draft
+from pdegrey.model.rewrite._draft import FORMULA_KEYS, Draft
 from pdegrey.model.rewrite._trees import grouped, replaced, walk
 
 MAX_COMPONENTS = 50
 
 _TABLES = ("parameters", "functions", "definitions", "inputs", "fields", "states", "outputs", "derived")
-_FORMULA_KEYS = ("equation", "initial", "initial_rate", "left", "right", "value", *NOISE_KEYS)
 _INDEXED = re.compile(rf"([^\[\]]+)\[({LABEL})\]([^\[\]]*)")
 
 
@@ -167,7 +166,7 @@ class _Writer:
                 return self.formula(entry, label)
         for key, value in entry.items():
             with located(self.draft.place(f"{place} {key}" if table in ("fields", "states") else place)):
-                if key in _FORMULA_KEYS:
+                if key in (*FORMULA_KEYS, *NOISE_KEYS):
                     entry[key] = self.formula(value, label)
                 elif table == "functions" and isinstance(value, list):
                     entry[key] = [self.formula(item, label) for item in value]

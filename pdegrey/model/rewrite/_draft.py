@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from pdegrey._errors import InputError
-from pdegrey.model.language import NAME
+from pdegrey.model.language import DECLARING, NAME, SIDES
 from pdegrey.model.particles import Particle
 
-# The tables whose keys are names that expressions can use.
-DECLARING = ("domain", "parameters", "functions", "definitions", "inputs", "fields", "states")
+# The keys of an entry that may hold an expression.
+FORMULA_KEYS = ("equation", "initial", "initial_rate", *SIDES, "value")
 
 _VARIABLE_PLACE = re.compile(rf"\[(fields|states)\.({NAME})\]( \w+(?=:))?")
 _ENTRY_PLACE = re.compile(rf"(\[(?:definitions|inputs|outputs|functions|derived)\]) ({NAME})(?=:)")

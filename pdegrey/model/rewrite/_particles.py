@@ -7,10 +7,8 @@ from pdegrey._errors import InputError, suggest
 from pdegrey.model import particles  # Its exports load on first use, and most of them need SymPy.
 from pdegrey.model.language import RELATION, Refusal, located, shown
 from pdegrey.model.particles import MOST_NODES, Particles
-from pdegrey.model.rewrite._draft import Draft
+from pdegrey.model.rewrite._draft import FORMULA_KEYS, Draft
 from pdegrey.model.rewrite._trees import walk
-
-_FORMULA_KEYS = ("equation", "initial", "initial_rate", "left", "right", "value")
 
 
 def write_out_particles(draft: Draft) -> None:
@@ -94,7 +92,7 @@ def _formulas(draft: Draft) -> Iterator[tuple[str, str | None, Any, Any]]:
                 entry.setdefault("value", name)
             if isinstance(entry, str):
                 yield f"[{table}] {name}", owner, entries, name
-            for key in _FORMULA_KEYS if isinstance(entry, dict) else ():
+            for key in FORMULA_KEYS if isinstance(entry, dict) else ():
                 if isinstance(entry.get(key), str):
                     yield f"[{table}.{name}] {key}" if owner else f"[{table}] {name}", owner, entry, key
     constraints = draft.keys.get("constraints")

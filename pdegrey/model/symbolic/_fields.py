@@ -6,14 +6,12 @@ import sympy
 
 from pdegrey._errors import InputError
 from pdegrey.model._program import INTEGRAL, SLOPE, FieldForm
-from pdegrey.model.language import Refusal, located
+from pdegrey.model.language import SIDES, Refusal, located
 from pdegrey.model.symbolic._algebra import ZERO, Dt, Dx, Expr, Step, X, calls, holds, partial, symbols_in
 from pdegrey.model.symbolic._flux import explicit_value, gather_flux
 from pdegrey.model.symbolic._limits import checked
 from pdegrey.model.symbolic._rates import exchange_with_state, with_state_rates
 from pdegrey.model.symbolic._scope import Scope
-
-SIDES = ("left", "right")
 
 
 @dataclass
