@@ -39,7 +39,7 @@ class _Trigger:
             # The margin catches a zero at either end of the span, on whichever side round-off puts it.
             margin = _SAME / 2 * max(abs(start), abs(stop))
             first = self.curve.value(np.array([start - margin]), values)[0]
-            return bool(first >= 0), self.curve.landmarks(values, start - margin, stop + margin)[1].tolist()
+            return bool(first >= 0), self.curve.zeros(values, start - margin, stop + margin).tolist()
         slope, offset = self.line(values)
         if slope == 0:
             return bool(offset >= 0), []

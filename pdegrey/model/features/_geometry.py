@@ -58,7 +58,7 @@ class GeometryFinder:
             left, right, *points = map(float, self.evaluate(values))
             zeros = list(zip(points[len(self.fixed) :], self.line_kinds, strict=True))
             for curve, in_equation in self.curves:
-                zeros += [(zero, in_equation) for zero in curve.landmarks(values, left, right)[1].tolist()]
+                zeros += [(zero, in_equation) for zero in curve.zeros(values, left, right).tolist()]
         ends = [left, *range(1, len(self.coordinates.names)), right]
         positions = [math.nan] * self.probes
         for (index, span), point in zip(self.fixed, points, strict=False):

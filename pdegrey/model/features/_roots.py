@@ -1,4 +1,4 @@
-"""Finding where a function of one variable changes sign, and where it changes quickly."""
+"""Finding where a function of one variable changes sign."""
 
 from __future__ import annotations
 
@@ -31,8 +31,8 @@ class Curve:
     def slope(self, at: Array, values: Array) -> Array:
         return np.broadcast_to(self._slope(at, values)[0], at.shape)
 
-    def landmarks(self, values: Array, start: float, stop: float) -> tuple[Array, Array]:
-        """Where the curve turns, and where `value >= 0` changes."""
+    def zeros(self, values: Array, start: float, stop: float) -> Array:
+        """Where `value >= 0` changes."""
         points = _POINTS
         while True:
             grid = _scan_grid(start, stop, points)
@@ -47,10 +47,10 @@ class Curve:
             points *= 8
         turns = _crossings(lambda at: self.slope(at, values), grid)
         # With the turning points in the grid, a pulse is found however narrow it is.
-        return turns, _crossings(lambda at: self.value(at, values), np.union1d(grid, turns))
+        return _crossings(lambda at: self.value(at, values), np.union1d(grid, turns))
 
 
-def _scan_grid(start: float, stop: float, points: int = _POINTS) -> Array:
+def _scan_grid(start: float, stop: float, points: int) -> Array:
     if np.isinf(stop):
         return start + np.concatenate([[0.0], np.geomspace(1e-12, 1e12, min(points, 8 * _POINTS))])
     # Uneven, so that no period can hide between the points.

@@ -1,6 +1,5 @@
 from ._data_keys import column_key as column_key
 from ._latex import latex_lines as latex_lines
-from ._points import Points as Points
 from ._schema import (
     DECLARING as DECLARING,
     NOISE_KEYS as NOISE_KEYS,

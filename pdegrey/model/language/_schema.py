@@ -75,10 +75,9 @@ class Schema:
                 tables[name] = as_table(keys.get(name, {}))
                 _check_placement(tables[name])
         self.declared: dict[str, str] = {}
-        # The two ends of each coordinate; then the first coordinate, and its ends.
+        # The two ends of each coordinate, and the first coordinate.
         self.domain: dict[str, tuple[str, str]] = {}
         self.coordinate: str | None = None
-        self.ends: tuple[str, ...] = ()
         self.parameters: dict[str, Parameter] = {}
         self.functions: dict[str, Points] = {}
         self.definitions: dict[str, str] = {}  # Inputs that are expressions too.
@@ -158,7 +157,7 @@ class Schema:
                 if ends[0] in (-math.inf, "-inf"):
                     raise Refusal("only the right end may be infinite. Put the left end far enough away.")
                 self.domain[name] = as_formula(ends[0]), "inf" if ends[1] == math.inf else as_formula(ends[1]).strip()
-        self.coordinate, self.ends = next(iter(self.domain.items()), (None, ()))
+        self.coordinate = next(iter(self.domain), None)
 
     def _read_named(self, tables: dict[str, dict[str, Any]]) -> None:
         for table in ("parameters", "functions", "definitions", "inputs"):
@@ -256,8 +255,8 @@ class Schema:
             if all(field.over != name for field in self.fields.values()):
                 raise Refusal(f'no field lives on the coordinate {name}. Give one over = "{name}", or remove {name}.')
         if self.fields and not has_outputs:
-            last = next(iter(self.fields))
-            example = f"{last}({self.some_end(last)})"
+            first = next(iter(self.fields))
+            example = f"{first}({self.some_end(first)})"
             raise Refusal(f'say what is measured: add [outputs] with a line such as outlet = "{example}".')
 
     def _output(self, name: str, entry: Any) -> OutputColumn:

@@ -1,7 +1,6 @@
 """The passes, in their order. Each leaves a model that does not use its feature as it is."""
 
 import copy
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +10,14 @@ from pdegrey.model.rewrite._function_files import read_function_files
 from pdegrey.model.rewrite._particles import write_out_particles
 from pdegrey.model.rewrite._second_order import reduce_order
 
-# After the components, whose own messages are in the user's words already.
-_PASSES: tuple[Callable[[Draft], None], ...] = (reduce_order, write_out_particles)
 
-
-def rewritten(keys: dict[str, Any], source: str, folder: Path = Path(), inner_level: int = 0) -> Draft:
+def rewritten(keys: dict[str, Any], source: str, folder: Path, inner_level: int) -> Draft:
     """The files that `keys` name are looked for in `folder`."""
     draft = Draft(copy.deepcopy(keys), source, inner_level=inner_level)
-    expand_components(draft)
+    expand_components(draft)  # Its messages are in the user's words already.
     with draft.own_words():
         read_function_files(draft, folder)
         draft.written = copy.deepcopy(draft.keys)
-        for rewrite in _PASSES:
-            rewrite(draft)
+        reduce_order(draft)
+        write_out_particles(draft)
     return draft

@@ -6,13 +6,11 @@ from ._algebra import (
     T as T,
     X as X,
     calls as calls,
-    cos as cos,
     derivative as derivative,
     gate as gate,
     holds as holds,
     is_affine as is_affine,
     partial as partial,
-    sin as sin,
     steps_in_place as steps_in_place,
     symbols_in as symbols_in,
 )
