@@ -149,7 +149,7 @@ def _linearity(equations: Equations) -> tuple[bool, bool]:
     """`affine` and `linear`, as `Program` defines them."""
     scope = equations.scope
     rows = equations.rows(*DYNAMIC_PARTS, *STORAGE_PARTS)
-    unknowns = {*equations.local[2:], *equations.lumped_rates, *scope.states.values(), *equations.probes}
+    unknowns = {*equations.local, *equations.lumped_rates, *scope.states.values(), *equations.probes} - {X, X_INSIDE}
     if not all(is_affine(row, unknowns) for row in rows):
         return False, False
     inputs = {*scope.measured.values(), *equations.impulses.values()}

@@ -14,7 +14,8 @@ Function = Callable[[Array], Array]
 
 MAX_CROSSINGS = 100_000
 _POINTS = 2048
-_SECTIONS = np.linspace(0.0, 1.0, 33)
+# A cell is cut into 32 so many times, which leaves 2^-55 of it: less than a float resolves.
+_SECTIONS, _CUTS = np.linspace(0.0, 1.0, 33), 11
 
 
 class Curve:
@@ -67,7 +68,7 @@ def _crossings(function: Function, grid: Array) -> Array:
     (cells,) = np.nonzero(sign[1:] != sign[:-1])
     low, high, before = grid[cells], grid[cells + 1], sign[cells, None]
     rows = np.arange(len(cells))
-    for _ in range(11 if len(cells) else 0):
+    for _ in range(_CUTS if len(cells) else 0):
         points = low[:, None] + (high - low)[:, None] * _SECTIONS
         points[:, -1] = high
         first = np.argmax((function(points) >= 0) != before, axis=1)

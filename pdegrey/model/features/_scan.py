@@ -17,6 +17,10 @@ _SMALLEST = 2e-9
 _MOST_CELLS = 60_000
 # Coefficients under this share of the range are rounding errors.
 _ROUNDING = 1e-9
+# Numbers that differ by under this share of their size differ by rounding only.
+_LAST_DIGITS = 1e-13
+# A function is unbounded if it is this much larger in the cells that stay unresolved than in any other.
+_UNBOUNDED = 1.5
 # A range under this is the far tail of a peak that lies outside the span.
 _NIL = 1e-40
 
@@ -47,7 +51,7 @@ class Scan:
 def scan(value: Callable[[Array], Array], bounds: Callable[[Array, Array], tuple[Array, Array]], breaks: Array) -> Scan:
     """`breaks` holds both ends of the span, and the known jumps between them. Call it under `np.errstate`."""
     span = breaks[-1] - breaks[0]
-    smallest = max(_SMALLEST * span, 1e-13 * np.abs(breaks).max())
+    smallest = max(_SMALLEST * span, _LAST_DIGITS * np.abs(breaks).max())
     edges = _first_edges(breaks)
     left, right, leaves = edges[:-1], edges[1:], []
     lowest, highest, budget = np.inf, -np.inf, _MOST_CELLS
@@ -59,7 +63,7 @@ def scan(value: Callable[[Array], Array], bounds: Callable[[Array, Array], tuple
         values = np.where(np.isfinite(values), values, np.nan)
         least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
         lowest, highest = np.fmin.reduce(least, initial=lowest), np.fmax.reduce(most, initial=highest)
-        allowed = max(_TOLERANCE * (highest - lowest), 1e-13 * max(abs(lowest), abs(highest)))
+        allowed = max(_TOLERANCE * (highest - lowest), _LAST_DIGITS * max(abs(lowest), abs(highest)))
         tail = np.abs(values @ _HIGHEST_MODES).sum(axis=1)
         low, high = bounds(points[:, 0], points[:, -1])
         hidden = np.maximum(high - most, least - low) > 2 * (most - least) + allowed
@@ -87,8 +91,8 @@ def _measured(left: Array, right: Array, values: Array, tail: Array, smallest: f
     sizes = np.fmax.reduce(np.abs(values), axis=1, initial=0.0)
     spread = np.fmax.reduce(values, axis=None, initial=-np.inf) - np.fmin.reduce(values, axis=None, initial=np.inf)
     broken = (right - left <= smallest) & (tail > _TOLERANCE * spread)
-    singular = bool(sizes[broken].max(initial=0.0) > 1.5 * sizes[~broken].max(initial=0.0))
-    telling = (tail > max(_ROUNDING * spread, 1e-13 * sizes.max())) & ~broken & (not singular and spread > _NIL)
+    singular = bool(sizes[broken].max(initial=0.0) > _UNBOUNDED * sizes[~broken].max(initial=0.0))
+    telling = (tail > max(_ROUNDING * spread, _LAST_DIGITS * sizes.max())) & ~broken & (not singular and spread > _NIL)
     # The highest coefficients fall with this power of the cell's size.
     length = np.where(telling, (right - left) * (_TOLERANCE * spread / tail) ** (1 / (DEGREE - 1)), np.inf)
     return Scan(left, right, values, length, bool(broken.any()), singular)

@@ -9,10 +9,13 @@ from typing import Any
 from pdegrey._errors import suggest
 from pdegrey.model.language._syntax import Refusal
 
+# No key of a model lies deeper, and a table that holds itself must not be followed for ever.
+_MAX_DEPTH = 6
+
 
 def plain(value: Any, depth: int = 0) -> Any:
     """A deep copy in TOML's own types, without the keys whose value is None."""
-    if depth > 6:
+    if depth > _MAX_DEPTH:
         raise Refusal("tables or lists are nested too deeply. Compare the file with `pdegrey example`.")
     if isinstance(value, Mapping):
         for key in value:

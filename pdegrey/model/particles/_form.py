@@ -94,6 +94,7 @@ class Form:
         values = {name: 1.01 * value for name, value in self.guesses.items()}
         given = {scope.parameters[name]: value for name, value in values.items()}
         given |= dict.fromkeys([*scope.slopes.values(), *scope.curvatures.values()], 0.0)
+        # Near the centre, where a / r outweighs the rest. The fields and inputs get a value that is nothing special.
         given[X] = 1e-6 * self.geometry(self.guesses).ends[1]
         with np.errstate(all="ignore"):
             function = numpy_function(rows, "at", indexed("at", symbols))
@@ -179,6 +180,7 @@ class _Alone:
         if node.kind == "slope":
             return f"d{terms.coordinate}({parts[0]})"
         if node.kind == "call" and terms.declared.get(name) == "functions":
+            # The particle alone has no [functions]. This stands in: nonlinear, positive and finite everywhere.
             return f"exp(tanh({' + '.join(parts)}))"
         return written(node, parts)
 

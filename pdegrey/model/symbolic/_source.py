@@ -8,6 +8,9 @@ import sympy
 from pdegrey.model.symbolic._algebra import Expr, holds
 from pdegrey.model.symbolic._safeguards import with_shared_powers, without_overflow
 
+# Python's compiler recurses once for each operator of a chain.
+_LONGEST_CHAIN = 50
+
 
 class Block:
     """Statements that compute `rows`, each shared subexpression once.
@@ -72,7 +75,7 @@ class Block:
 
 
 def _chain(operator: str, parts: list[str]) -> str:
-    # Python's compiler recurses once for each operator of a chain.
-    if len(parts) > 50:
-        return _chain(operator, [_chain(operator, parts[start : start + 50]) for start in range(0, len(parts), 50)])
+    if len(parts) > _LONGEST_CHAIN:
+        starts = range(0, len(parts), _LONGEST_CHAIN)
+        return _chain(operator, [_chain(operator, parts[start : start + _LONGEST_CHAIN]) for start in starts])
     return f"({operator.join(parts)})" if len(parts) > 1 else parts[0]
