@@ -115,11 +115,12 @@ def form_of(terms: Terms, readings: Iterable[tuple[str, Node]]) -> Form:
                 alone.check_end(terms.sides(end)[0])
     for _, reading in readings:
         alone.text(reading.children[1])
+    functions = {name: alone.function(name) for name in terms.table("functions")}
     keys = {"domain": {terms.coordinate: ends}, "parameters": terms.table("parameters"), "fields": fields}
     outside = [name for name, table in terms.declared.items() if table not in ("parameters", "functions")]
     inside = (*fields, *alone.defined, terms.coordinate)
     inputs: dict[str, dict[str, str]] = {name: {} for name in [*outside, alone.unknown] if name not in inside}
-    keys |= {"definitions": alone.defined, "inputs": inputs, "outputs": {alone.unknown: "0"}}
+    keys |= {"functions": functions, "definitions": alone.defined, "inputs": inputs, "outputs": {alone.unknown: "0"}}
     form = _form(json.dumps(keys, default=str), terms.source)
     left, right = form.geometry(form.guesses).ends
     for place, reading in readings:
@@ -161,6 +162,16 @@ class _Alone:
                     entry[key] = " = ".join(map(self.text, sides))
         return entry
 
+    def function(self, name: str) -> Any:
+        """Its entry. At a constant it may give a place or a size, so the definitions in its points are needed too."""
+        entry = self.terms.table("functions")[name]
+        ordinates = entry.get("y") if isinstance(entry, dict) else None
+        with located(f"{self.terms.source}, [functions] {name}"):
+            for y in ordinates if isinstance(ordinates, list) else ():
+                if isinstance(y, str):
+                    self.text(self.terms.sides(y)[0])
+        return entry
+
     def check_end(self, end: Node) -> None:
         for name in self.terms.roots(end):
             if self.terms.declared.get(name, "parameters") != "parameters" or name == "t":
@@ -179,8 +190,8 @@ class _Alone:
         parts = [self.text(child) for child in node.children]
         if node.kind == "slope":
             return f"d{terms.coordinate}({parts[0]})"
-        if node.kind == "call" and terms.declared.get(name) == "functions":
-            # The particle alone has no [functions]. This stands in: nonlinear, positive and finite everywhere.
+        if node.kind == "call" and terms.declared.get(name) == "functions" and not terms.is_constant(node):
+            # Only its structure counts here. Unlike a table, this is nowhere zero or flat, and so hides no term.
             return f"exp(tanh({' + '.join(parts)}))"
         return written(node, parts)
 

@@ -129,3 +129,17 @@ def test_a_mistake_is_told_in_the_users_names(entry, message):
     field = {k: v for k, v in (packed("slab").to_dict()["fields"]["p"] | entry).items() if v is not None}
     with pytest.raises(pg.InputError, match=message):
         packed("slab", fields={"p": field})
+
+
+def test_a_function_of_parameters_may_give_a_place_in_the_particle():
+    pores = packed("slab").to_dict()["fields"]["p"] | {"equation": "p_t = Dp * p_rr - step(r - f(0.5)) * p"}
+    model = packed(
+        "slab",
+        domain={"r": [0, "R"]},
+        functions={"f": {"x": [0, 1], "y": [0, "top"]}},
+        definitions={"top": "2 * F", "R": "f(1)"},
+        fields={"p": pores},
+        outputs={"inside": "p(0.5, f(0.9))"},
+    )
+    (particle,) = model._checked.particles
+    assert particle.form.evaluate(particle.bounds, particle.form.guesses) == pytest.approx([0, 1.5, 3])
