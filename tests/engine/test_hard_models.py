@@ -152,9 +152,10 @@ def lumped(**states):
         ),
         (
             slab(
-                {"u": variable("u_t = u_xx - q", left="u = 0", right="u = 0"), "q": variable("q^2 = u^2 * q")},
+                {"u": variable("u_t = u_xx - q", left="u = 0", right="u = 0"), "q": variable("k * q * u = 1")},
                 {"y": "u(0.5)"},
-            ),
+            )
+            | {"parameters": {"k": 0}},
             r"the equation of q near x = .* does not determine it",
             False,
         ),
