@@ -32,6 +32,13 @@ def test_a_result_opens_whole_and_reports(name, words, tmp_path):
     assert words in str(result) and words in Parsed(tmp_path / "page.html").text
 
 
+def test_a_gross_misfit_is_named_alike_in_the_terminal_the_page_and_a_notebook(tmp_path):
+    result, heading = pg.load_result(STORED / "decay.json"), "Verdict: rejected. The misfit is gross."
+    result.report(tmp_path / "page.html")
+    assert str(result).splitlines()[1] == Parsed(tmp_path / "page.html").headings[0] == heading
+    assert f"<strong>{heading}</strong>" in result._repr_html_()
+
+
 @pytest.mark.parametrize("name", ["column", "spring"])
 def test_a_model_still_gives_its_result(name):
     stored, fresh = pg.load_result(STORED / f"{name}.json"), pg.fit(STORED / f"{name}.toml", STORED / f"{name}.csv")

@@ -19,6 +19,8 @@ def fit_summary(result: FitResult) -> str:
 
 
 def headline(verdict: str, severity: str | None) -> str:
+    if severity in ("gross", "material"):
+        return f"Verdict: {verdict}. The misfit is {severity}."
     return f"Verdict: {verdict}" + ", but the misfit is slight" * (severity == "slight")
 
 

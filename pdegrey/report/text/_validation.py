@@ -11,7 +11,6 @@ _KEY = "A lower BIC is better, and 6 is a clear lead. p is the chance that noise
 
 def validation_summary(result: ValidationResult) -> str:
     title = headline(result.verdict, result.severity)
-    title += f". The misfit is {result.severity}." * (result.severity in ("gross", "material"))
     parts = [f"{printable(result.model.name)}\n{title}", paragraphs(result.evidence, "- "), *details(result)]
     parts[-1] += "\n" + _errors(result)
     if result.cross:

@@ -41,11 +41,12 @@ def test_a_plain_fit_is_judged_as_validate_would(column, breakthrough, tmp_path)
     t = np.linspace(0, 2, 100)
     tailing = np.interp(t, breakthrough["t"], breakthrough["outlet"]) * (1 - 0.3 * np.exp(1 - t))
     for data, grid, verdict in (
-        ({"t": t, "outlet": tailing}, None, "rejected"),
+        ({"t": t, "outlet": tailing}, None, "rejected. The misfit is gross."),
         (breakthrough, pg.Upwind(10), "unresolved"),
     ):
         pg.fit(column, data, discretization=grid).report(tmp_path / "fit.html")
         assert Parsed(tmp_path / "fit.html").headings[0] == f"Verdict: {verdict}"
+        assert str(pg.validate(column, data, discretization=grid)).splitlines()[1] == f"Verdict: {verdict}"
     assert not plt.get_fignums()
 
 
