@@ -8,7 +8,7 @@ import sys
 __all__ = ["main"]
 
 # As a shell reports SIGINT and SIGPIPE.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 def main() -> None:
@@ -23,13 +23,13 @@ def main() -> None:
         from pdegrey.cli._app import run
 
         try:
-            with abandoning(lambda: os._exit(_INTERRUPTED)):
+            with abandoning(lambda: os._exit(INTERRUPTED)):
                 run()
         finally:
             gc.freeze()
             sys.stdout.flush()
     except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
+        sys.exit(INTERRUPTED)
     except (OSError, SystemExit) as error:
         from pdegrey._files import is_closed_pipe
         from pdegrey.cli._terminal import silence

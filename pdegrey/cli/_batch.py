@@ -9,13 +9,12 @@ from typer import Argument, Exit, Option
 
 from pdegrey._files import check_target, strict_json
 from pdegrey._options import INTERVALS, LOSS, NOISE, RESAMPLES, SEED, STARTS
-from pdegrey.cli import _fit_options as fitting, _options as shared
+from pdegrey.cli import INTERRUPTED, _fit_options as fitting, _options as shared
 from pdegrey.cli._cluster import connected
 from pdegrey.cli._terminal import deliver, warn
 from pdegrey.report.text import csv_text
 
 _MOST_WARNINGS = 10
-_INTERRUPTED = 130
 
 
 def batch(
@@ -86,7 +85,7 @@ def batch(
                 checkpoints.clear()
     except KeyboardInterrupt:
         warn(["Interrupted. Run the same command again to resume."])
-        raise Exit(_INTERRUPTED) from None
+        raise Exit(INTERRUPTED) from None
 
     notes = [f"Resumed: {result.resumed} rows are from an interrupted run."] if result.resumed else []
     # Rows without a fit come first, and a message that many rows share is given once.

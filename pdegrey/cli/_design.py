@@ -41,37 +41,40 @@ def design(
     time_limit: shared.TimeLimit = None,
 ) -> None:
     """Choose the settings of the next experiment."""
+    from pdegrey.model import Model, as_checked
+
     clock, ranges, values, noise = (
         shared.parse_times(times),
         _parse_ranges(vary),
         shared.parse_settings(settings),
         _parse_sigma(sigma),
     )
+    loaded, rival = Model.load(model), None if against is None else Model.load(against)
     read = [model, against, from_result, against_from, inputs]
-    check_targets({"--out": out, "--report": report}, read)
-
-    import numpy as np
+    protected = [*read, *as_checked(loaded).files, *([] if rival is None else as_checked(rival).files)]
+    check_targets({"--out": out, "--report": report}, protected)
 
     from pdegrey.estimation.design import design as run
 
+    t, places = shared.sample_points(clock, position)
     with connected(scheduler) as executor:
         result = run(
-            model,
-            np.repeat(np.linspace(*clock), len(position or [None])),
+            loaded,
+            t,
             ranges,
             for_=targets,
             from_result=from_result,
-            against=against,
+            against=rival,
             against_from=against_from,
             sigma=noise,
             values=values,
             inputs=inputs,
-            positions=np.tile(position, clock[2]) if position else None,
+            positions=places,
             jobs=jobs,
             executor=executor,
             time_limit=time_limit,
         )
-    deliver(strict_json(result.to_dict()) if as_json else str(result), out, read)
+    deliver(strict_json(result.to_dict()) if as_json else str(result), out, protected)
     warn(result.warnings)
     report_to(report, result, read)
 

@@ -1,16 +1,15 @@
 """`pdegrey fit`"""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
 
-from pdegrey._errors import InputError
-from pdegrey._files import check_target, strict_json, write_atomic
+from pdegrey._files import strict_json, write_atomic
 from pdegrey._options import INTERVALS, LOSS, NOISE, RESAMPLES, SEED, STARTS
 from pdegrey.cli import _fit_options as fitting, _options as shared
 from pdegrey.cli._cluster import connected
+from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.cli._terminal import deliver, warn
 from pdegrey.report.text import csv_text
 
@@ -42,13 +41,8 @@ def fit(
     from pdegrey.model import Model, as_checked
 
     loaded, values = Model.load(model), shared.parse_settings(settings)
-    inputs = [model, *(data or []), *as_checked(loaded).files]
-    inputs += filter(None, [from_result])
-    targets = [target for target in (out, bands, report) if target is not None]
-    for target in targets:
-        check_target(target, inputs)
-    if len({os.path.realpath(target) for target in targets}) < len(targets):
-        raise InputError("Two of --out, --bands and --report name the same file. Give each its own.")
+    inputs = [model, *(data or []), *as_checked(loaded).files, from_result]
+    check_targets({"--out": out, "--bands": bands, "--report": report}, inputs)
 
     from pdegrey.discretize import choose_discretizer
     from pdegrey.estimation.fitting import fit as run
@@ -76,10 +70,6 @@ def fit(
     warn(result.warnings)
     if bands is not None:
         write_atomic(bands, csv_text(band_columns(result)), inputs=inputs)
-    if report is not None:
-        from pdegrey.estimation.results import assessment_of
-        from pdegrey.report.html import write_report
-
-        write_report(result, report, inputs, assessment_of(result))
+    report_to(report, result, inputs)
     if result.timed_out:
         raise Exit(3)

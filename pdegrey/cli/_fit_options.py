@@ -1,4 +1,4 @@
-"""Options that `fit` and `batch` share."""
+"""The options of `fit` that other commands take too."""
 
 from typing import Annotated
 

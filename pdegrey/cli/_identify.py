@@ -1,22 +1,19 @@
 """`pdegrey identify` and `pdegrey predict`."""
 
-import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pdegrey._errors import InputError
-from pdegrey._files import check_target, strict_json, write_atomic
+from pdegrey._files import check_target, strict_json
 from pdegrey.cli import _reading as reading
-from pdegrey.cli._options import Report
+from pdegrey.cli._options import AsJson, Out, Report, TimeLimit
 from pdegrey.cli._reporting import check_targets, report_to
+from pdegrey.cli._terminal import deliver, warn
 from pdegrey.estimation.blackbox import HORIZON, ORDER
-from pdegrey.report.text import csv_text, printable
+from pdegrey.report.text import csv_text
 
-Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column, if it is not called t or time.")]
-Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result here, not to standard output.")]
 Horizon = Annotated[int | None, typer.Option(metavar="K", help=HORIZON.help)]
 
 
@@ -28,7 +25,7 @@ def identify(
     truth: Annotated[
         list[str] | None, typer.Option(metavar="Y=COLUMN", help="The noise-free Y in the validation data, for PEE.")
     ] = None,
-    time: Time = None,
+    time: reading.Time = None,
     table: reading.Table = None,
     skip: reading.Skip = 0,
     decimal: reading.Decimal = None,
@@ -39,10 +36,10 @@ def identify(
     order: Annotated[int | None, typer.Option(metavar="N", help=ORDER.help)] = None,
     linear: Annotated[bool, typer.Option("--linear", help="Rule a quadratic map out.")] = False,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the model for `pdegrey predict`.")] = None,
-    json: Annotated[bool, typer.Option("--json", help="Give the result as JSON.")] = False,
+    as_json: AsJson = False,
     out: Out = None,
     report: Report = None,
-    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")] = None,
+    time_limit: TimeLimit = None,
 ) -> None:
     """Identify a black-box model from multi-rate data. The outputs may be slow or irregular."""
     from pdegrey import _progress
@@ -56,8 +53,8 @@ def identify(
     with _progress.time_limit(time_limit):
         result = identify_model(
             data,
-            inputs=split_names(inputs),
-            outputs=split_names(outputs),
+            inputs=reading.split_names(inputs),
+            outputs=reading.split_names(outputs),
             validate=validate,
             time=time,
             truth=truths,
@@ -68,14 +65,15 @@ def identify(
         )
     if save:
         result.save(save)
-    deliver(f"{strict_json(result.to_dict()) if json else result}\n", result.warnings, out)
+    deliver(strict_json(result.to_dict()) if as_json else str(result), out, [data, validate])
+    warn(result.warnings)
     report_to(report, result, [data, validate])
 
 
 def predict(
     model: Annotated[Path, typer.Argument(help="A model saved by `pdegrey identify --save`.")],
     data: Annotated[str, typer.Argument(help="The inputs, and any samples of the outputs.")],
-    time: Time = None,
+    time: reading.Time = None,
     table: reading.Table = None,
     skip: reading.Skip = 0,
     decimal: reading.Decimal = None,
@@ -93,17 +91,5 @@ def predict(
     prediction = BlackBoxModel.load(model).predict(
         data, time=time, horizon=horizon, **vars(reading.read_options(table, skip, decimal, dates, clock, interval))
     )
-    deliver(csv_text(prediction.columns()), prediction.warnings, out)
-
-
-def split_names(lists: Iterable[str]) -> list[str]:
-    return [name.strip() for names in lists for name in names.split(",") if name.strip()]
-
-
-def deliver(text: str, warnings: Iterable[str], out: Path | None) -> None:
-    for warning in warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
-    if out:
-        write_atomic(out, text)
-    else:
-        sys.stdout.write(text)
+    deliver(csv_text(prediction.columns()), out, [model, data])
+    warn(prediction.warnings)

@@ -2,11 +2,17 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from pdegrey._errors import InputError
+
+if TYPE_CHECKING:
+    from pdegrey._types import Array
+
+# An option that may be repeated.
+Entries = list[str] | None
 
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="The model file (TOML).")]
 DataFiles = Annotated[
@@ -39,6 +45,14 @@ def parse_times(text: str) -> tuple[float, float, int]:
     if not (math.isfinite(start + stop) and start <= stop and 1 <= count <= _MOST_TIMES):
         raise InputError(f"--times {text}: STOP may not be before START, and COUNT is from 1 to {_MOST_TIMES:,}.")
     return start, stop, count
+
+
+def sample_points(clock: tuple[float, float, int], positions: list[float] | None) -> "tuple[Array, Array | None]":
+    """The time and the position of each sample: every position at each time of `parse_times`."""
+    import numpy as np
+
+    t = np.linspace(*clock)
+    return (np.repeat(t, len(positions)), np.tile(positions, len(t))) if positions else (t, None)
 
 
 def parse_settings(settings: list[str] | None, option: str = "--set", example: str = "Bo=1000") -> dict[str, float]:

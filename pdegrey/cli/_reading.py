@@ -1,5 +1,6 @@
 """The options of commands that read a data file without a model. Each is the `[data]` key of its name."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -7,6 +8,7 @@ from typer import Option
 if TYPE_CHECKING:
     from pdegrey.data import ReadOptions
 
+Time = Annotated[str | None, Option(metavar="COLUMN", help="The time column, if it is not called t or time.")]
 Table = Annotated[str | None, Option("--table", metavar="NAME", help="The sheet or table, by name or number from 1.")]
 Skip = Annotated[int, Option("--skip", metavar="N", help="Lines to pass over at the top of the file.")]
 Decimal = Annotated[str | None, Option("--decimal", metavar="MARK", help='The decimal mark, "." or ",".')]
@@ -23,3 +25,7 @@ def read_options(
     from pdegrey.data import ReadOptions
 
     return ReadOptions(table, skip, decimal, dates, clock, interval)
+
+
+def split_names(lists: Iterable[str]) -> list[str]:
+    return [name.strip() for names in lists for name in names.split(",") if name.strip()]

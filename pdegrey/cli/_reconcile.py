@@ -13,6 +13,7 @@ from pdegrey.cli._options import (
     AsJson,
     Degree,
     Elements,
+    Entries,
     Method,
     ModelFile,
     Nodes,
@@ -36,8 +37,6 @@ from pdegrey.cli._simulator import (
 from pdegrey.cli._terminal import deliver, warn
 from pdegrey.estimation.reconcile import LAG, SOLVER, WINDOW
 from pdegrey.report.text import csv_row, csv_text
-
-Entries = list[str] | None
 
 
 def reconcile(
@@ -71,9 +70,9 @@ def reconcile(
     from pdegrey import _progress
     from pdegrey.discretize import choose_discretizer
     from pdegrey.estimation.reconcile import reconcile as reconcile_record
+    from pdegrey.model import Model, as_checked
     from pdegrey.report.text import reconciliation_summary
 
-    check_targets({"--out": out, "--report": report}, [model, data])
     if report and data == "-" and not as_json:
         raise InputError("--report needs the whole record, and a stream keeps none. Give the data as a file.")
     options: dict[str, Any] = {"solver": solver, "window": window, "lag": lag, "values": parse_settings(settings)}
@@ -83,11 +82,13 @@ def reconcile(
     options["surrogate"] = surrogate_options(surrogate_degree, reuse, simulator_timeout)
     with _progress.time_limit(time_limit):
         loaded, options["values"] = load_subject(model, state, options["values"])
+        protected = [model, data, *(as_checked(loaded).files if isinstance(loaded, Model) else [])]
+        check_targets({"--out": out, "--report": report}, protected)
         if data == "-" and not as_json:
             _stream(model, loaded, options, out)
             return
         result = reconcile_record(loaded, data, **options)
-    deliver(strict_json(result.to_dict()) if as_json else csv_text(result.columns), out, [model, data])
+    deliver(strict_json(result.to_dict()) if as_json else csv_text(result.columns), out, protected)
     warn(result.warnings)
     if not as_json:
         print(reconciliation_summary(result, with_warnings=False), file=sys.stderr)

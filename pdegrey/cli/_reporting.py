@@ -1,4 +1,4 @@
-"""`--report`, for commands that may write several files."""
+"""The files that a command writes beside its result: checking them all, and `--report`."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -20,6 +20,7 @@ def check_targets(targets: Mapping[str, Path | None], inputs: Sequence[object]) 
 
 def report_to(path: Path | None, result: object, inputs: Sequence[object]) -> None:
     if path is not None:
+        from pdegrey.estimation.results import FitResult, assessment_of
         from pdegrey.report.html import write_report
 
-        write_report(result, path, inputs)
+        write_report(result, path, inputs, assessment_of(result) if isinstance(result, FitResult) else None)

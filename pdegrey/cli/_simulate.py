@@ -47,8 +47,7 @@ def simulate(
     from pdegrey.discretize import choose_discretizer
     from pdegrey.refine import simulate as run
 
-    t = np.repeat(np.linspace(*clock), len(position or [None]))
-    places = np.tile(position, clock[2]) if position else None
+    t, places = shared.sample_points(clock, position)
     discretizer = choose_discretizer(method, nodes, elements, degree)
     # Millions of rows take longer to write out than to compute, so the limit covers that too.
     with _progress.time_limit(time_limit), warnings.catch_warnings(action="ignore"):  # they are printed below

@@ -7,20 +7,19 @@ import typer
 
 from pdegrey._errors import InputError
 from pdegrey.cli import _reading as reading
-from pdegrey.cli._identify import Out, Time, deliver, split_names
-from pdegrey.cli._options import Report
+from pdegrey.cli._options import Entries, Out, Report, TimeLimit
 from pdegrey.cli._reporting import check_targets, report_to
+from pdegrey.cli._terminal import deliver, warn
 from pdegrey.estimation.steady_state import WINDOW
 from pdegrey.report.text import csv_text
 
 T = TypeVar("T")
-Entries = list[str] | None
 
 
 def steady(
     data: Annotated[str, typer.Argument(help="The measurements. An empty cell is a missing sample.")],
     columns: Annotated[Entries, typer.Option(metavar="A,B", help="The columns to judge. Default: all.")] = None,
-    time: Time = None,
+    time: reading.Time = None,
     table: reading.Table = None,
     skip: reading.Skip = 0,
     decimal: reading.Decimal = None,
@@ -41,7 +40,7 @@ def steady(
     ] = None,
     out: Out = None,
     report: Report = None,
-    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")] = None,
+    time_limit: TimeLimit = None,
 ) -> None:
     """Flag steady state in each column and in all, as CSV."""
     from pdegrey import _progress
@@ -58,7 +57,7 @@ def steady(
     with _progress.time_limit(time_limit):
         result = detect(
             data,
-            columns=split_names(columns or []),
+            columns=reading.split_names(columns or []),
             time=time,
             window=_setting("--window", window, int, "a whole number"),
             persistence=_setting("--persistence", persistence, int, "a whole number"),
@@ -68,7 +67,8 @@ def steady(
             calibrate=None if calibrate is None else _parsed("--calibrate", calibrate, span, "two times as FROM:TO"),
             **vars(reading.read_options(table, skip, decimal, dates, clock, interval)),
         )
-    deliver(csv_text(result.columns()), result.warnings, out)
+    deliver(csv_text(result.columns()), out, [data])
+    warn(result.warnings)
     report_to(report, result, [data])
 
 

@@ -1,15 +1,14 @@
 """`pdegrey order` and `pdegrey validate`"""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from pdegrey._errors import InputError
-from pdegrey._files import check_target, strict_json
+from pdegrey._files import strict_json
 from pdegrey._options import LEVELS, STRATEGY, TOLERANCE
 from pdegrey.cli import _options as shared
+from pdegrey.cli._reporting import check_targets, report_to
 from pdegrey.cli._terminal import deliver, warn
 
 if TYPE_CHECKING:
@@ -124,18 +123,11 @@ def _checked_inputs(
     checked = [as_checked(model) for model in models]
     inputs = [*(data or []), *(Path(model.source) for model in checked)]
     inputs += [path for model in checked for path in model.files]
-    for target in filter(None, (out, report)):
-        check_target(target, inputs)
-    if out and report and os.path.realpath(out) == os.path.realpath(report):
-        raise InputError("--out and --report name the same file. Give each its own.")
+    check_targets({"--out": out, "--report": report}, inputs)
     return inputs
 
 
 def _deliver(result: "FitResult", as_json: bool, out: Path | None, report: Path | None, inputs: list[Path]) -> None:
     deliver(strict_json(result.to_dict()) if as_json else str(result), out, inputs)
     warn(result.warnings)
-    if report is not None:
-        from pdegrey.estimation.results import assessment_of
-        from pdegrey.report.html import write_report
-
-        write_report(result, report, inputs, assessment_of(result))
+    report_to(report, result, inputs)

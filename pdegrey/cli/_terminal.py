@@ -15,7 +15,8 @@ from pdegrey._files import is_closed_pipe, rescuing, write_atomic, write_elsewhe
 from pdegrey._progress import Progress, listening
 from pdegrey.report.text import printable
 
-_QUIET_SECONDS, _LOG_SECONDS = 2.0, 5.0
+# Until the first line of progress, and between lines on a terminal and in a log.
+_QUIET_SECONDS, _LIVE_SECONDS, _LOG_SECONDS = 2.0, 0.1, 5.0
 # The line of progress is wiped with spaces, as Windows' older console prints escape codes as they are.
 _LINE_WIDTH = 78
 
@@ -27,18 +28,18 @@ _line = SimpleNamespace(in_use=False)
 @contextmanager
 def showing_progress() -> Iterator[None]:
     """Quick work stays quiet. Then a terminal gets one line that is rewritten, and a log a line now and then."""
-    live, due, compiling = sys.stderr.isatty(), time.monotonic() + _QUIET_SECONDS, False
+    live, due, announced = sys.stderr.isatty(), time.monotonic() + _QUIET_SECONDS, False
 
     def show(progress: Progress) -> None:
-        nonlocal due, compiling
+        nonlocal due, announced
         message = printable(progress.message)
         if progress.lengthy:
-            if not compiling:
+            if not announced:
                 _clear_line()
                 _say(message + "\n")
-            compiling = True
+            announced = True
         elif time.monotonic() >= due:
-            due = time.monotonic() + (0.1 if live else _LOG_SECONDS)
+            due = time.monotonic() + (_LIVE_SECONDS if live else _LOG_SECONDS)
             _line.in_use = live
             _say(f"{message[:_LINE_WIDTH]:{_LINE_WIDTH}}\r" if live else message + "\n")
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import io
 import json
 import os
 import subprocess
@@ -69,6 +70,38 @@ def test_a_batch_keeps_its_rows_until_its_table_is_written(pdegrey, held_open):
     assert pdegrey("batch", "model.toml", "data.csv", "--fresh", "--out", "out.csv")[0] == 2
     assert "Resumed: 1 rows" in pdegrey("batch", "model.toml", "data.csv", "--out", "other.csv")[2]
     assert "Resumed" not in pdegrey("batch", "model.toml", "data.csv")[2]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "design named.toml --times 0:2:5 --vary a=1:2 --out data.csv",
+        "design model.toml --against named.toml --times 0:2:5 --vary a=1:2 --report data.csv",
+        "reconcile named.toml other.csv --out data.csv",
+        "reconcile named.toml - --out data.csv",
+    ],
+)
+def test_a_file_that_the_model_names_is_not_written_over(pdegrey, tmp_path, line):
+    named = MODEL.replace("[parameters]", "[parameters]\na = 1").replace("initial = 1", 'initial = "a"')
+    (tmp_path / "named.toml").write_text(named + '\n[[experiments]]\ndata = "data.csv"', encoding="utf-8")
+    measured = (tmp_path / "data.csv").read_text()
+    (tmp_path / "other.csv").write_text(measured)
+    status, _, said = pdegrey(*line.split())
+    assert status == 2 and "Cannot write data.csv: it is the input" in said
+    assert (tmp_path / "data.csv").read_text() == measured
+
+
+def test_flags_that_standard_output_cannot_take_go_to_a_file(pdegrey, tmp_path):
+    class Full(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "level.csv").write_text("t,c\n" + "".join(f"{k},{k % 3}\n" for k in range(60)))
+    flags = pdegrey("steady", "level.csv")[1]
+    with contextlib.redirect_stdout(Full()):
+        status, _, said = pdegrey("steady", "level.csv")
+    (saved,) = tmp_path.glob("pdegrey-result-*.txt")
+    assert status == 2 and "No space left on device" in said and saved.read_text() == flags
 
 
 def test_a_result_outlives_its_folder(tmp_path, monkeypatch):
