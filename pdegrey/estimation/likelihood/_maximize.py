@@ -24,7 +24,7 @@ from pdegrey.estimation.likelihood._extended import as_plant
 from pdegrey.estimation.likelihood._function import Likelihood, Score, sensor_sigmas
 from pdegrey.estimation.likelihood._innovations import Forecasts
 from pdegrey.estimation.noise import Weighting
-from pdegrey.estimation.problem import Problem
+from pdegrey.estimation.problem import Problem, Unknown
 from pdegrey.refine import Attempt, Ladder, Level, Need, refine
 
 # A step of the filter costs the cube of this.
@@ -37,6 +37,10 @@ _MOST_ITERATIONS, _MOST_REJECTIONS = 60, 8
 _LONGEST_STEP = 1.4
 # On a grid whose forecasts are off by more than their own standard deviation, a fit would only mislead.
 _USABLE = 1.0
+
+
+def _is_noise(problem: Problem, unknown: Unknown) -> bool:
+    return list(problem.model.parameters)[unknown.index] in problem.model.schema.noise_parameters
 
 
 def _step(function: Likelihood, estimate: Array, score: Score, damping: float) -> Array:
@@ -84,13 +88,10 @@ class _Maximum:
         rows, sensors = np.split(self.score.rows[: 2 * samples], [count], axis=1)
         sensors = sensors[:, self.estimate[count:] > self.function.scaling.lower[count:]]
         rows = rows - sensors @ np.linalg.lstsq(sensors, rows, 1e-9)[0]
-        # A standard deviation acts through its square.
-        unsigned = problem.model.schema.noise_parameters
-        own = np.where(
-            [u.label.partition("[")[0] in unsigned for u in problem.unknowns],
-            np.abs(self.estimate[:count]),
-            self.estimate[:count],
-        )
+        # A standard deviation acts through its square, so the search may have ended at its negative.
+        signs = np.where([_is_noise(problem, u) for u in problem.unknowns], np.copysign(1, self.estimate[:count]), 1)
+        own, rows = signs * self.estimate[:count], signs * rows
+        check = check and replace(check, bias=signs * check.bias)
         minimum = Minimum(own, forecasts.means, rows[:samples] * sd[:, None], self.ending, own)
         found = solution_at(self.function.predictor, Weighting(problem), Scaling(problem.unknowns), minimum, check)
         sigmas = {
@@ -158,8 +159,7 @@ def _odes(function: Likelihood) -> int:
 
 def _undisturbed_fit(problem: Problem, discretizer: Discretizer | None) -> list[Array]:
     """Least squares finds a peak that the guess misses. The filter would take that miss for a disturbance."""
-    names = list(problem.model.parameters)
-    fixed = {u.label: u.guess for u in problem.unknowns if names[u.index] in problem.model.schema.noise_parameters}
+    fixed = {u.label: u.guess for u in problem.unknowns if _is_noise(problem, u)}
     plain = Problem(problem.model, problem.experiments, problem.fixed | fixed, problem.earlier, to_fit=False)
     try:
         fitted = solve(plain, discretizer, Weighting(plain), plain.guess).minimum.estimate

@@ -145,3 +145,14 @@ def test_two_records_in_turn_agree_with_both_together():
 def test_what_cannot_be_done_is_said(run, message):
     with pytest.raises(pg.InputError, match=message):
         run()
+
+
+def test_a_noise_that_crosses_zero_is_reported_by_its_size_also_for_a_component():
+    model = pg.Model(
+        components=["A"],
+        parameters={"k": {"guess": 0.5, "min": 0}, "q[A]": {"guess": 0.1}},
+        states={"y": {"equation": "y_t = k * (2 - y)", "initial": 0.5, "process_noise": "q[A]", "initial_sd": 0.2}},
+        outputs={"y": {"value": "y", "sigma": SIGMA}},
+    )
+    data = {"t": T, "y": np.random.default_rng(2).normal(2 - 1.5 * np.exp(-0.2 * T), SIGMA)}
+    assert 0 <= pg.fit(model, data).parameters["q[A]"].value < 0.005
