@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from pdegrey._errors import InputError, suggest
@@ -16,6 +17,7 @@ from pdegrey.estimation.reconcile._steady import Steady
 from pdegrey.estimation.reconcile.flowsheet import is_static
 from pdegrey.estimation.reconcile.simulators import Simulator, SimulatorUse, Surrogate, as_subject
 from pdegrey.model import CheckedModel, Model, as_public
+from pdegrey.model.rewrite import rewritten
 
 
 class Reconciler:
@@ -89,7 +91,7 @@ class Reconciler:
         checked, simulator = as_subject(model, sigma, needing_equations | {"drift": drift})
         checked.values(values)
         fixed, shown = dict(values or {}), _shown(checked, show)
-        relations = as_list([*checked.schema.constraints, *as_list(constraints)])
+        relations = as_list([*checked.schema.constraints, *_written_out(checked, as_list(constraints))])
         options: dict[str, Any] = {"process_noise": process_noise, "initial_sd": initial_sd, "moving": moving}
         options |= {"penalty": penalty, "cooling": cooling, "linear": linear, "surrogate": surrogate}
         self._run: OnLine | Steady
@@ -110,6 +112,9 @@ class Reconciler:
             if static and solver != "hybrid":
                 raise InputError(f"static is an option of the solver hybrid. For {solver}, give constraints.")
             augmented = augment(checked, fixed, as_list(drift), relations, as_list(static), shown)
+            if simulator is not None:
+                for text in set(shown) - {*simulator.states, *augmented.noisy}:
+                    raise InputError(f"show: {checked.source} can show only its states. Make {text!r} an output of it.")
             if augmented.equalities and solver == "incremental":
                 raise InputError("The solver incremental takes no equality constraints. Choose mhe or nddr.")
             settings = settings.with_noise_of(checked, fixed)
@@ -196,6 +201,15 @@ def _check_steady(model: CheckedModel, solver: str, options: Mapping[str, Any]) 
     if solver not in (STEADY, SOLVER.default) or unwanted:
         what = f"the option {unwanted[0]}" if unwanted else f"the solver {solver}"
         raise InputError(f"{model.source} is a steady flowsheet, whose rows stand alone. Leave out {what}.")
+
+
+def _written_out(model: CheckedModel, constraints: list[str]) -> list[str]:
+    """As the model's own are: one for each component where `[i]` stands, and with the sums expanded."""
+    keys = model.to_dict()
+    if not constraints or "components" not in keys:
+        return constraints
+    draft = rewritten(keys | {"constraints": constraints}, model.source, folder=Path(), inner_level=0)
+    return list(draft.written["constraints"])
 
 
 def _shown(model: CheckedModel, show: str | Sequence[str] | None) -> list[str]:

@@ -136,3 +136,12 @@ def test_the_command_takes_rows_without_a_time_from_a_file_or_a_stream(command, 
     assert pd.read_csv(io.StringIO(filed.stdout))["bottom_flag"].tolist() == [0, 1, 0]
     assert "1 of 3 rows fail" in filed.stderr and "1 of 3 rows fail" in (tmp_path / "page.html").read_text()
     assert command("reconcile", "model.toml", "-", stdin=text).stdout == filed.stdout
+
+
+def test_constraints_given_as_options_are_written_out_for_the_components():
+    meters = {"F[i]": {"sigma": 1}, "G[i]": {"sigma": 1}}
+    model = pg.Model(components=["A", "B"], constraints=["F[A] = G[A]"], inputs=meters)
+    data = {"F[A]": [1.0], "G[A]": [1.0], "F[B]": [1.5], "G[B]": [2.5]}
+    result = pg.reconcile(model, data, constraints=["F[i] = G[i]", "sum(F[i]) = 4"])
+    assert [result[name][0] for name in data] == pytest.approx([1.5, 1.5, 2.5, 2.5])
+    assert result["global_dof"][0] == 3

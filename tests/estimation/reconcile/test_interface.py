@@ -135,3 +135,29 @@ def test_bad_samples_are_refused():
     ]:
         with pytest.raises(pg.InputError, match=message):
             reconciler.step(t, sample)
+
+
+def test_a_constraint_with_an_index_holds_for_each_component():
+    model = pg.Model(
+        components=["A", "B"],
+        states={"c[i]": {"equation": "dt(c[i]) = -0.2 * c[i]", "initial": 1}},
+        outputs={"y[i]": {"value": "c[i]", "sigma": 0.05}},
+    )
+    t = np.arange(30.0)
+    data = {"t": t, "y[A]": np.exp(-0.2 * t), "y[B]": np.exp(-0.2 * t)}
+    result = pg.reconcile(model, data, solver="nddr", constraints="c[i] >= 0.1")
+    assert [result["y[A]"].min(), result["y[B]"].min()] == pytest.approx([0.1, 0.1], abs=1e-3)
+    with pytest.raises(pg.InputError, match="no component 'C'"):
+        pg.Reconciler(model, constraints="c[C] >= 0.1")
+
+
+def test_a_failed_row_of_the_hybrid_is_not_steady():
+    model = pg.Model(
+        inputs={"u": {"hold": "linear"}},
+        states={"x": {"equation": "x_t = log(u) - x", "initial": 1}},
+        outputs={"y": {"value": "x", "sigma": 0.1}},
+    )
+    u, y = np.append(np.full(57, np.e), -5), np.random.default_rng(3).normal(1, 0.1, 58)
+    result = pg.reconcile(model, {"t": np.arange(58.0), "u": u, "y": y}, solver="hybrid")
+    assert result.failed[-2:].tolist() == [False, True]
+    assert result.steady[-2:].tolist() == [True, False]

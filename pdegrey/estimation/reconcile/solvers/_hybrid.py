@@ -62,6 +62,7 @@ class Hybrid(NDDR):
         estimates = super().abandon()
         self._operating_point = self._rest = None
         self._stretch.clear()
+        self.steady = False
         return estimates
 
     def _solve(self) -> None:

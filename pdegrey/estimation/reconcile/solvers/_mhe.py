@@ -78,7 +78,7 @@ class MHE(NDDR):
             known = [each for each in names if "__" not in each]
             raise InputError(
                 f"{option}: {name!r} is no state or field with a time derivative, noisy input or estimated parameter. "
-                f" {suggest(name, known)}"
+                f"{suggest(name, known)}"
             )
         return np.array([(given or {}).get(name, np.nan) for name in names])[self.problem.variable_of]
 

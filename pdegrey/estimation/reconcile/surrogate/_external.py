@@ -28,6 +28,9 @@ class ExternalBox(BlackBox):
         self._watchdog = None if timeout is None else Watchdog(timeout)
         augmented = plant.augmented
         self._states, self._outputs = plant.problem.names[: plant.problem.states], augmented.outputs
+        # The states that are reported without being outputs.
+        sensors = (*augmented.outputs, *augmented.noisy)
+        self._shown = [self._states.index(name) for name in augmented.reported if name not in sensors]
         self._settable = (*self._states, *augmented.noisy, *augmented.exact)
         # What the simulator keeps beyond its states: at the start, and where each nominal run ended, with its number.
         self._first_memory = self._last_memory = self._save()
@@ -42,7 +45,7 @@ class ExternalBox(BlackBox):
 
     def _read(self, z: Array, row: Array) -> Array:
         outputs, n = self._guarded(z, row, None, self._outputs, False), self.problem.states
-        return np.concatenate([outputs, z[n:], z[:n]])
+        return np.concatenate([outputs, z[n:], z[self._shown], z[:n]])
 
     def _advance(self, z: Array, row: Array, following: Array, nominal: bool) -> Array:
         return self._guarded(z, row, float(following[0]), self._states, nominal)

@@ -37,7 +37,7 @@ class HiddenStateBias:
         after = np.sqrt(before**2 + self._bias**2 + self._variances / np.maximum(2 * self._counts - 1, 1))
         factor = np.median(after[known] / np.maximum(before[known], 1e-3 * after[known]))
         deviations[:n] = np.where(known, after, factor * before)
-        deviations[first_state:] *= factor
+        deviations[self._problem.sensors :] *= factor
         for state, output in self._measured_states.items():
             deviations[first_state + state] = deviations[output]
 

@@ -103,3 +103,19 @@ def test_the_reported_calls_are_those_that_the_simulator_saw():
 def test_bad_input_is_refused(attempt, message):
     with pytest.raises(pg.InputError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize("hidden", [None, {"count": 0}])
+def test_a_simulator_shows_its_states_and_no_expression(hidden):
+    def advance(t, dt, variables):
+        return variables | decay(t, dt, variables)
+
+    outputs = {"mass": lambda variables: 2 * variables["level"]}
+    simulator = pg.FunctionSimulator(advance, states={"level": 1.0}, outputs=outputs, hidden=hidden)
+    simulator.outputs = ["mass"]
+    options = {"solver": "surrogate-ts", "sigma": {"mass": 0.02}}
+    found = pg.reconcile(simulator, {"t": TIMES, "mass": 2 * DATA["level"]}, show="states", **options)
+    assert found["level"] == pytest.approx(found["mass"] / 2)
+    assert found["level_sd"] == pytest.approx(found["mass_sd"] / 2)
+    with pytest.raises(pg.InputError, match="can show only its states"):
+        pg.Reconciler(simulator, show="3 * level", **options)
