@@ -26,4 +26,11 @@ from ._problem import (
     Problem as Problem,
 )
 from ._scales import Scales as Scales
-from ._window import CURRENT as CURRENT, NEW as NEW, STALE as STALE, Window as Window, move as move
+from ._window import (
+    CURRENT as CURRENT,
+    NEW as NEW,
+    STALE as STALE,
+    Window as Window,
+    move as move,
+    variances_in as variances_in,
+)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdegrey._types import Array, Indices
 from pdegrey.estimation.filtering._window import CURRENT, NEW, Window
@@ -59,6 +60,11 @@ class Problem:
     @property
     def first_parameter(self) -> int:
         return self.states + self.inputs + self.trends
+
+    @property
+    def nodal(self) -> NDArray[np.bool_]:
+        """Which unknowns are nodes of a field."""
+        return np.bincount(self.variable_of)[self.variable_of] > 1
 
     def window(self, capacity: int) -> Window:
         """An empty window."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from pdegrey._types import Array
 from pdegrey.estimation.filtering._problem import Problem
-from pdegrey.estimation.filtering._window import Window
+from pdegrey.estimation.filtering._window import Window, variances_in
 
 # A trend's unit moves its input by this many of the input's units in one interval.
 _TREND_SHARE = 0.2
@@ -36,9 +36,9 @@ class Scales:
             mean = gaps.sum() / moving
             self.interval = mean if starting or not self._timed else self.interval * (mean / self.interval) ** 0.2
             self._timed = True
-        values, own = rows[:, 1 : 1 + sensors], rows[:, 1 + w.sensors : 1 + w.sensors + sensors]
+        values = rows[:, 1 : 1 + sensors]
         seen = values == values
-        precisions = (seen / np.where(own == own, own, w.variances[:sensors])).max(axis=0)
+        precisions = (seen / variances_in(w, rows)[:, :sensors]).max(axis=0)
         self._precisions = np.where(precisions > 0, precisions, self._precisions)
         response = self._members
         for node in range(w.has_origin, w.count):

@@ -6,7 +6,10 @@ is any function of it. The first readings are the *sensors*, which the data meas
 
 import math
 
+import numpy as np
+
 from pdegrey._native import Cube, IntMatrix, IntVector, Matrix, Struct, Vector, after, compiled
+from pdegrey._types import Array
 
 # What a node asks of the dynamics: nothing; a linearization at its `point`; or that at the forecast of its predecessor.
 CURRENT, STALE, NEW = 0, 1, 2
@@ -58,6 +61,12 @@ class Window(Struct):
     limits: int
     limit_readings: IntVector
     limit_bounds: Matrix
+
+
+def variances_in(w: Window, rows: Array) -> Array:
+    """Of each sensor in one row or several: the row's own where it has one."""
+    own = rows[..., 1 + w.sensors : 1 + 2 * w.sensors]
+    return np.where(np.isnan(own), w.variances, own)
 
 
 @compiled

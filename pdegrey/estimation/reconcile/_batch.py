@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from pdegrey._errors import ComputationError
-from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey.data import as_one_table
 from pdegrey.estimation.reconcile._online import OnLine
 from pdegrey.estimation.reconcile._options import SOLVER, STEADY
 from pdegrey.estimation.reconcile._reconciler import Reconciler
 from pdegrey.estimation.reconcile._record import Record, has_time, read_record
-from pdegrey.estimation.reconcile._result import Profile, Reconciliation, SensorSummary
+from pdegrey.estimation.reconcile._result import Profile, Reconciliation, SensorSummary, rms_or_nan
 from pdegrey.estimation.reconcile._rows import reconcile_rows
 from pdegrey.estimation.reconcile.flowsheet import is_static
 from pdegrey.estimation.reconcile.simulators import Simulator
@@ -38,7 +37,7 @@ def reconcile(model: Model | Simulator | str | os.PathLike[str], data: Any, **op
         The columns of `pdegrey reconcile` by name, with the states, profiles, sensors' summaries and warnings.
     """
     run = Reconciler(model, **options)._run
-    if isinstance(run, OnLine) and run.solver == SOLVER.default and is_static(run._model):
+    if isinstance(run, OnLine) and run.solver == SOLVER.default and is_static(run.model):
         data, run.layout = as_one_table(data, run.layout)
         if not has_time(data, run.layout):
             options["solver"] = STEADY
@@ -50,31 +49,31 @@ def _reconcile_in_time(reconciler: OnLine, data: Any) -> Reconciliation:
     record = read_record(data, reconciler.layout)
     reconciler.read_ahead(record)
     estimates, failed, steady = _run(reconciler, record)
-    plant, problem = reconciler._plant, reconciler._plant.problem
-    columns: dict[str, Any] = dict(zip(reconciler.columns, estimates[:, reconciler._picks].T.copy(), strict=True))
+    plant, problem = reconciler.plant, reconciler.plant.problem
+    columns: dict[str, Any] = dict(zip(reconciler.columns, estimates[:, reconciler.picks].T.copy(), strict=True))
     columns["t"] = record.times
-    for name in reconciler._flag_columns:
+    for name in reconciler.flag_columns:
         columns[name] = np.where(np.isnan(columns[name]), failed, columns[name]).astype(np.int64)
-    measured = {name: record.measured[name] for name in reconciler._sensors if name in record.measured}
+    measured = {name: record.measured[name] for name in reconciler.sensors if name in record.measured}
     sensors = {name: _summarize(name, reconciler, record, estimates) for name in measured}
     means, deviations = (estimates[:, k * problem.readings :][:, plant.outputs : problem.readings] for k in (0, 1))
-    program, bounds = plant.system.model.program, reconciler._model.bounds
+    program, bounds = plant.system.model.program, reconciler.model.bounds
     profiles = {}
     for f, form in enumerate(program.fields):
         nodes = slice(plant.first_node + f, None, len(program.fields))
         x, kept = plant.nodes_of(form.span)
         values = np.clip(means[:, nodes][:, kept], *bounds[form.name])
         profiles[form.name] = Profile(x, values, deviations[:, nodes][:, kept])
-    named = reconciler._monitor.suspects if reconciler._monitor else set()
+    named = reconciler.monitor.suspects if reconciler.monitor else set()
     return Reconciliation(
-        name=reconciler._model.name,
+        name=reconciler.model.name,
         solver=reconciler.solver,
         window=reconciler.window,
         lag=reconciler.lag,
         columns=columns,
         measured=measured,
         sensors=sensors,
-        parameters=reconciler._augmented.parameters,
+        parameters=reconciler.augmented.parameters,
         states={name: (means[:, k], deviations[:, k]) for k, name in enumerate(program.states)},
         profiles=profiles,
         failed=failed,
@@ -87,24 +86,15 @@ def _reconcile_in_time(reconciler: OnLine, data: Any) -> Reconciliation:
     )
 
 
-def _present(values: Array) -> Array:
-    return values[values == values]
-
-
 def _run(reconciler: OnLine, record: Record) -> tuple[Array, Any, Any]:
     """Each row's estimate, whether it failed, and whether it is static."""
     count, done = len(record.times), 0
     estimates, failed, steady = np.zeros((0, 0)), np.zeros(count, bool), np.zeros(count, bool)
-    groups = record.measured, record.sigmas, record.positions
-    for k, t in enumerate(record.times.tolist()):
-        check_time()
-        if k % 1000 == 999:
-            report(f"reconciling row {k + 1} of {count}")
-        measured, sigmas, positions = ({name: values[k] for name, values in group.items()} for group in groups)
-        outcome = reconciler._advance(t, measured, sigmas, positions)
+    for k, sample in enumerate(record.samples()):
+        outcome = reconciler.advance(*sample)
         outcomes = [] if outcome is None else [outcome._replace(estimate=_copied(outcome.estimate))]
-        steady[done] = getattr(reconciler._monitor and reconciler._monitor.solver, "steady", False)
-        for _, estimate, failure in outcomes + (reconciler._drain() if k == count - 1 else []):
+        steady[done] = getattr(reconciler.monitor and reconciler.monitor.solver, "steady", False)
+        for _, estimate, failure in outcomes + (reconciler.drain() if k == count - 1 else []):
             failed[done] = failure
             if estimate is not None:
                 estimates = estimates if len(estimates) else np.full((count, len(estimate)), math.nan)
@@ -115,7 +105,7 @@ def _run(reconciler: OnLine, record: Record) -> tuple[Array, Any, Any]:
         raise ComputationError(f"No sample could be reconciled. {use.first_failure}")
     if not len(estimates):
         raise ComputationError(
-            f"{reconciler._model.source} could not be solved at any sample. Check that its initial values and inputs "
+            f"{reconciler.model.source} could not be solved at any sample. Check that its initial values and inputs "
             "are in its range, and that [data] start is just before the first sample."
         )
     return estimates, failed, steady
@@ -126,21 +116,17 @@ def _copied(estimate: Array | None) -> Array | None:
 
 
 def _summarize(name: str, reconciler: OnLine, record: Record, estimates: Array) -> SensorSummary:
-    k, readings, values = reconciler._sensors.index(name), reconciler._plant.problem.readings, record.measured[name]
+    k, readings, values = reconciler.sensors.index(name), reconciler.plant.problem.readings, record.measured[name]
     flags = estimates[:, 2 * readings + k]
     good = (values == values) & (flags == 0)
-
     if good.sum() > 4 * _START_UP:
         good[np.flatnonzero(good)[:_START_UP]] = False
-
-    def rms(samples: Array) -> float:
-        return float(np.sqrt(np.mean(samples[good] ** 2))) if good.any() else math.nan
-
-    sigma = rms(record.sigmas[name]) if name in record.sigmas else reconciler.sigma[name]
-    estimated = name not in record.sigmas and name not in reconciler._sigmas
-    sigma = reconciler._estimators[k].typical if estimated else sigma
-    counts = len(_present(values)), int((flags == 1).sum())
-    return SensorSummary(*counts, sigma, estimated, rms(estimates[:, readings + k]), rms(values - estimates[:, k]))
+    sigma = rms_or_nan(record.sigmas[name][good]) if name in record.sigmas else reconciler.sigma[name]
+    estimated = name not in record.sigmas and name not in reconciler.given_sigmas
+    sigma = reconciler.estimators[k].typical if estimated else sigma
+    counts = int(np.sum(values == values)), int((flags == 1).sum())
+    sd, residual = rms_or_nan(estimates[good, readings + k]), rms_or_nan((values - estimates[:, k])[good])
+    return SensorSummary(*counts, sigma, estimated, sd, residual)
 
 
 def _disagreements(sensors: dict[str, SensorSummary], named: set[str]) -> list[str]:

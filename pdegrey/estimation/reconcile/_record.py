@@ -1,14 +1,17 @@
 """A data file as the rows that a reconciler takes, one for each row of the file."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pdegrey._errors import InputError
+from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey.data import DataLayout, Table, as_one_table, find_time, load_experiment, select_columns
+
+_REPORT_EVERY = 1000  # rows
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,16 @@ class Record:
     sigmas: dict[str, Array]
     positions: dict[str, Array]
     notes: tuple[str, ...]
+
+    def samples(self) -> Iterator[tuple[float, dict[str, float], dict[str, float], dict[str, float]]]:
+        """Each row as the arguments of a step. It keeps to the time limit, and reports the progress."""
+        groups = self.measured, self.sigmas, self.positions
+        for k, t in enumerate(self.times.tolist()):
+            check_time()
+            if (k + 1) % _REPORT_EVERY == 0:
+                report(f"reconciling row {k + 1} of {len(self.times)}")
+            measured, sigmas, positions = ({name: values[k] for name, values in group.items()} for group in groups)
+            yield t, measured, sigmas, positions
 
 
 def read_record(data: Any, layout: DataLayout) -> Record:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
 from pdegrey._views import view
+from pdegrey.estimation.noise import rms
 from pdegrey.estimation.reconcile.simulators import SimulatorUse
 
 if TYPE_CHECKING:
@@ -139,6 +140,10 @@ class Reconciliation(Mapping[str, NDArray[Any]]):
         """Returns a figure of the readings and estimates over time, and of each field over time and space."""
         figure: Figure = view("report.plots.shown")(view("report.plots.reconciliation_figure")(self))
         return figure
+
+
+def rms_or_nan(values: Array) -> float:
+    return rms(values) if len(values) else math.nan
 
 
 def _listed(values: NDArray[Any]) -> list[Any]:

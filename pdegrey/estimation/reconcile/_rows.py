@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from pdegrey._errors import ComputationError
-from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey.estimation.reconcile._record import read_flowsheet
-from pdegrey.estimation.reconcile._result import Reconciliation, SensorSummary, Stream
+from pdegrey.estimation.reconcile._result import Reconciliation, SensorSummary, Stream, rms_or_nan
 from pdegrey.estimation.reconcile._steady import Steady
 from pdegrey.estimation.reconcile.flowsheet import GLOBAL_LEVEL
 
@@ -21,12 +20,8 @@ def reconcile_rows(run: Steady, data: Any) -> Reconciliation:
     run.name_columns(record.measured)
     count, rows = len(record.times), []
     z, failed = np.full((count, len(names)), math.nan), np.ones(count, bool)
-    for k, t in enumerate(record.times.tolist()):
-        check_time()
-        if k % 1000 == 999:
-            report(f"reconciling row {k + 1} of {count}")
-        sample, own = ({name: v[k] for name, v in group.items()} for group in (record.measured, record.sigmas))
-        rows.append([*run.step(t, sample, own, None).values()])
+    for k, sample in enumerate(record.samples()):
+        rows.append([*run.step(*sample).values()])
         if run.latest is not None:
             z[k], failed[k] = run.latest.z, False
     if failed.all():
@@ -37,14 +32,14 @@ def reconcile_rows(run: Steady, data: Any) -> Reconciliation:
     for name, tests in zip(names, z.T, strict=True):
         readings, deviations = measured.get(name, np.full(count, math.nan)), columns[f"{name}_sd"]
         status = _status(readings[~failed], columns[name][~failed], tests[~failed])
-        streams[name] = Stream(status, tests, _rms(deviations[deviations == deviations]))
+        streams[name] = Stream(status, tests, rms_or_nan(deviations[deviations == deviations]))
     sensors = {}
     for name, values in measured.items():
         flags, sigmas = columns[f"{name}_flag"] == 1, record.sigmas.get(name, np.full(count, run.sigma.get(name)))
         good = (values == values) & ~flags
-        sd, residual = _rms(columns[f"{name}_sd"][good]), _rms((values - columns[name])[good])
+        sd, residual = rms_or_nan(columns[f"{name}_sd"][good]), rms_or_nan((values - columns[name])[good])
         counts = int(np.sum(values == values)), int(flags.sum())
-        sensors[name] = SensorSummary(*counts, _rms(sigmas[sigmas == sigmas]), False, sd, residual)
+        sensors[name] = SensorSummary(*counts, rms_or_nan(sigmas[sigmas == sigmas]), False, sd, residual)
     schema = run.model.schema
     return Reconciliation(
         name=run.model.name,
@@ -68,10 +63,6 @@ def reconcile_rows(run: Steady, data: Any) -> Reconciliation:
         streams=streams,
         rejected_rows=int(np.sum(columns["global_p"] < GLOBAL_LEVEL)),
     )
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2))) if len(values) else math.nan
 
 
 def _status(readings: Array, estimates: Array, tests: Array) -> str:

@@ -1,7 +1,7 @@
 """What the dynamic and the steady reconciler share: reading a sample, and naming the columns."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from pdegrey._errors import InputError, suggest
@@ -25,7 +25,14 @@ def read_sample(source: str, t: float, measurements: Mapping[str, Any], names: S
     return row
 
 
-def check_columns(columns: Sequence[str], source: str) -> tuple[str, ...]:
+def column_names(
+    source: str, reported: Iterable[str], flagged: Collection[str], last: Sequence[str] = ()
+) -> tuple[str, ...]:
+    """The time; each of `reported` with its standard deviation and, if it is `flagged`, its flag; then `last`."""
+    columns = ["t"]
+    for name in reported:
+        columns += [name, f"{name}_sd", *([f"{name}_flag"] if name in flagged else [])]
+    columns += last
     for name in {name for name in columns if columns.count(name) > 1}:
         raise InputError(f"{source}: the result would have two columns '{name}'. Rename that one.")
     return tuple(columns)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import bdtrc, ndtri
 
 from pdegrey._errors import InputError
-from pdegrey.estimation.reconcile._samples import ABSURD, check_columns, read_sample
+from pdegrey.estimation.reconcile._options import STEADY
+from pdegrey.estimation.reconcile._samples import ABSURD, column_names, read_sample
 from pdegrey.estimation.reconcile._settings import by_name
 from pdegrey.estimation.reconcile.flowsheet import GLOBAL_LEVEL, Balances, Finding, UnsolvedError, examine
 from pdegrey.model import CheckedModel
@@ -18,10 +19,12 @@ from pdegrey.model import CheckedModel
 _GLOBAL_COLUMNS = ("global_chi2", "global_dof", "global_p")
 # A warning that concerns a whole record is given to one good record in this many.
 _RARE = 1e-3
+# Meters whose pooled tests reach this share of the largest cannot be told apart.
+_TIED = 0.999
 
 
 class Steady:
-    solver, window, lag, discretization, grid_error, simulator_use = "steady", 1, 0, None, 0.0, None
+    solver, window, lag, discretization, grid_error, simulator_use = STEADY, 1, 0, None, 0.0, None
 
     def __init__(
         self,
@@ -54,16 +57,13 @@ class Steady:
         self.rows = self.failures = self._unexplained = 0
         self._first_failure = ""
         self._ambiguous: Counter[tuple[int, ...]] = Counter()
-        # For each reading: the rows that flagged it, that left it unobservable and that tested it, and its tests' sum.
+        # For each reading: the rows that left it unobservable, those that tested it, and the sum of its tests.
         self._hidden, self._tested, self._sums = np.zeros((3, len(balances.names)))
         self.latest: Finding | None = None
 
     def name_columns(self, measured: Collection[str]) -> None:
         self._flag_columns = [name for name in self.sensors if name in measured]
-        columns = ["t"]
-        for name in self.balances.names:
-            columns += [name, f"{name}_sd", *([f"{name}_flag"] if name in self._flag_columns else [])]
-        self.columns = check_columns([*columns, *_GLOBAL_COLUMNS], self.model.source)
+        self.columns = column_names(self.model.source, self.balances.names, self._flag_columns, _GLOBAL_COLUMNS)
 
     def step(
         self,
@@ -131,7 +131,7 @@ class Steady:
             )
         # A bias too small for one row adds up over many.
         pooled = self._sums / np.sqrt(np.maximum(self._tested, 1))
-        worst = np.abs(pooled) > 0.999 * np.abs(pooled).max()
+        worst = np.abs(pooled) > _TIED * np.abs(pooled).max()
         if rows > 1 and np.abs(pooled).max() > ndtri(1 - _RARE / (2 * len(self.sensors))):
             side = "high" if pooled[worst][0] > 0 else "low"
             which = (

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdegrey._types import Array
+from pdegrey.estimation.filtering import variances_in
 from pdegrey.estimation.reconcile.solvers import NDDR
 
 # The evidence is weighed after so many samples. A jump of a slow state looks like a bias for long.
@@ -39,7 +40,7 @@ class StepTest:
         w, h, problem = solver.window, solver.hypotheses, solver.problem
         self._solver, self.sensor, head = solver, sensor, w.count - 1
         self._time, self._step = w.rows[head, 0], abs(w.innovations[head, sensor])
-        self._sigma = math.sqrt(self._variances(head)[sensor])
+        self._sigma = math.sqrt(variances_in(w, w.rows[head])[sensor])
         self._is_state = np.arange(w.size) < w.states
         # The noise from before the step, which the filter may go on to raise.
         self._rates = np.maximum(h.bank.noise[0, h.bank.channel_of, 0], _LEAST_NOISE * self._is_state) / h.interval
@@ -88,16 +89,10 @@ class StepTest:
         information = np.eye(len(score)) + sd * sd * self._information[group, group]
         return float(score @ np.linalg.solve(information, score) - np.linalg.slogdet(information)[1])
 
-    def _variances(self, node: int) -> Array:
-        w = self._solver.window
-        own = w.rows[node, 1 + w.sensors : 1 + 2 * w.sensors]
-        variances: Array = np.where(own == own, own, w.variances)
-        return variances
-
     def _filter(self, node: int, forces: Array) -> None:
         """Take a node's readings, and go on to the next."""
         w, h = self._solver.window, self._solver.hypotheses
-        values, variances = w.rows[node, 1 : 1 + w.sensors], self._variances(node)
+        values, variances = w.rows[node, 1 : 1 + w.sensors], variances_in(w, w.rows[node])
         suspect = (np.arange(w.sensors) == self.sensor) * self._is_bias[0]
         # The solver rejects the step's first readings, but they are the evidence here.
         trusted = (w.flags[node] == 0) | ((suspect > 0) & (self._samples < w.capacity))

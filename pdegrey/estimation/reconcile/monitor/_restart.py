@@ -54,9 +54,9 @@ class SecondStart:
     def _choose_start(self) -> None:
         """Each lumped state that the sensors cannot tell from zero or from its lower bound starts well above it."""
         problem, w, scales = self._solver.problem, self._solver.window, self._solver.scales
-        initial, lumped = w.forecast[0] - w.about[0], np.bincount(problem.variable_of)[problem.variable_of] == 1
+        initial = w.forecast[0] - w.about[0]
         empty = np.minimum(np.abs(initial), initial - problem.lower) < np.minimum(scales.visible, 0.5 * scales.sizes)
-        empty &= lumped & (np.arange(problem.size) < problem.states)
+        empty &= ~problem.nodal & (np.arange(problem.size) < problem.states)
         sizes, visible = scales.sizes[: problem.states], scales.visible[: problem.states]
         # Half of the largest state, both in what the sensors resolve and in plain numbers.
         largest = np.fmin(scales.visible * max((sizes / visible).max(initial=0.0), 1.0), sizes.max(initial=0.0))

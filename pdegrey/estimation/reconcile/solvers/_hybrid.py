@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.filtering import CURRENT, STALE, Dynamics, Problem
+from pdegrey.estimation.filtering import CURRENT, STALE, Dynamics, Problem, variances_in
 from pdegrey.estimation.reconcile.solvers._nddr import NDDR
 from pdegrey.estimation.reconcile.solvers._settings import Settings
 from pdegrey.estimation.steady_state import SteadyDetector
@@ -124,8 +124,8 @@ class Hybrid(NDDR):
         """Reconcile the mean of the steady samples with the static model, and report that unless the guard objects."""
         w, pair, problem = self.window, self._pair, self.problem
         rows, dynamic = np.array(self._stretch), w.point[w.count - 1]
-        values, own = rows[:, 1 : 1 + w.sensors], rows[:, 1 + w.sensors : 1 + 2 * w.sensors]
-        precisions = (values == values) / np.maximum(np.where(own == own, own, w.variances), 1e-200)
+        values = rows[:, 1 : 1 + w.sensors]
+        precisions = (values == values) / np.maximum(variances_in(w, rows), 1e-200)
         used = np.flatnonzero(precisions.any(axis=0))
         variances = 1 / precisions.sum(axis=0)[used]
         means = (precisions * np.nan_to_num(values)).sum(axis=0)[used] * variances

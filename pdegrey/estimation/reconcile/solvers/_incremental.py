@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.filtering import BROKEN, SOLVE, STALE, Dynamics, Problem, perform
+from pdegrey.estimation.filtering import BROKEN, SOLVE, STALE, Dynamics, Problem, perform, variances_in
 from pdegrey.estimation.reconcile.solvers._nddr import NDDR, WindowError
 from pdegrey.estimation.reconcile.solvers._settings import Settings
 
@@ -116,9 +116,9 @@ class Incremental(NDDR):
     def _weighted_misfits(self, sensors: slice) -> tuple[Array, Array]:
         """Reading minus measurement in sigmas, and its Jacobian, [node, sensor]; zero where there is no good sample."""
         w, n = self.window, self.window.count
-        measured, own = w.rows[:n, 1 : 1 + w.sensors][:, sensors], w.rows[:n, 1 + w.sensors :][:, sensors]
+        measured = w.rows[:n, 1 : 1 + w.sensors][:, sensors]
         good = (measured == measured) & (w.flags[:n, sensors] == 0)
-        weights = good / np.sqrt(np.where(own == own, own, w.variances[sensors]))
+        weights = good / np.sqrt(variances_in(w, w.rows[:n])[:, sensors])
         gradient = w.gradient[:n, sensors]
         readings = w.value[:n, sensors] + (gradient @ (w.point[:n] - w.about[:n])[..., None])[..., 0]
         return np.where(good, readings - measured, 0.0) * weights, gradient * weights[..., None]

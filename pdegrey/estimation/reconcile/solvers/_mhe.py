@@ -55,7 +55,6 @@ class MHE(NDDR):
         self._peak_levels = np.zeros(h.state_channels)
         h.onsets[h.families != np.arange(self._channels)] = _TREND_ONSET
         self._levels, self._changed_at = h.levels[:, 0].copy(), 0
-        self._job.detects_jumps = settings.gross_errors
 
     def _challengers(self) -> int:
         if self.settings.process_noise is not None:

@@ -194,8 +194,7 @@ class NDDR:
         problem, scales, w = self.problem, self.scales, self.window
         determined = np.minimum(30 * scales.visible, 5 * scales.sizes)
         deviations = np.where(scales.visible <= 0.5 * scales.sizes, determined, 0.2 * scales.sizes)
-        nodal = np.bincount(problem.variable_of)[problem.variable_of] > 1
-        deviations[nodal] = scales.units[nodal]
+        deviations = np.where(problem.nodal, scales.units, deviations)
         first, passed = problem.first_parameter, max(self._samples - w.capacity, 0)
         self._damping.rescale(scales.units[first:], scales.sizes[first:], passed)
         deviations[first:] = np.sqrt(self._damping.variances)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.filtering import Problem, Window
+from pdegrey.estimation.filtering import Problem, Window, variances_in
 
 # The running mean spans about this many readings, which shows a bias of a third of a sigma.
 _MEMORY = 10
@@ -45,8 +45,8 @@ class HiddenStateBias:
         n, node = self._problem.outputs, w.count - 1
         row = w.rows[node]
         residuals = row[1 : 1 + n] - w.value[node, :n] - w.gradient[node, :n] @ (w.point[node] - w.about[node])
-        own, seen = row[1 + w.sensors :][:n], np.isfinite(residuals)
-        self._time, self._variances = row[0], np.where(own == own, own, w.variances[:n])
+        seen = np.isfinite(residuals)
+        self._time, self._variances = row[0], variances_in(w, row)[:n]
         self._counts = np.minimum(self._counts + seen, _MEMORY)
         limit = _CLIP * np.maximum(np.sqrt(self._variances), np.abs(self._bias))
         self._bias[seen] += (np.clip(residuals, -limit, limit) - self._bias)[seen] / self._counts[seen]

@@ -11,7 +11,7 @@ from pdegrey._errors import ComputationError, InputError, suggest
 from pdegrey._types import Array
 from pdegrey.discretize import Discretizer, as_discretizer
 from pdegrey.estimation.filtering import Plant, augment
-from pdegrey.estimation.reconcile._order import Mesh
+from pdegrey.estimation.reconcile._mesh import Mesh
 from pdegrey.estimation.reconcile.surrogate._black_box import ModelBox, SimulatorError
 from pdegrey.model import Model, as_checked
 

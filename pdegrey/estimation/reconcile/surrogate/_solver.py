@@ -6,7 +6,7 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array
-from pdegrey.estimation.filtering import CURRENT, Plant, PointwiseDynamics, Problem, Window
+from pdegrey.estimation.filtering import CURRENT, Plant, PointwiseDynamics, Problem, Window, variances_in
 from pdegrey.estimation.reconcile.simulators import Surrogate
 from pdegrey.estimation.reconcile.solvers import NDDR, Settings
 from pdegrey.estimation.reconcile.surrogate._black_box import BlackBox, ModelBox, SimulatorError
@@ -87,8 +87,7 @@ class SurrogateDynamics(PointwiseDynamics):
         # A reading without a sensor is judged by how much it changes with the unknowns.
         spreads = np.abs(w.gradient[max(w.count - 2, 0)]) @ self._units
         self._reading_scales = np.where(spreads > 0, spreads, np.inf)
-        own = w.rows[w.count - 1, 1 + w.sensors :][:sensors]
-        self._reading_scales[:sensors] = np.sqrt(np.where(own == own, own, w.variances[:sensors]))
+        self._reading_scales[:sensors] = np.sqrt(variances_in(w, w.rows[w.count - 1])[:sensors])
 
 
 class LaggedDynamics(SurrogateDynamics):
