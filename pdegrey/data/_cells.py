@@ -32,6 +32,7 @@ class Style(Enum):
 
 POINT_STYLES = {Style.POINT, Style.POINT_GROUPED, Style.POINT_OR_THOUSANDS}
 COMMA_STYLES = {Style.COMMA, Style.COMMA_GROUPED, Style.COMMA_OR_THOUSANDS}
+NOT_FINITE = "is infinite. Correct it, or empty the cell."
 
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 _LEAD = r"[1-9][0-9]{0,2}"
@@ -98,10 +99,6 @@ def row_text(row: Cells) -> str:
     return " ".join(cell.strip() for cell in row if cell.strip())
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 @dataclass
 class Evidence:
     """The spellings seen in a column and in its file. They settle what 1,234 and 1.234 mean."""
@@ -163,6 +160,3 @@ def number_in(cell: str, evidence: Evidence) -> float | None:
     if abs(value) == float("inf"):
         raise CellError(NOT_FINITE)
     return value
-
-
-NOT_FINITE = "is infinite. Correct it, or empty the cell."

@@ -8,21 +8,20 @@ from dataclasses import replace
 from typing import Any
 
 from pdegrey._errors import InputError
+from pdegrey._words import counted, first_few
 from pdegrey.data import formats
 from pdegrey.data._body import FULL_SHEET_ROWS, Grid
-from pdegrey.data._cells import counted, fold, quoted
-from pdegrey.data._decode import MAX_DATA_BYTES, check_size, decode, read_bytes
+from pdegrey.data._cells import fold, quoted
+from pdegrey.data._decode import MAX_DATA_BYTES, WORKBOOK_SIGNATURES, check_size, decode, read_bytes
 from pdegrey.data._records import ReadOptions
 from pdegrey.data._table import Table
 
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02")
 # As `table`: every block with the same columns, one below the other.
 ALL = "all"
 # A list of peaks or of calibration points has a few rows, and the curve beside it this many times more.
 _LIST_ROWS, _CURVE_RATIO = 4, 4
 _PEAKS = re.compile(r"peak[ _]?(#|no\b|number|area|retention)|mass_values", re.IGNORECASE)
-_MOST_LISTED = 12
 
 
 def read_table(source: Any, reading: ReadOptions | None = None) -> Table:
@@ -71,22 +70,22 @@ def choose_table(
     if len(left) > 1:
         alike = len({table.header.titles for table in left}) == 1
         raise InputError(
-            f"{left[0].source} holds {len(left)} tables that could be meant: {listing(left)}. Choose one with "
+            f"{left[0].source} holds {len(left)} tables that could be meant: {_listing(left)}. Choose one with "
             "[data] table = NAME or NUMBER." + f' To read them as one, set table = "{ALL}".' * alike
         )
     chosen = left[0]
     if key is None and len(tables) > 1:
-        others = listing([table for table in tables if table is not chosen])
-        chosen.note(f"Read table {listing([chosen])}, and not {others}. To read another, set [data] table.")
+        others = _listing([table for table in tables if table is not chosen])
+        chosen.note(f"Read table {_listing([chosen])}, and not {others}. To read another, set [data] table.")
     return chosen
 
 
-def listing(tables: Sequence[Table]) -> str:
+def _listing(tables: Sequence[Table]) -> str:
     shown = [
         f"{table.number} ({quoted(table.name) + ', ' if table.name else ''}{counted(len(table), 'row')})"
-        for table in tables[:_MOST_LISTED]
+        for table in tables
     ]
-    return ", ".join(shown) + (f" and {len(tables) - _MOST_LISTED} more" if len(tables) > _MOST_LISTED else "")
+    return first_few(shown)
 
 
 def _named(tables: Sequence[Table], key: str | int) -> list[Table]:
@@ -102,7 +101,7 @@ def _named(tables: Sequence[Table], key: str | int) -> list[Table]:
             or [table for table in tables if table.name and wanted in fold(table.name) and not wanted.isdigit()]
         )
     if not found:
-        raise InputError(f"{tables[0].source} has no table {key!r}. Its tables are: {listing(tables)}.")
+        raise InputError(f"{tables[0].source} has no table {key!r}. Its tables are: {_listing(tables)}.")
     return found
 
 
@@ -119,7 +118,7 @@ def _read_file(source: Any, reading: ReadOptions) -> list[Grid]:
         check_size(len(raw), MAX_DATA_BYTES, name)
     else:
         name, raw = os.fspath(source), read_bytes(source, MAX_DATA_BYTES)
-    if raw.startswith(_WORKBOOK_SIGNATURES):
+    if raw.startswith(WORKBOOK_SIGNATURES):
         return formats.read_workbook(raw, name, reading)
     if raw.startswith(_NETCDF_SIGNATURES):
         return formats.read_netcdf(raw, name)

@@ -8,6 +8,8 @@ from pdegrey._errors import InputError
 
 MAX_DATA_BYTES = 500_000_000
 MAX_TEXT_BYTES = 10_000_000
+# A zip archive (xlsx and ods), and xls.
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

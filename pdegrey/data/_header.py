@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 
 from pdegrey._errors import InputError
+from pdegrey._words import first_few
 from pdegrey.data._cells import fold, quoted
 from pdegrey.data._decode import CODE_PAGES
 from pdegrey.data._records import ColumnKey
@@ -29,6 +30,7 @@ _COUNTER = re.compile(
     r"#|n|i|k|no|nr|num(ber)?|id|idx|index|pt|rec|序号|(data ?)?(point|record|sample|scan|row|line|reading|frame)s?"
     r"( ?(#|no|nr|number|index|id|count))?|count(er)?|unnamed"
 )
+_MOST_LISTED = 40
 
 
 def without_unit(name: str) -> str:
@@ -109,8 +111,8 @@ class Header:
         count = len(self.titles)
         if not any(self.titles):
             return f"It has no header, so its columns go by number: {'1' if count == 1 else f'1 to {count}'}."
-        shown = [quoted(title) if title else str(index + 1) for index, title in enumerate(self.titles[:40])]
-        return f"Its columns are: {', '.join(shown)}{f' and {count - 40} more' if count > 40 else ''}."
+        shown = [quoted(title) if title else str(index + 1) for index, title in enumerate(self.titles)]
+        return f"Its columns are: {first_few(shown, _MOST_LISTED)}."
 
     def index(self, key: ColumnKey, taken: Collection[int] = ()) -> int:
         found = self.find(key, taken)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
+from pdegrey._words import first_few
 from pdegrey.data._cells import fold, quoted, style_of
 from pdegrey.data._header import without_unit
 from pdegrey.data._records import Where
@@ -22,7 +23,6 @@ _VALUE = re.compile(r"value|val|result|reading|wert|messwert|valeur|valor")
 _REPLICATE = re.compile(r"(rep(licate|eat|etition|lica)?|run|trial)[ _]?(id|no|number)?")
 # Rows are of several curves if this part of them repeats a time. A logger repeats one only where a step changes.
 _REPEATED = 0.25
-_MOST_LISTED = 12
 
 
 def rows_where(table: Table, where: Where) -> Indices:
@@ -132,5 +132,4 @@ def _is_whole(values: Array) -> bool:
 
 
 def _listed(tags: list[str]) -> str:
-    more = f" and {len(tags) - _MOST_LISTED} more" if len(tags) > _MOST_LISTED else ""
-    return ", ".join(map(quoted, tags[:_MOST_LISTED])) + more
+    return first_few([quoted(tag) for tag in tags])

@@ -6,12 +6,13 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
-from pdegrey.data._cells import counted
+from pdegrey._words import counted
 from pdegrey.data._long_tables import mixed_tags, rows_where, tag_column
 from pdegrey.data._records import DataLayout, InputColumn, OutputColumn, Series
 from pdegrey.data._selection import select_columns
 from pdegrey.data._table import Table
-from pdegrey.data._time_column import BY_ROWS, check_not_unix
+from pdegrey.data._time_column import check_not_unix
+from pdegrey.data._time_parts import BY_ROWS
 
 Entry = OutputColumn | InputColumn
 
@@ -156,7 +157,7 @@ class SeriesReader:
             limit = min(limit, max(_OVERLOAD, _OVERLOAD_RATIO * ordinary.max()))
         for at in np.flatnonzero(sizes >= limit)[:1]:
             raise InputError(
-                f"{table.source}, {table.place(rows[at])}, {table.header.label(index)}: {values[at]:g} is too large "
+                f"{table.cell_place(rows[at], index)}: {values[at]:g} is too large "
                 "to be a measurement. If it marks an overload, empty the cell."
             )
         filled = np.isin(values, _FILL_VALUES)
@@ -191,7 +192,7 @@ class SeriesReader:
         for at in np.flatnonzero(~(widths >= 0) | np.isinf(widths))[:1]:
             found = "missing" if np.isnan(widths[at]) else f"{widths[at]:g}"
             raise InputError(
-                f"{table.source}, {table.place(rows[at])}, {table.header.label(index)}: the time of the average is "
+                f"{table.cell_place(rows[at], index)}: the time of the average is "
                 f"{found}. Give one for every sample, or 0 for a reading at an instant."
             )
         return widths
@@ -202,7 +203,7 @@ class SeriesReader:
         for at in np.flatnonzero(~(sigmas > 0))[:1]:
             found = "missing" if np.isnan(sigmas[at]) else f"{sigmas[at]:g}"
             raise InputError(
-                f"{table.source}, {table.place(rows[at])}, {table.header.label(index)}: sigma is {found}. "
+                f"{table.cell_place(rows[at], index)}: sigma is {found}. "
                 "Give a positive standard deviation for every sample."
             )
         return sigmas

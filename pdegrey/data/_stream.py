@@ -25,18 +25,18 @@ from pdegrey.data._cells import (
     style_of,
     tidy,
 )
-from pdegrey.data._decode import decode_narrow, wide_encoding
+from pdegrey.data._decode import WORKBOOK_SIGNATURES, decode_narrow, wide_encoding
 from pdegrey.data._long_tables import is_tag_name, matching_tags
 from pdegrey.data._records import DataLayout, InputColumn, OutputColumn
 from pdegrey.data._selection import select_columns
-from pdegrey.data._time_column import (
+from pdegrey.data._time_column import check_not_unix, time_column
+from pdegrey.data._time_parts import (
     BY_CALENDAR,
     BY_ROWS,
     calendar_columns,
     calendar_seconds,
-    check_not_unix,
     milliseconds_column,
-    time_column,
+    row_spacing,
 )
 from pdegrey.data._timestamps import Stopwatch, TimestampError, is_timestamp, whole_timestamp
 from pdegrey.data.shape import (
@@ -64,9 +64,9 @@ class Row:
     positions: dict[str, float]
 
 
-def read_rows(stream: IO[Any], layout: DataLayout, source: str = "standard input") -> "RowStream":
+def read_rows(stream: IO[Any], layout: DataLayout) -> "RowStream":
     """Read `stream` (text or bytes) as far as its first row of data, and return the rows to iterate over."""
-    return RowStream(stream, layout, source)
+    return RowStream(stream, layout, "standard input")
 
 
 class RowStream:
@@ -219,7 +219,7 @@ class RowStream:
     def _read_time(self, cells: Cells, line: int) -> float:
         self._count += 1
         if self._time == BY_ROWS:
-            first, step = (0.0, self._reading.interval) if self._reading.interval else self.header.spacing or (0.0, 1.0)
+            first, step = row_spacing(self.header, self._reading.interval)
             return first + step * (self._count - 1)
         if self._time == BY_CALENDAR:
             parts = [np.array(self._number(cells, part, line)) for part in calendar_columns(self.header)]
@@ -298,7 +298,7 @@ def _pieces(stream: IO[Any], source: str) -> Iterator[str]:
         return
     read = getattr(binary, "read1", binary.read)
     start = binary.read(4)
-    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if start in WORKBOOK_SIGNATURES:
         raise InputError(f"{source} is a workbook, which cannot be read row by row. Give the file's name.")
     wide = wide_encoding(start)
     decoder = codecs.getincrementaldecoder(wide or "utf-8")("replace" if wide else "surrogateescape")

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from pdegrey._errors import InputError
-from pdegrey.data._contents import choose_table
+from pdegrey.data._contents import ALL, choose_table
 from pdegrey.data._header import without_unit
 from pdegrey.data._long_tables import tag_column, where_line
 from pdegrey.data._table import Table
-from pdegrey.data._time_column import BY_CALENDAR, calendar_columns, check_not_unix, milliseconds_column
+from pdegrey.data._time_column import check_not_unix
+from pdegrey.data._time_parts import BY_CALENDAR, calendar_columns, milliseconds_column
 
 _MOST_CURVES = 200
 
@@ -40,8 +41,11 @@ def summarize(tables: Sequence[Table]) -> dict[str, Any]:
 def _describe_table(table: Table, several: bool) -> dict[str, Any]:
     header, reading = table.header, table.reading
     problems: list[str] = []
-    keys: dict[str, Any] = {"table": table.name or table.number} if several or reading.table == "all" else {}
-    keys |= {"table": "all"} if reading.table == "all" else {}
+    keys: dict[str, Any] = {}
+    if reading.table == ALL:
+        keys["table"] = ALL
+    elif several:
+        keys["table"] = table.name or table.number
     keys |= {
         name: value for name in ("skip", "decimal", "dates", "clock", "interval") if (value := getattr(reading, name))
     }

@@ -7,19 +7,21 @@ import numpy as np
 
 from pdegrey._errors import InputError
 from pdegrey._types import Array, Indices
+from pdegrey._words import counted
 from pdegrey.data._body import Grid, styles_in
-from pdegrey.data._cells import NOT_FINITE, CellError, Evidence, Kind, counted, fold, kind_of, number_in, quoted, tidy
+from pdegrey.data._cells import NOT_FINITE, CellError, Evidence, Kind, fold, kind_of, number_in, quoted, tidy
 from pdegrey.data._header import without_unit
 from pdegrey.data._records import ColumnKey, ReadOptions
-from pdegrey.data._time_column import (
+from pdegrey.data._time_column import time_column
+from pdegrey.data._time_parts import (
     BY_CALENDAR,
     BY_ROWS,
     calendar_columns,
     calendar_seconds,
     milliseconds_column,
-    time_column,
+    row_spacing,
 )
-from pdegrey.data._timestamps import TimestampError, elapsed_seconds, is_clock, is_date, is_timestamp
+from pdegrey.data._timestamps import DAY, TimestampError, elapsed_seconds, is_clock, is_date, is_timestamp
 
 # Numbers that may be dates: 2000 to 2050 in a spreadsheet's days, and 1950 to 2100 written as 20240131 or longer.
 _DATE_RANGES = ((36_526, 54_789), *((19_500_101 * 10**digits, 21_000_101 * 10**digits) for digits in (0, 4, 6)))
@@ -63,10 +65,6 @@ class Table:
     def column(self, key: ColumnKey) -> Array:
         return self.numbers_at(self.header.index(key)).copy()
 
-    def times(self, key: ColumnKey | None = None, *, of: ColumnKey | None = None) -> Array:
-        """The time of every row, unsorted. `of` names the curve, for files in which each has its own axis."""
-        return self.times_at(self.time_index(key, of=None if of is None else self.header.index(of))).copy()
-
     def time_index(self, key: ColumnKey | None = None, *, of: int | None = None, taken: Collection[int] = ()) -> int:
         """What `times_at` takes: a column, counted from 0, or a code below 0. `taken` holds those in other use."""
         index, notes = time_column(self.header, key, of=of, taken=taken, interval=self.reading.interval, table=self)
@@ -75,6 +73,9 @@ class Table:
 
     def place(self, row: int) -> str:
         return f"{self._grid.row_word} {self._grid.lines[row]}"
+
+    def cell_place(self, row: int, index: int) -> str:
+        return f"{self.source}, {self.place(row)}, {self.header.label(index)}"
 
     def content(self, index: int) -> str:
         """What a column mostly holds: "numbers", "timestamps", "text" or "nothing"."""
@@ -151,7 +152,7 @@ class Table:
     def _read_times(self, index: int) -> Array:
         packed = None
         if index == BY_ROWS:
-            first, step = (0.0, self.reading.interval) if self.reading.interval else self.header.spacing or (0.0, 1.0)
+            first, step = row_spacing(self.header, self.reading.interval)
             times = first + step * np.arange(len(self), dtype=float)
         elif index == BY_CALENDAR:
             times = calendar_seconds([self.numbers_at(part) for part in calendar_columns(self.header)])
@@ -270,7 +271,7 @@ class Table:
                 return [f"{day} {clock}" for day, clock in zip(stamps, clocks, strict=True)]
         parts = calendar_columns(self.header)
         if len(parts) == 3 and not np.isnan(seconds := calendar_seconds([*map(self.numbers_at, parts)])[rows]).any():
-            days = (seconds // 86_400).astype(np.int64).astype("datetime64[D]")
+            days = (seconds // DAY).astype(np.int64).astype("datetime64[D]")
             return [f"{day} {clock}" for day, clock in zip(days.astype(str), clocks, strict=True)]
         return clocks
 
@@ -292,4 +293,4 @@ class Table:
             self._column_notes.setdefault(index, []).append(note)
 
     def _refusal(self, index: int, row: int, text: str, reason: str) -> InputError:
-        return InputError(f"{self.source}, {self.place(row)}, {self.header.label(index)}: {quoted(text)} {reason}")
+        return InputError(f"{self.cell_place(row, index)}: {quoted(text)} {reason}")

@@ -1,7 +1,7 @@
 """Which column is time. It is chosen on evidence: a name, a unit, timestamps. Where that leaves two, the user says."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,19 +11,16 @@ from pdegrey._types import Array
 from pdegrey.data._cells import fold, quoted
 from pdegrey.data._header import Header, has_time_word, without_unit
 from pdegrey.data._records import ColumnKey
+from pdegrey.data._time_parts import BY_CALENDAR, BY_ROWS, YEAR_NAMES, calendar_columns
+from pdegrey.data._timestamps import DAY
 
 if TYPE_CHECKING:
     from pdegrey.data._table import Table
 
-# In place of a column: time is the row's number times the interval, or is put together from year, month, day and so on.
-BY_ROWS, BY_CALENDAR = -1, -2
-
-_CALENDAR = ("year|yyyy|yy|yr", "month|mm|mon?", "day|dd|dy", "hour|hh|hr", "minute|min|mm|mn", "second|sec|ss")
-_MILLISECONDS = re.compile(r"ms|msec|millis(ec(ond)?s?)?|millitm")
 # A column is run against the eluted volume as often as against time.
 _VOLUME = re.compile(r"(?<![a-z/])(vol(umes?)?|ml|cv|pv)(?![a-z/])")
 _WHOLE_TEST = re.compile(r"(total|cumulative|test)[ _]?time")
-_SECONDS_IN_UNITS = (1e-3, 1, 60, 3600, 86_400)
+_SECONDS_IN_UNITS = (1e-3, 1, 60, 3600, DAY)
 # Time goes one way in this part of its steps at least. It goes back where a profile or a tag starts.
 _MOSTLY = 0.75
 # Seconds from 1970, or LabVIEW's 1904, to 1995 and 2100. A record is short beside them: a year is a fiftieth.
@@ -86,37 +83,10 @@ def find_time(table: "Table", key: ColumnKey | None, taken: Collection[int], not
     if 0 not in taken and table.content(0) in ("numbers", "timestamps"):
         first_times = table.times_at(0)
         steps = np.diff(first_times[np.isfinite(first_times)])
-        if len(steps) and (steps >= 0).all() and (steps > 0).mean() > 0.5:
+        if len(steps) and _rises(steps):
             notes.append(f"The first column, {table.names[0]!r}, is taken as time.")
             return 0
     return None
-
-
-def calendar_columns(header: Header) -> list[int]:
-    """Year, month, day and what follows of hour, minute and second, if they stand side by side."""
-    names = [fold(without_unit(title)) for title in header.titles]
-    for year in range(len(names)):
-        parts = enumerate(zip(_CALENDAR, [*names[year:], *[""] * len(_CALENDAR)], strict=False))
-        count = next((k for k, (pattern, name) in parts if not re.fullmatch(pattern, name)), len(_CALENDAR))
-        if count >= 3:
-            return list(range(year, year + count))
-    return []
-
-
-def calendar_seconds(parts: Sequence[Array]) -> Array:
-    """Seconds since 1970 from the columns of `calendar_columns`; NaN where a part is missing."""
-    year, month, day, *clock = parts
-    months = (np.where(year < 100, year + np.where(year < 69, 2000, 1900), year) - 1970) * 12 + month - 1
-    known = np.abs(months) < 1e6
-    days = np.where(known, months, 0).astype(np.int64).astype("datetime64[M]").astype("datetime64[D]").astype(float)
-    seconds = (days + day - 1) * 86_400 + sum(part * 60.0 ** (2 - k) for k, part in enumerate(clock))
-    return np.where(known, seconds, np.nan)
-
-
-def milliseconds_column(header: Header, index: int) -> int | None:
-    """The column that holds the fraction of a second for the timestamps in `index`."""
-    after = index + 1 + (index + 1 in header.stamps)
-    return after if _MILLISECONDS.fullmatch(fold("".join(header.titles[after : after + 1]))) else None
 
 
 def check_not_unix(source: str, first: float, last: float, start: float) -> None:
@@ -127,6 +97,11 @@ def check_not_unix(source: str, first: float, last: float, start: float) -> None
                 f"{source}: the times begin at {first:.13g}, long after the start at {start:.10g}. They look like "
                 f'{name} since 1970. To count from the first row, set [data] start = "first".'
             )
+
+
+def _rises(steps: Array) -> bool:
+    """Whether a column never falls, and moves in most of its steps."""
+    return bool((steps >= 0).all() and (steps > 0).mean() > 0.5)
 
 
 def _own_axis(header: Header, key: ColumnKey | None, of: int, table: "Table | None") -> int:
@@ -240,7 +215,7 @@ class _Choice:
         if self._counts_rows(first) or header.suggests_counter(first):
             return True
         steps, rival = self._steps(first), rivals[0]
-        if steps is not None and len(steps) and not ((steps >= 0).all() and (steps > 0).mean() > 0.5):
+        if steps is not None and len(steps) and not _rises(steps):
             # Unsorted rows go up and down in every column, and then no rival runs as time does.
             return True
         if steps is None or _VOLUME.search(fold(f"{header.titles[first]} {header.units.get(first, '')}")):
@@ -295,7 +270,7 @@ class _Choice:
         if steps is None or len(steps) < _ENOUGH_STEPS or self._is_stamped(index):
             return
         if (steps > 0).any() != (steps < 0).any():
-            if re.fullmatch(_CALENDAR[0], fold(header.titles[index])) and not steps.all():
+            if re.fullmatch(YEAR_NAMES, fold(header.titles[index])) and not steps.all():
                 raise InputError(f"{header.source}: {header.label(index)} is only a part of the date. {_SAY}")
             return
         for other in header.in_use:

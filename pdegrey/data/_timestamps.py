@@ -12,7 +12,9 @@ import numpy as np
 from pdegrey._types import Array
 from pdegrey.data._records import ReadOptions
 
-_DAY = 86_400
+DAY = 86_400
+# A year of two digits below this is after 2000, as in POSIX.
+CENTURY_PIVOT = 69
 _MICRO = 1_000_000
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
@@ -131,9 +133,9 @@ class Stopwatch:
             )
         now = elapsed.pop()
         if not stamp.dated:
-            self._midnights += _DAY * _MICRO // 2 < self._previous - now < _DAY * _MICRO
+            self._midnights += DAY * _MICRO // 2 < self._previous - now < DAY * _MICRO
             self._previous = now
-        return (now + self._midnights * _DAY * _MICRO) / _MICRO
+        return (now + self._midnights * DAY * _MICRO) / _MICRO
 
     @property
     def passed_midnight(self) -> bool:
@@ -151,9 +153,9 @@ class Stopwatch:
             self._days = {written: _day_numbers(written, self._reading.dates)}
         day = self._days[written][0]
         if day is not None and _SPREADSHEET_ZERO - 1 <= day < _SPREADSHEET_ZERO + 366 and not match["zone"]:
-            clock += (max(day - _SPREADSHEET_ZERO, 0) + (day >= _SPREADSHEET_MARCH)) * _DAY * _MICRO
+            clock += (max(day - _SPREADSHEET_ZERO, 0) + (day >= _SPREADSHEET_MARCH)) * DAY * _MICRO
             return _Stamp(clock, clock, False, False)
-        day_first, month_first = (None if n is None else n * _DAY * _MICRO + clock for n in self._days[written])
+        day_first, month_first = (None if n is None else n * DAY * _MICRO + clock for n in self._days[written])
         return _Stamp(day_first, month_first, True, bool(match["zone"]))
 
 
@@ -179,7 +181,7 @@ def elapsed_seconds(texts: Sequence[str], reading: ReadOptions) -> Array:
 def _check_days_are_known(seconds: list[float], passed_midnight: bool) -> None:
     """Only rows in order of time show where midnight falls."""
     steps = [later - earlier for earlier, later in zip(seconds, seconds[1:], strict=False)]
-    if steps and min(steps) < 0 and (passed_midnight or max(steps) > _DAY / 2):
+    if steps and min(steps) < 0 and (passed_midnight or max(steps) > DAY / 2):
         error = TimestampError(f"is out of order and has no date, so its day is unknown. {_USE_ISO}")
         error.index = steps.index(min(steps)) + 1
         raise error
@@ -229,7 +231,7 @@ def _day_numbers(written: str, dates: str | None) -> tuple[int | None, int | Non
 
 def _ordinal(year: int, month: int, day: int) -> int | None:
     if year < 100:
-        year += 2000 if year < 69 else 1900
+        year += 2000 if year < CENTURY_PIVOT else 1900
     try:
         return date(year, month, day).toordinal()
     except ValueError:

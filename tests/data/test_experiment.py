@@ -16,6 +16,11 @@ Y = OutputColumn("y")
 U = InputColumn("u", "u")
 
 
+def times_in(source):
+    table = read_table(source)
+    return table.times_at(table.time_index())
+
+
 def layout(*outputs, **options):
     return DataLayout(tuple(OutputColumn(entry) if isinstance(entry, str) else entry for entry in outputs), **options)
 
@@ -25,9 +30,9 @@ def pairs(series):
 
 
 def test_a_temperature_is_not_time():
-    assert read_table({"T": [300, 310], "t": [0, 1]}).times().tolist() == [0, 1]
-    assert read_table({"T": [300, 310], "Time": [0, 1]}).times().tolist() == [0, 1]
-    assert read_table({"seconds": [0, 1], "T": [300, 310]}).times().tolist() == [0, 1]
+    assert times_in({"T": [300, 310], "t": [0, 1]}).tolist() == [0, 1]
+    assert times_in({"T": [300, 310], "Time": [0, 1]}).tolist() == [0, 1]
+    assert times_in({"seconds": [0, 1], "T": [300, 310]}).tolist() == [0, 1]
 
 
 def test_a_row_counter_loses_to_a_name_that_suggests_time():

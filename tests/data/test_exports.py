@@ -225,7 +225,7 @@ def test_series_are_merged_for_work_row_by_row(saved):
     wanted = layout(inputs={"u": {"column": "Value", "where": {"Tag": "B"}}}, y={"where": {"Tag": "A"}})
     table, plain = as_one_table(saved(content), wanted)
     experiment = load_experiment(table, plain)
-    assert table.times().tolist() == [0, 1, 1, 2]
+    assert table.times_at(table.time_index()).tolist() == [0, 1, 1, 2]
     assert (pairs(experiment.outputs["y"]), pairs(experiment.inputs["u"])) == (
         [(0, 1), (2, 5)],
         [(0, 2), (1, 3), (1, 4)],

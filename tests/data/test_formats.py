@@ -113,6 +113,11 @@ REFUSED = {
 }
 
 
+def times_in(source):
+    table = read_table(source)
+    return table.times_at(table.time_index())
+
+
 def as_bytes(content):
     return content.encode() if isinstance(content, str) else content
 
@@ -170,19 +175,19 @@ def test_a_clean_file_has_no_notes(saved):
 def test_a_quoted_cell_may_span_lines(saved):
     table = read_table(saved('t,"free\nremark",y\n0,"one,\ntwo",1\n1,,2x\n'))
     assert table.names == ("t", "free remark", "y")
-    assert table.times().tolist() == [0, 1]
+    assert table.times_at(table.time_index()).tolist() == [0, 1]
     with pytest.raises(InputError, match="line 5"):
         table.column("y")
 
 
 def test_one_date_settles_day_and_month_for_all(saved):
     table = read_table(saved("t,y\n01/02/2024,1\n02/02/2024,2\n13/02/2024,3\n"))
-    assert (table.times() / 86400).tolist() == [0, 1, 12]
+    assert (table.times_at(table.time_index()) / 86400).tolist() == [0, 1, 12]
 
 
 def test_shuffled_clock_times_around_midnight_are_refused(saved):
     with pytest.raises(InputError, match="day is unknown"):
-        read_table(saved("t,y\n00:00:02,1\n00:00:01,1\n23:59:59,2\n")).times()
+        times_in(saved("t,y\n00:00:02,1\n00:00:01,1\n23:59:59,2\n"))
 
 
 def test_a_long_file_keeps_values_and_line_numbers_across_blocks(saved):

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from pdegrey._errors import InputError
-from pdegrey.data._cells import Cells, Kind, counted, is_comment, kind_of, quoted, row_text, tidy
+from pdegrey._words import counted
+from pdegrey.data._cells import Cells, Kind, is_comment, kind_of, quoted, row_text, tidy
 from pdegrey.data._header import Header, is_time_name, is_units, suggests_time
 from pdegrey.data._timestamps import is_timestamp
 from pdegrey.data.shape._axes import axis_columns, named_extent, own_axes, unicorn_header
 from pdegrey.data.shape._finder import Kinds, extent, first_run, is_labelled
-from pdegrey.data.shape._split import SPACES, split_names
+from pdegrey.data.shape._split import SPACES, comma_hint, split_names
 
 # "Sig2  Temperature (C)", "# name 1 = t090: Temperature", "# Column 3: flow"
 _LISTED_NAME = re.compile(r"\W*(?:sig|name|col|column|field) ?(\d{1,3})(?: ?[:=] ?| )(\S.*)", re.IGNORECASE)
@@ -41,13 +42,13 @@ class Preamble:
     indent: int = 0  # columns that only the summaries among the rows of a nested table fill
 
 
-def holds_table(rows: Sequence[Cells], separator: str = "") -> bool:
+def holds_table(rows: Sequence[Cells], separator: str) -> bool:
     """Most tables start early, so the first rows are asked before all are."""
     return any(first_run(_kinds(part), separator == SPACES) for part in (rows[: len(rows) // 20], rows))
 
 
 def read_preamble(
-    rows: Sequence[Cells], source: str, separator: str = "", lines: Sequence[str] = (), first_line: int = 1
+    rows: Sequence[Cells], source: str, separator: str, lines: Sequence[str], first_line: int
 ) -> Preamble:
     """The first table in `rows`, which start at `first_line`. `lines` is the text they were cut from, if they were."""
     rows = [[" ".join(cell.split()) for cell in row] for row in rows]
@@ -254,7 +255,7 @@ class _Head:
             return
         names = self.above[-1]
         if 1 < len(names) < self.width and all(kind_of(name) is Kind.TEXT for name in names):
-            hint = " If the commas are decimal commas, separate the columns by semicolons." * (self.separator == ",")
+            hint = comma_hint(self.separator)
             raise InputError(
                 f"{self.source}, line {self.first_line + self.first - 1}: the header has {len(names)} names but the "
                 f"rows below have {self.width} cells. Give every column a name.{hint} {_SKIP}"

@@ -4,12 +4,12 @@ import contextlib
 from dataclasses import dataclass, field
 
 from pdegrey._errors import InputError
+from pdegrey._words import counted
 from pdegrey.data._cells import (
     CellError,
     Cells,
     Evidence,
     Kind,
-    counted,
     fold,
     is_comment,
     kind_of,
@@ -22,7 +22,7 @@ from pdegrey.data._records import ReadOptions
 from pdegrey.data._timestamps import TimestampError, elapsed_seconds, whole_timestamp
 from pdegrey.data.shape._finder import extent
 from pdegrey.data.shape._preamble import Preamble
-from pdegrey.data.shape._split import SPACES
+from pdegrey.data.shape._split import SPACES, comma_hint
 
 _MOST_HEADINGS = 20
 
@@ -212,7 +212,7 @@ class RowFilter:
     def _check_width(self, row: Cells, kinds: list[Kind], line: int) -> None:
         place = f"{self._preamble.header.source}, line {line}"
         if Kind.VALUE in kinds[self.width :]:
-            hint = " If the commas are decimal commas, separate the columns by semicolons." * (self._separator == ",")
+            hint = comma_hint(self._separator)
             raise InputError(
                 f"{place} has {len(row)} cells but the table has {counted(self.width, 'column')}. "
                 f"Remove the extra cells, or name their columns in the header.{hint} If the table starts only here, "

@@ -43,6 +43,11 @@ def find_separator(lines: Sequence[str], decimal: str | None = None) -> str:
     return best
 
 
+def comma_hint(separator: str) -> str:
+    """A sentence to add where a row has too many cells."""
+    return " If the commas are decimal commas, separate the columns by semicolons." if separator == "," else ""
+
+
 def split_line(line: str, separator: str) -> list[str]:
     if separator == SPACES:
         return _split_at_spaces(line)
