@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pdegrey._words import counted
 from pdegrey.estimation.fitting import MultiStartResult
 from pdegrey.estimation.order import OrderResult
 from pdegrey.estimation.results import Assessment, FitResult, stored_of
@@ -12,13 +13,30 @@ from pdegrey.report.html._equations import equations
 from pdegrey.report.html._page import Banner, Block, Code, Page, Table, Text, number, pictures
 from pdegrey.report.html._provenance import repeating, sample_checksums
 from pdegrey.report.plots import FIT_PARTS, budget_panels, cross_panels
-from pdegrey.report.text import budget_rows, caveats, cross_rows, estimate_rows, headline, likelihood_lines, output_rows
+from pdegrey.report.text import (
+    COMPARISON_KEY,
+    Rows,
+    budget_rows,
+    caveats,
+    chance,
+    cross_rows,
+    error_figures,
+    estimate_rows,
+    filled_columns,
+    headline,
+    likelihood_lines,
+    output_rows,
+)
 
 # By severity if there is one, and else by verdict. Only a gross misfit is an alarm.
 _TONES = {"accepted": "good", "rejected": "bad", "unidentifiable": "doubtful", "unresolved": "doubtful"}
 _TONES |= {"slight": "plain", "material": "doubtful", "gross": "bad"}
+# The columns that hold text.
 _WORDS = ("parameter", "unit", "note", "output", "residuals look", "with", "experiment", "fitted to it")
-_MOST_CORRELATED = 10
+# The least correlation that is listed.
+_STRONG, _MOST_CORRELATED = 0.9, 10
+# More parameters would leave the order study's table no room for its reasons.
+_MOST_IN_STEPS = 3
 
 
 def summary_page(result: FitResult) -> Page:
@@ -70,16 +88,16 @@ def _banner(result: FitResult, found: Assessment | None) -> Banner:
     return Banner(tone, headline(found.verdict, found.severity), meaning, tuple(evidence), found.advice)
 
 
-def _table(rows: list[dict[str, str | None]]) -> Table:
+def _table(rows: Rows) -> Table:
     """The terminal's figures, so that the two never differ on what can be trusted."""
-    header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
+    header = filled_columns(rows)
     cells = [["–" if (cell := row[column]) is None else cell for column in header] for row in rows]
     return Table(header, cells, "".join("t" if column in _WORDS else "n" for column in header))
 
 
 def _parameters(result: FitResult) -> list[Block]:
     grid = result.discretization
-    size = f"{grid.odes} ODE{'s' * (grid.odes != 1)}"
+    size = counted(grid.odes, "ODE")
     if grid.method != "lumped":
         size = f"{grid.description}: {size}, with a relative error estimate of e2 = {number(grid.error_estimate, 2)}"
     sums = f"Sum of squares: RSS = {number(result.rss, 6)}. "
@@ -120,7 +138,7 @@ def _minima(result: FitResult) -> list[Block]:
 
 def _correlations(result: FitResult) -> list[Block]:
     names, matrix = list(result.parameters), result.correlation
-    pairs = [(i, j) for i in range(len(names)) for j in range(i) if abs(matrix[i, j]) >= 0.9]
+    pairs = [(i, j) for i in range(len(names)) for j in range(i) if abs(matrix[i, j]) >= _STRONG]
     pairs.sort(key=lambda pair: -np.abs(matrix[pair]))
     sentences = []
     if names and result.discretization.method != "lumped":
@@ -134,21 +152,15 @@ def _correlations(result: FitResult) -> list[Block]:
 def _errors(result: FitResult) -> list[Block]:
     if not isinstance(result, ValidationResult):
         return []
-    errors = result.errors
-    figures = errors.pde_against_data, errors.grid_against_pde, errors.fit_against_data, errors.noise, result.tolerance
-    header = ["PDE against data", "grid against PDE", "fit against data", "noise", "tolerance"]
+    figures = error_figures(result)
     return [
-        Table(header, [[number(value, 2) for value in figures]], "nnnnn"),
+        Table(list(figures), [[number(value, 2) for value in figures.values()]], "n" * len(figures)),
         Text("All on the scale of V: the mean squared difference over the variance of the output.", small=True),
     ]
 
 
 def _listed(values: Mapping[str, float | None]) -> str:
     return ", ".join(f"{name}\u00a0=\u00a0{number(value, 5)}" for name, value in values.items())
-
-
-def _chance(p_value: float | None) -> str:
-    return "< 1e-06" if p_value is not None and p_value < 1e-6 else number(p_value, 2)
 
 
 def _other_models(result: FitResult) -> list[Block]:
@@ -165,7 +177,7 @@ def _other_models(result: FitResult) -> list[Block]:
                 number(r.cost),
                 number(r.delta_aic),
                 number(r.delta_bic),
-                _chance(r.p_value),
+                chance(r.p_value) or "–",
                 r.note,
             ]
             for r in result.rivals
@@ -175,17 +187,19 @@ def _other_models(result: FitResult) -> list[Block]:
         blocks.append(Text("The best model is first, and the one that this page is about is shaded.", small=True))
     if result.suggestions:
         rows = [
-            [s.description, s.verdict, number(s.cost), number(s.delta_bic), _chance(s.p_value), _listed(s.parameters)]
+            [
+                s.description,
+                s.verdict,
+                number(s.cost),
+                number(s.delta_bic),
+                chance(s.p_value) or "–",
+                _listed(s.parameters),
+            ]
             for s in result.suggestions
         ]
         helpful = [k for k, suggestion in enumerate(result.suggestions) if suggestion.helps]
         blocks.append(Table(["with", "verdict", "V", "ΔBIC", "p", "estimates"], rows, "ttnnnt", helpful))
-        blocks.append(
-            Text(
-                "A lower BIC is better, and 6 is a clear lead. p is the chance that noise alone gains as much.",
-                small=True,
-            )
-        )
+        blocks.append(Text(COMPARISON_KEY, small=True))
         for suggestion in (result.suggestions[k] for k in helpful):
             blocks += [Text(f"To add {suggestion.term}:"), Code(suggestion.lines)]
     return blocks
@@ -194,7 +208,7 @@ def _other_models(result: FitResult) -> list[Block]:
 def _steps(result: FitResult, plots: Sequence[Block] = ()) -> list[Block]:
     if not isinstance(result, OrderResult):
         return []
-    names = list(result.parameters)[:3]
+    names = list(result.parameters)[:_MOST_IN_STEPS]
     rows = [
         [
             step.description,

@@ -12,6 +12,7 @@ from pdegrey.estimation.results import Assessment, FitResult
 from pdegrey.refine import Simulation
 from pdegrey.report.html._fit_page import full_page, summary_page
 from pdegrey.report.html._page import Page
+from pdegrey.report.html._simulation_page import simulation_page
 from pdegrey.report.text import printable
 from pdegrey.storage import files_read
 
@@ -44,14 +45,17 @@ def fragment(result: FitResult) -> str:
 
 
 def _page_of(result: object, inputs: Sequence[object]) -> Page:
-    from pdegrey.report.html import _other_pages as pages
-
     if isinstance(result, Simulation):
-        return pages.simulation_page(result, inputs)
-    if isinstance(result, pages.IdentifyResult):
-        return pages.identify_page(result, inputs)
-    if isinstance(result, pages.SteadyResult):
-        return pages.steady_page(result, inputs)
+        return simulation_page(result, inputs)
+    # One by one, as each page loads the package of its result.
+    from pdegrey.report.html._steady_page import SteadyResult, steady_page
+
+    if isinstance(result, SteadyResult):
+        return steady_page(result, inputs)
+    from pdegrey.report.html._identify_page import IdentifyResult, identify_page
+
+    if isinstance(result, IdentifyResult):
+        return identify_page(result, inputs)
     from pdegrey.report.html._design_page import DesignResult, design_page
 
     if isinstance(result, DesignResult):

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
-MOST_CURVES = 48
+_MOST_CURVES = 48
 
 
 def experiment_names(result: FitResult) -> list[str]:
@@ -41,7 +41,7 @@ def experiment_names(result: FitResult) -> list[str]:
 
 
 def fit_panels(result: FitResult) -> list[Panel]:
-    curves, coordinate = result.curves[:MOST_CURVES], as_checked(result.model).coordinate or "position"
+    curves, coordinate = result.curves[:_MOST_CURVES], as_checked(result.model).coordinate or "position"
     traces = (*detail_of(result).traces, *[None] * len(curves))
     entries = list(zip(curves, traces, experiment_names(result), strict=False))
     caption = "Data and fit. Below each: data minus fit, shaded within twice the noise level that weighted the fit."
@@ -65,7 +65,7 @@ def fit_panels(result: FitResult) -> list[Panel]:
 def cross_panels(result: ValidationResult) -> list[Panel]:
     coordinate = as_checked(result.model).coordinate or "position"
     entries = [(p.curve, None, f"{p.experiment}: {os.path.basename(p.source)}") for p in result.cross if p.curve][
-        :MOST_CURVES
+        :_MOST_CURVES
     ]
     caption = "Each experiment, and the curve that a fit of the others gives for it."
     return [
@@ -145,7 +145,7 @@ def _scatter(axes: "Axes", t: Array, values: Array, position: Array, coordinate:
 
 
 def output_panels(result: Simulation) -> list[Panel]:
-    outputs = as_checked(result.model).layout.outputs[:MOST_CURVES]
+    outputs = as_checked(result.model).layout.outputs[:_MOST_CURVES]
     order, coordinate = np.argsort(result["t"], kind="stable"), as_checked(result.model).coordinate or "position"
     t, places = result["t"][order], positions_of(result)
     columns = 1 if len(outputs) == 1 else 3 if len(outputs) == 3 or len(outputs) > 4 else 2

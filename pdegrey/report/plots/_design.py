@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdegrey.estimation.design import DesignResult
-from pdegrey.report.plots._figures import COLOURS, FAINT, INK, Panel, label, legend, on_screen
+from pdegrey.report.plots._figures import COLOURS, FAINT, INK, Panel, label, legend, on_screen, plain_log_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
@@ -27,8 +27,6 @@ def design_panels(result: DesignResult) -> list[Panel]:
 
 
 def _draw(result: DesignResult, figure: "FigureBase") -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
-
     factor, name = (100, "standard error, %") if result.rival is None else (1, "lead in chi-squared")
     count, best, first = len(result.slices), factor * result.criterion, None
     figures = np.array([value for own in result.slices.values() for value in own.criterion], float) * factor
@@ -40,17 +38,12 @@ def _draw(result: DesignResult, figure: "FigureBase") -> None:
             keys.append(
                 (axes.axhline(factor * result.unchanged.criterion, color=FAINT, lw=1, ls="--"), "the model's settings")
             )
-        wide = result.rival is None and np.nanmax(figures) > 10 * best
-        if wide:
+        if result.rival is None and np.nanmax(figures) > 10 * best:
             axes.set(yscale="log", ylim=(0.8 * best, 1.2 * min(np.nanmax(figures), _WORST * best)))
+            plain_log_ticks(axes.yaxis, dense=True)
         if own.logarithmic:
             axes.set_xscale("log")
-        for axis, span in [(axes.xaxis, own.values[-1] / (own.values[0] or 1))] * own.logarithmic + [
-            (axes.yaxis, 10)
-        ] * bool(wide):
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span <= 100 else (1,)))
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(NullFormatter())
+            plain_log_ticks(axes.xaxis, dense=own.values[-1] / (own.values[0] or 1) <= 100)
         label(axes, setting, name * (k % _COLUMNS == 0))
         if first is None:
             legend(first := axes, keys)

@@ -14,9 +14,10 @@ from pdegrey.report.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure, FigureBase
 
-WIDTH = 9.0
+_WIDTH = 9.0
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c8c")
 INK, FAINT = "#2b3138", "#b9c0c8"
@@ -37,7 +38,7 @@ def detached(panel: Panel) -> "Figure":
     """A figure that pyplot knows nothing of."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(WIDTH, panel.height), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, panel.height), layout="constrained")
     panel.draw(figure)
     return figure
 
@@ -116,6 +117,15 @@ def legend(axes: "Axes", entries: Sequence[tuple[Any, str]]) -> None:
         text.set(text=shortened(name, 32), parse_math=False)
 
 
+def plain_log_ticks(axis: "Axis", *, dense: bool) -> None:
+    """0.1, 1, 10 in place of powers of ten. `dense` adds 2 and 5, for an axis of few decades."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if dense else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
 def colour_bar(axes: "Axes", image: Any, aspect: float, name: str = "") -> None:
     bar: Any = axes.figure.colorbar(image, ax=axes, pad=0.02, aspect=aspect)
     bar.outline.set_visible(False)
@@ -123,7 +133,7 @@ def colour_bar(axes: "Axes", image: Any, aspect: float, name: str = "") -> None:
     bar.ax.tick_params(labelsize=8.5, color=FAINT, labelcolor=INK, which="both")
 
 
-def outline(values: Array) -> Indices:
+def _outline(values: Array) -> Indices:
     """The samples that a line needs to look the same: the lowest and highest of each short stretch."""
     if len(values) <= MOST_POINTS:
         return np.arange(len(values))
@@ -135,7 +145,7 @@ def outline(values: Array) -> Indices:
 
 
 def draw_line(axes: "Axes", along: Array, values: Array, colour: str) -> Any:
-    kept = outline(values)
+    kept = _outline(values)
     return axes.plot(along[kept], values[kept], "o" if np.ptp(along) == 0 else "-", color=colour, lw=1.5, zorder=3)[0]
 
 
@@ -143,12 +153,12 @@ def draw_points(axes: "Axes", along: Array, values: Array, colour: str) -> Any:
     """Of a long record, some points over the range of all of them, so that no outlier is lost."""
     every = -(-len(values) // MOST_POINTS)
     if every > 1:
-        kept = outline(values)
+        kept = _outline(values)
         axes.plot(along[kept], values[kept], color=colour, alpha=0.2, lw=0.6)
     size = float(np.clip(45 / np.sqrt(len(values)), 1.6, 5.0))
     return axes.plot(along[::every], values[::every], "o", color=colour, ms=size, mew=0, alpha=0.75)[0]
 
 
 def draw_band(axes: "Axes", along: Array, low: Array, high: Array, colour: str, alpha: float) -> Any:
-    kept = np.union1d(outline(low), outline(high))
+    kept = np.union1d(_outline(low), _outline(high))
     return axes.fill_between(along[kept], low[kept], high[kept], color=colour, alpha=alpha, lw=0, zorder=1)

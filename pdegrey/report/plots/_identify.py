@@ -1,4 +1,4 @@
-"""Figures of an identified black-box model. Each function returns a Figure that no window owns."""
+"""The figure of an identified black-box model."""
 
 from typing import TYPE_CHECKING
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdegrey._types import Array
 from pdegrey.estimation.order import OrderResult, Step
-from pdegrey.report.plots._figures import COLOURS, FAINT, INK, Panel, label, legend
+from pdegrey.report.plots._figures import COLOURS, FAINT, INK, Panel, label, legend, plain_log_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,8 +56,6 @@ def _draw(result: OrderResult, names: list[str], figure: "FigureBase") -> None:
 
 
 def _draw_by_method(axes: "Axes", steps: list[Step], values: Array) -> list[tuple[Any, str]]:
-    from matplotlib.ticker import LogLocator, NullFormatter
-
     odes, keys = np.array([step.odes for step in steps], float), []
     for method, colour in zip(dict.fromkeys(step.method for step in steps), COLOURS, strict=False):
         own = np.array([step.method == method for step in steps])
@@ -65,7 +63,5 @@ def _draw_by_method(axes: "Axes", steps: list[Step], values: Array) -> list[tupl
     enough = np.array([step.decision == "enough" for step in steps])
     axes.plot(odes[enough], values[enough], "o", ms=9, mfc="none", mec=INK)
     axes.set_xscale("log")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if odes.max() < 100 * odes.min() else (1,)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    plain_log_ticks(axes.xaxis, dense=odes.max() < 100 * odes.min())
     return keys

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
+# The height of an image in pixels; the profiles and the fields that are drawn; the span of the error's shades.
 _ROWS, _PROFILES, _MOST_FIELDS, _DECADES = 400, 5, 6, 4
 _SHADES = ("#fbfcfd", "#d9ecf5", "#aed7ea", "#7bbfe0", "#429fd2")
 _VOID = "#e8e6e1"

@@ -8,9 +8,9 @@ from ._fit import (
     headline as headline,
     likelihood_lines as likelihood_lines,
     output_rows as output_rows,
-    to_precision as to_precision,
 )
 from ._identify import baseline_rows as baseline_rows, identify_summary as identify_summary
+from ._numbers import chance as chance, to_precision as to_precision
 from ._order import order_summary as order_summary
 from ._reconcile import (
     global_test_line as global_test_line,
@@ -18,5 +18,17 @@ from ._reconcile import (
     stream_table as stream_table,
 )
 from ._steady import steady_summary as steady_summary
-from ._tables import csv_row as csv_row, csv_text as csv_text, printable as printable, text_table as text_table
-from ._validation import cross_rows as cross_rows, validation_summary as validation_summary
+from ._tables import (
+    Rows as Rows,
+    csv_row as csv_row,
+    csv_text as csv_text,
+    filled_columns as filled_columns,
+    printable as printable,
+    text_table as text_table,
+)
+from ._validation import (
+    COMPARISON_KEY as COMPARISON_KEY,
+    cross_rows as cross_rows,
+    error_figures as error_figures,
+    validation_summary as validation_summary,
+)

@@ -13,7 +13,7 @@ def batch_summary(result: BatchResult) -> str:
     names = list(dict.fromkeys(name for own in estimates for name in own))
     header = [label for name in names for label in (name, "std. error", "95 % interval", "grid bias")]
     rows = [
-        [row.file, row.status, *(cell for name in names for cell in _cells(own.get(name))), _rounded(row.cost, 3)]
+        [row.file, row.status, *(cell for name in names for cell in _cells(own.get(name))), _significant(row.cost, 3)]
         for row, own in zip(result, estimates, strict=True)
     ]
     return text_table(["file", "status", *header, "V"], rows)
@@ -22,7 +22,7 @@ def batch_summary(result: BatchResult) -> str:
 def minima_table(found: Sequence[LocalMinimum]) -> str:
     if not found:
         return "No start converged."
-    rows = [[k, m.starts, *m.values.values(), _rounded(m.cost, 3), m.rss] for k, m in enumerate(found, 1)]
+    rows = [[k, m.starts, *m.values.values(), _significant(m.cost, 3), m.rss] for k, m in enumerate(found, 1)]
     return text_table(["minimum", "starts", *found[0].values, "V", "RSS"], rows)
 
 
@@ -30,8 +30,8 @@ def _cells(p: Estimate | None) -> list[object]:
     if p is None:
         return [None] * 4
     interval = p.interval and f"{p.interval[0]:.6g} to {p.interval[1]:.6g}"
-    return [p.value, _rounded(p.stderr, 3), interval, _rounded(p.discretization_bias, 2)]
+    return [p.value, _significant(p.stderr, 3), interval, _significant(p.discretization_bias, 2)]
 
 
-def _rounded(value: float | None, digits: int) -> str | None:
+def _significant(value: float | None, digits: int) -> str | None:
     return None if value is None else f"{value:.{digits}g}"

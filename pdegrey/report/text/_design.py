@@ -1,10 +1,8 @@
 """A design for the terminal."""
 
 from pdegrey.estimation.design import DesignResult
-from pdegrey.report.text._fit import figure, paragraphs, table_of
-from pdegrey.report.text._tables import printable
-
-Rows = list[dict[str, str | None]]
+from pdegrey.report.text._numbers import figure
+from pdegrey.report.text._tables import Rows, paragraphs, printable, table_of
 
 
 def design_summary(result: DesignResult) -> str:

@@ -1,21 +1,22 @@
 """A fit as a table for the terminal. A figure that cannot be trusted is left out, or stands in brackets."""
 
 import math
-import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
+from pdegrey._words import counted
 from pdegrey.estimation.results import ErrorBudget, Estimate, FitResult, OutputFit
-from pdegrey.report.text._tables import printable, text_table
+from pdegrey.report.text._numbers import figure, to_precision
+from pdegrey.report.text._tables import Rows, paragraphs, printable, table_of
 
-_WIDTH = 110
+# The least correlation that is listed.
 _STRONG, _MOST_PAIRS = 0.5, 8
 _NOISES = {"white": "independent", "rounding": "rounded", "filtered": "smooth"}
-# Of an output's range.
+# An RMSE below this share of an output's range is that of exact data.
 _EXACT = 1e-4
 
 
 def fit_summary(result: FitResult) -> str:
-    return "\n\n".join([printable(result.model.name), *alarms(result), *details(result)])
+    return "\n\n".join([printable(result.model.name), *_alarms(result), *details(result)])
 
 
 def headline(verdict: str, severity: str | None) -> str:
@@ -24,7 +25,7 @@ def headline(verdict: str, severity: str | None) -> str:
     return f"Verdict: {verdict}" + ", but the misfit is slight" * (severity == "slight")
 
 
-def alarms(result: FitResult) -> list[str]:
+def _alarms(result: FitResult) -> list[str]:
     """What a reader must know before any value."""
     if result.timed_out:
         return ["The TIME LIMIT ran out. The values in brackets are only the best so far."]
@@ -47,7 +48,7 @@ def likelihood_lines(result: FitResult) -> list[str]:
 def details(result: FitResult) -> list[str]:
     """The paragraphs below the model's name."""
     grid, samples = result.discretization, sum(len(curve.t) for curve in result.curves)
-    odes = f"{grid.odes} ODE{'s' * (grid.odes != 1)}"
+    odes = counted(grid.odes, "ODE")
     state = "not checked" if result.timed_out else "resolved" if grid.resolved else "UNRESOLVED"
     footer = [
         f"Sum of squares: RSS = {result.rss:.6g}" + (f" over {samples} samples" if samples else ""),
@@ -55,7 +56,11 @@ def details(result: FitResult) -> list[str]:
         *likelihood_lines(result),
         f"A lumped model of {odes}" if grid.method == "lumped" else f"Grid: {grid.description}, {odes}, {state}",
     ]
-    parts = ["\n".join([_table(result), *caveats(result)])] if result.parameters else ["No parameter is estimated."]
+    parts = (
+        ["\n".join([table_of(estimate_rows(result)), *caveats(result)])]
+        if result.parameters
+        else ["No parameter is estimated."]
+    )
     budgets = {name: p.error_budget for name, p in result.parameters.items() if p.error_budget}
     if budgets:
         parts.append("How far each value may be off, and why:\n" + table_of(budget_rows(result, budgets)))
@@ -64,13 +69,7 @@ def details(result: FitResult) -> list[str]:
     return [*parts, "\n".join([*_correlations(result), *footer])]
 
 
-def table_of(rows: list[dict[str, str | None]]) -> str:
-    """Without the columns that are empty."""
-    header = [column for column in rows[0] if any(row[column] != "" for row in rows)]
-    return text_table(header, [[row[column] for column in header] for row in rows])
-
-
-def output_rows(result: FitResult) -> list[dict[str, str | None]]:
+def output_rows(result: FitResult) -> Rows:
     rows = []
     for name, output in result.outputs.items():
         noise = output.noise
@@ -99,7 +98,7 @@ def _shows_noise(result: FitResult, output: OutputFit) -> bool:
     return fitted and output.noise.sd is not None and (output.relative_rmse or 0.0) > _EXACT
 
 
-def budget_rows(result: FitResult, budgets: Mapping[str, ErrorBudget]) -> list[dict[str, str | None]]:
+def budget_rows(result: FitResult, budgets: Mapping[str, ErrorBudget]) -> Rows:
     def part(size: float | None, value: float) -> str | None:
         if not size or not value:
             return figure(size)
@@ -133,52 +132,17 @@ def _interval(interval: tuple[float, float] | None) -> str | None:
     return " to ".join(ends)
 
 
-def paragraphs(sentences: Iterable[str], indent: str = "") -> str:
-    options = {"break_long_words": False, "break_on_hyphens": False}
-    return "\n".join(
-        textwrap.fill(printable(text), _WIDTH, initial_indent=indent, subsequent_indent=" " * len(indent), **options)  # type: ignore[arg-type]
-        for text in sentences
-    )
-
-
-def figure(value: float | None, digits: int = 2) -> str | None:
-    """To so many significant digits, and without an exponent where that is no shorter."""
-    if value is None or not math.isfinite(value):
-        return None
-    return to_precision(value, abs(value), digits) if value else "0"
-
-
-def to_precision(value: float, error: float | None, digits: int = 2) -> str:
-    """`value` down to the last of `digits` significant digits of its error."""
-    if not error or not math.isfinite(error):
-        return f"{value:.5g}"
-    last = _magnitude(error, digits) - digits + 1
-    first = _magnitude(value, digits) if value else last
-    last = max(last, first - 7)
-    if -4 < max(first, last + 1) < 6:
-        return f"{round(value, -last) + 0.0:.{max(-last, 0)}f}"
-    return f"{value:.{max(first - last, 0)}e}"
-
-
-def _magnitude(value: float, digits: int) -> int:
-    return int(f"{value:.{digits - 1}e}".partition("e")[2])
-
-
-def _table(result: FitResult) -> str:
-    return table_of(estimate_rows(result))
-
-
-def estimate_rows(result: FitResult) -> list[dict[str, str | None]]:
+def estimate_rows(result: FitResult) -> Rows:
     """The parameters, and then what is derived from them."""
-    rows = [{"parameter": name} | estimate_cells(p, result) for name, p in result.parameters.items()]
+    rows = [{"parameter": name} | _estimate_cells(p, result) for name, p in result.parameters.items()]
     for name, p in result.derived.items():
-        cells = estimate_cells(p, result)
+        cells = _estimate_cells(p, result)
         note = "a parameter of it is on its bound" if p.on_bound else cells["note"]
         rows.append({"parameter": name} | cells | {"note": f"derived, {note}" if note else "derived"})
     return rows
 
 
-def estimate_cells(p: Estimate, result: FitResult) -> dict[str, str | None]:
+def _estimate_cells(p: Estimate, result: FitResult) -> dict[str, str | None]:
     grid, bias, note = result.discretization, p.discretization_bias, _note(p, result)
     stderr = p.stderr if result.converged and not p.on_bound and not result.misses_data else None
     trusted = grid.resolved and result.converged and p.interval is not None

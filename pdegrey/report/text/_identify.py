@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from pdegrey.estimation.blackbox import KIND_NAMES, Channel, IdentifyResult, Score
+from pdegrey.report.text._numbers import rounded
 from pdegrey.report.text._tables import printable, text_table
 
 
@@ -33,9 +34,9 @@ def _channel_cells(channel: Channel) -> list[object]:
         len(channel.poles),
         _listed(channel.time_constants),
         _listed(channel.periods),
-        _rounded(channel.delay, 4),
-        _rounded(channel.gain),
-        _rounded(channel.turning_point, 4),
+        rounded(channel.delay, 4),
+        rounded(channel.gain),
+        rounded(channel.turning_point, 4),
     ]
 
 
@@ -44,7 +45,7 @@ def _score_table(scores: dict[str, Score]) -> str:
     if any(score.pee_corrected is not None for score in scores.values()):
         fields |= {"PEE corrected": "pee_corrected", "PEE infinite": "pee_infinite"}
     rows = [
-        [label, score.samples, *(_rounded(getattr(score, field)) for field in fields.values()), _whiteness(score)]
+        [label, score.samples, *(rounded(getattr(score, field)) for field in fields.values()), _whiteness(score)]
         for label, score in scores.items()
     ]
     return text_table(["", "samples", *fields, "p-step errors"], rows)
@@ -52,7 +53,7 @@ def _score_table(scores: dict[str, Score]) -> str:
 
 def _baseline_table(result: IdentifyResult, name: str) -> str:
     header, rows = baseline_rows(result, name)
-    return text_table(header, [[label, *map(_rounded, errors)] for label, errors in rows.items()])
+    return text_table(header, [[label, *map(rounded, errors)] for label, errors in rows.items()])
 
 
 def baseline_rows(result: IdentifyResult, name: str) -> tuple[list[str], dict[str, list[float | None]]]:
@@ -76,8 +77,4 @@ def _whiteness(score: Score) -> str | None:
 
 
 def _listed(values: Iterable[float]) -> str | None:
-    return ", ".join(f"{_rounded(value):g}" for value in values) or None
-
-
-def _rounded(value: float | None, digits: int = 3) -> float | None:
-    return None if value is None else float(f"{value:.{digits}g}")
+    return ", ".join(f"{rounded(value):g}" for value in values) or None

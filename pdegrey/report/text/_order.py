@@ -1,8 +1,10 @@
 """An order study for the terminal: a row and a reason for each level, the fit that was chosen, and the conclusion."""
 
+from pdegrey._words import counted
 from pdegrey.estimation.order import OrderResult, Step
-from pdegrey.report.text._fit import details, figure, paragraphs, to_precision
-from pdegrey.report.text._tables import printable, text_table
+from pdegrey.report.text._fit import details
+from pdegrey.report.text._numbers import figure, scientific, to_precision
+from pdegrey.report.text._tables import paragraphs, printable, text_table
 
 
 def order_summary(result: OrderResult) -> str:
@@ -15,7 +17,7 @@ def order_summary(result: OrderResult) -> str:
 
 
 def _level(step: Step) -> str:
-    return step.description if step.odes is None else f"{step.description} ({step.odes} ODE{'s' * (step.odes != 1)})"
+    return step.description if step.odes is None else f"{step.description} ({counted(step.odes, 'ODE')})"
 
 
 def _cells(step: Step, names: list[str], strategy: str) -> list[tuple[str, object]]:
@@ -24,13 +26,9 @@ def _cells(step: Step, names: list[str], strategy: str) -> list[tuple[str, objec
         own = step.parameters.get(name, {})
         value, stderr = own.get("value"), own.get("stderr")
         cells += [(name, None if value is None else to_precision(value, stderr)), ("std. error", figure(stderr))]
-    cells.append(("V", _small(step.cost)))
+    cells.append(("V", scientific(step.cost)))
     if strategy == "ascending":
-        cells.append(("V fine", _small(step.cost_fine)))
+        cells.append(("V fine", scientific(step.cost_fine)))
     if step.method != "lumped":
-        cells += [("e2(N)", _small(step.error_estimate)), ("e2(N+)", _small(step.error_estimate_finer))]
+        cells += [("e2(N)", scientific(step.error_estimate)), ("e2(N+)", scientific(step.error_estimate_finer))]
     return [*cells, ("seconds", f"{step.seconds:.3f}"), ("decision", step.decision)]
-
-
-def _small(value: float | None) -> str | None:
-    return None if value is None else f"{value:.1e}"

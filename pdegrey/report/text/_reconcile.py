@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pdegrey.estimation.reconcile import GLOBAL_LEVEL, Reconciliation
+from pdegrey.report.text._numbers import rounded
 from pdegrey.report.text._tables import printable, text_table
 
 
@@ -24,14 +25,14 @@ def stream_table(result: Reconciliation) -> tuple[list[str], list[list[str | flo
             reading = float(result.measured[name][0]) if sensor else None
             cells += [
                 reading,
-                _short(sensor.sigma) if sensor else None,
+                rounded(sensor.sigma) if sensor else None,
                 float(result[name][0]),
-                _short(result[f"{name}_sd"][0]),
+                rounded(result[f"{name}_sd"][0]),
             ]
             cells += [round(float(stream.z[0]), 2), "gross error" if sensor and sensor.flagged else ""]
         else:
-            cells += [sensor.samples, sensor.flagged, _short(sensor.sigma)] if sensor else [None] * 3
-            cells.append(_short(stream.sd))
+            cells += [sensor.samples, sensor.flagged, rounded(sensor.sigma)] if sensor else [None] * 3
+            cells.append(rounded(stream.sd))
         rows.append([name, stream.status, *cells])
     header = ["reading", "sigma", "estimate", "sd", "z", ""] if single else ["readings", "flagged", "sigma", "sd"]
     return ["stream", "status", *header], rows
@@ -65,10 +66,10 @@ def _in_time(result: Reconciliation) -> list[str]:
             name,
             entry.samples,
             entry.flagged,
-            _short(entry.sigma),
+            rounded(entry.sigma),
             "estimated" if entry.sigma_estimated else "given",
-            _short(entry.residual),
-            _short(entry.sd),
+            rounded(entry.residual),
+            rounded(entry.sd),
             None if math.isnan(entry.noise_removed) else round(entry.noise_removed),
         ]
         for name, entry in result.sensors.items()
@@ -78,12 +79,9 @@ def _in_time(result: Reconciliation) -> list[str]:
         text_table(header, sensors) + "\nThe noise removed is 1 - sd / sigma: expected, as the truth is unknown."
     )
     if result.parameters:
-        finals = [[name, *result.final(name)] for name in result.parameters]
-        parts.append(text_table(["parameter", "last estimate", "sd"], [[n, v, _short(sd)] for n, v, sd in finals]))
+        finals = {name: result.final(name) for name in result.parameters}
+        estimates = [[name, value, rounded(sd)] for name, (value, sd) in finals.items()]
+        parts.append(text_table(["parameter", "last estimate", "sd"], estimates))
     if result.simulator_use:
         parts.append(str(result.simulator_use))
     return parts
-
-
-def _short(value: object) -> float:
-    return float(f"{value:.3g}")

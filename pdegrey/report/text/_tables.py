@@ -1,8 +1,9 @@
-"""Plain tables and CSV, in which users' text stays text. Imports nothing heavy."""
+"""Plain tables, paragraphs and CSV, in which users' text stays text. Imports nothing heavy."""
 
 import math
 import numbers
 import re
+import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -12,6 +13,10 @@ from typing import Any
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _ROWS_AT_ONCE = 50_000
+_PARAGRAPH_WIDTH = 110
+
+# Cells by column. None is a figure that is unknown, and "" one that does not apply.
+Rows = list[dict[str, str | None]]
 
 
 def printable(text: object, *, multiline: bool = False) -> str:
@@ -35,6 +40,22 @@ def text_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> st
             padding = " " * (width - _display_width(line[index]))
             line[index] = padding + line[index] if numeric else line[index] + padding
     return "\n".join("  ".join(line).rstrip() for line in lines)
+
+
+def filled_columns(rows: Rows) -> list[str]:
+    return [column for column in rows[0] if any(row[column] != "" for row in rows)]
+
+
+def table_of(rows: Rows) -> str:
+    header = filled_columns(rows)
+    return text_table(header, [[row[column] for column in header] for row in rows])
+
+
+def paragraphs(sentences: Iterable[str], indent: str = "") -> str:
+    wrapper = textwrap.TextWrapper(
+        _PARAGRAPH_WIDTH, indent, " " * len(indent), break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(wrapper.fill(printable(text)) for text in sentences)
 
 
 def csv_text(columns: Mapping[str, Any], meanwhile: Callable[[], None] = lambda: None) -> str:

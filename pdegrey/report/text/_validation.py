@@ -3,10 +3,11 @@
 import os
 
 from pdegrey.estimation.validation import Rival, Suggestion, ValidationResult
-from pdegrey.report.text._fit import details, figure, headline, paragraphs, table_of
-from pdegrey.report.text._tables import printable, text_table
+from pdegrey.report.text._fit import details, headline
+from pdegrey.report.text._numbers import chance, figure, scientific
+from pdegrey.report.text._tables import Rows, paragraphs, printable, table_of, text_table
 
-_KEY = "A lower BIC is better, and 6 is a clear lead. p is the chance that noise alone gains as much."
+COMPARISON_KEY = "A lower BIC is better, and 6 is a clear lead. p is the chance that noise alone gains as much."
 
 
 def validation_summary(result: ValidationResult) -> str:
@@ -26,7 +27,7 @@ def validation_summary(result: ValidationResult) -> str:
     return "\n\n".join(parts)
 
 
-def cross_rows(result: ValidationResult) -> list[dict[str, str | None]]:
+def cross_rows(result: ValidationResult) -> Rows:
     return [
         {
             "experiment": f"{p.experiment}: {os.path.basename(p.source)}",
@@ -42,19 +43,24 @@ def cross_rows(result: ValidationResult) -> list[dict[str, str | None]]:
     ]
 
 
-def _errors(result: ValidationResult) -> str:
+def error_figures(result: ValidationResult) -> dict[str, float | None]:
+    """All on the scale of V."""
     errors = result.errors
-    columns = {
+    return {
         "PDE against data": errors.pde_against_data,
         "grid against PDE": errors.grid_against_pde,
         "fit against data": errors.fit_against_data,
         "noise": errors.noise,
         "tolerance": result.tolerance,
     }
+
+
+def _errors(result: ValidationResult) -> str:
+    columns = error_figures(result)
     if result.discretization.method == "lumped":
         del columns["PDE against data"], columns["grid against PDE"]
     return paragraphs(
-        [", ".join(f"{name} {_small(value) or '-'}" for name, value in columns.items())], "On that scale: "
+        [", ".join(f"{name} {scientific(value) or '-'}" for name, value in columns.items())], "On that scale: "
     )
 
 
@@ -64,17 +70,17 @@ def _rivals(rivals: tuple[Rival, ...]) -> str:
             rank if rival.delta_bic is not None else None,
             rival.name,
             len(rival.parameters) if rival.delta_bic is not None else None,
-            _small(rival.cost),
+            scientific(rival.cost),
             _difference(rival.delta_aic),
             _difference(rival.delta_bic),
-            _chance(rival.p_value),
+            chance(rival.p_value),
             rival.verdict,
             rival.note if rival.delta_bic is not None else "",
         ]
         for rank, rival in enumerate(rivals, 1)
     ]
     header = ["rank", "structure", "parameters", "V", "AIC", "BIC", "ratio test p", "verdict", ""]
-    return f"{text_table(header, rows)}\n{_KEY}"
+    return f"{text_table(header, rows)}\n{COMPARISON_KEY}"
 
 
 def _suggestions(suggestions: tuple[Suggestion, ...]) -> str:
@@ -82,9 +88,9 @@ def _suggestions(suggestions: tuple[Suggestion, ...]) -> str:
         [
             term.description,
             "yes" if term.helps else "no",
-            _small(term.cost),
+            scientific(term.cost),
             _difference(term.delta_bic),
-            _chance(term.p_value),
+            chance(term.p_value),
             term.verdict,
             ", ".join(f"{name} = {figure(value, 3)}" for name, value in term.parameters.items() if term.helps),
         ]
@@ -93,7 +99,7 @@ def _suggestions(suggestions: tuple[Suggestion, ...]) -> str:
     ]
     found = [
         text_table(["term added", "helps", "V", "BIC", "ratio test p", "verdict", "estimates"], rows),
-        _KEY,
+        COMPARISON_KEY,
     ] * bool(rows)
     for verdict, lead in (("screened out", "Screened, and not worth a fit: "), ("failed", "Could not be fitted: ")):
         if names := [term.term for term in suggestions if term.verdict == verdict]:
@@ -101,13 +107,5 @@ def _suggestions(suggestions: tuple[Suggestion, ...]) -> str:
     return "\n".join(found)
 
 
-def _small(value: float | None) -> str | None:
-    return None if value is None else f"{value:.1e}"
-
-
 def _difference(value: float | None) -> str | None:
     return None if value is None else f"{value:+.1f}"
-
-
-def _chance(value: float | None) -> str | None:
-    return None if value is None else "< 1e-06" if value < 1e-6 else f"{value:.2g}"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pdegrey as pg
-from pdegrey.report.text._fit import to_precision
+from pdegrey.report.text._numbers import to_precision
 
 
 @pytest.mark.parametrize(
