@@ -2,7 +2,7 @@
 
 `result.plot()` and `result.save()` are what users expect, but `report` and `storage` lie above `estimation` and may not
 be imported from it. Looking the function up at call time keeps the layers one-way, and keeps Matplotlib unloaded until
-a figure is asked for.
+a figure is asked for. A fit's verdict and `simulate(from_result=...)` reach up in the same way.
 """
 
 from collections.abc import Callable

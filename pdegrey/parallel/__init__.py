@@ -1,4 +1,4 @@
-"""Independent tasks on local processes, an executor or Dask."""
+"""Independent tasks on threads, local processes, an executor or Dask."""
 
 from lazy_loader import attach_stub as _attach_stub
 

@@ -8,7 +8,6 @@ from pdegrey import __version__
 from pdegrey._errors import ComputationError, InputError
 
 _MOST_LISTED = 5
-LOST = "The scheduler is gone, or has cancelled the tasks. Check that it still runs."
 
 
 def dask_executor(client: Any) -> Executor:

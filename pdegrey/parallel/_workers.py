@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from pdegrey import __version__
 from pdegrey._errors import ComputationError, InputError, PdegreyError
 from pdegrey._progress import check_time, report
-from pdegrey.parallel._dask import LOST, dask_executor
+from pdegrey.parallel._dask import dask_executor
 from pdegrey.parallel._task import as_call, pack, run_here
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 
 MOST_JOBS = 256
 # Tasks hold their data, so only so many are handed out at a time.
-_MOST_WAITING, _MOST_BYTES = 1024, 500_000_000
+_WAITING_PER_JOB, _MOST_WAITING, _MOST_BYTES = 3, 1024, 500_000_000
 # A death takes innocent tasks with it. One that was present at two runs alone, and is given up at the fourth.
 _RUNS_ALONE, _GIVEN_UP = 2, 4
 
@@ -107,7 +107,7 @@ class Workers:
 
     def _hand_out(self, fresh: Iterator[_Ticket], again: deque[_Ticket], running: dict[Future[Any], _Ticket]) -> bool:
         """Submit what there is room for. Returns whether anything is running."""
-        room = 3 * self._jobs if self._given is None else _MOST_WAITING
+        room = _WAITING_PER_JOB * self._jobs if self._given is None else _MOST_WAITING
         size = sum(len(ticket.packed) for ticket in running.values())
         alone = any(ticket.deaths >= _RUNS_ALONE for ticket in running.values())
         while len(running) < room and size < _MOST_BYTES and not alone:
@@ -168,7 +168,7 @@ def _result(future: Future[Any]) -> Any:
     except PdegreyError:
         raise
     except CancelledError:
-        raise ComputationError(LOST) from None
+        raise ComputationError("The scheduler is gone, or has cancelled the tasks. Check that it still runs.") from None
     except Exception as error:
         raise ComputationError(
             f"A worker could not run its task ({type(error).__name__}: {error}). "

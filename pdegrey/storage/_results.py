@@ -31,7 +31,11 @@ from pdegrey.model import CheckedModel, Model, as_public, parse_toml
 from pdegrey.storage._decoding import Damaged, build, decode
 from pdegrey.storage._origin import files_read, versions
 
-MAX_BYTES = 1_000_000_000
+_MOST_BYTES = 1_000_000_000
+# What is only drawn is rounded, which halves the file. The ends of a thin element would be rounded into each other, so
+# positions keep more digits, and times all.
+_DRAWN_DIGITS = 7
+_OWN_DIGITS = {"left": 14, "right": 14, "along": 14, "t": None}
 # Each kind of result is known by a key that only it fills.
 _KINDS = {"verdict": ValidationResult, "strategy": OrderResult, "minima": MultiStartResult}
 
@@ -43,7 +47,7 @@ def save_result(result: FitResult, path: FilePath) -> None:
     ran_on, assessment = stored.versions if stored else versions(), assessment_of(result)
     head = result.to_dict() | {"assessment": assessment and dataclasses.asdict(assessment), "versions": ran_on}
     # The head is indented for people to read, and the arrays are not.
-    arrays = {"curves": _listed(result.curves, None), "detail": _listed(detail_of(result), 7)}
+    arrays = {"curves": _listed(result.curves, None), "detail": _listed(detail_of(result), _DRAWN_DIGITS)}
     tail = "".join(
         f',\n  "{key}": {json.dumps(value, separators=(",", ":"), allow_nan=False)}' for key, value in arrays.items()
     )
@@ -51,7 +55,7 @@ def save_result(result: FitResult, path: FilePath) -> None:
 
 
 def _listed(value: Any, digits: int | None) -> Any:
-    """With `digits`, what is only drawn is rounded, which halves the file."""
+    """Plain lists and dicts. Without `digits`, every number is exact."""
     if isinstance(value, np.ndarray):
         if digits and value.dtype.kind == "f":
             value = np.reshape([float(f"{item:.{digits}g}") for item in value.flat], value.shape)
@@ -60,14 +64,10 @@ def _listed(value: Any, digits: int | None) -> Any:
             value[~known] = None
         return value.tolist()
     if dataclasses.is_dataclass(value):
-        # The ends of a thin element would be rounded into each other.
-        exact = {
-            "left": digits and 2 * digits,
-            "right": digits and 2 * digits,
-            "t": None,
-            "along": digits and 2 * digits,
+        return {
+            f.name: _listed(getattr(value, f.name), digits and _OWN_DIGITS.get(f.name, digits))
+            for f in dataclasses.fields(value)
         }
-        return {f.name: _listed(getattr(value, f.name), exact.get(f.name, digits)) for f in dataclasses.fields(value)}
     return [_listed(item, digits) for item in value] if isinstance(value, tuple) else value
 
 
@@ -86,7 +86,7 @@ def load_result(path: FilePath) -> FitResult:
         raise InputError(f"load_result takes the path of a saved result, not a {type(path).__name__}.")
     name = os.fspath(path)
     try:
-        keys = json.loads(read_text(path, limit=MAX_BYTES))
+        keys = json.loads(read_text(path, limit=_MOST_BYTES))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
