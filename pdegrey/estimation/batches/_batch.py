@@ -145,7 +145,7 @@ def _fit_one(task: _Fit) -> BatchRow:
     try:
         with limited_to(task.seconds):
             problem = Problem(task.model, [task.experiment], task.options.values)
-            return row_of("", fit_problem(problem, task.options, Workers()))
+            return row_of(fit_problem(problem, task.options, Workers()))
     except Exception as error:
         check_time()  # the whole batch's limit
         return _spoiled(error)

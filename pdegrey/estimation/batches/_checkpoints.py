@@ -57,7 +57,7 @@ class Checkpoints:
         digest = hashlib.sha256(self._common.encode("utf-8", "backslashreplace"))
         digest.update(ascii((experiment.source, experiment.constants, experiment.notes)).encode())
         for name, series in [*experiment.outputs.items(), *experiment.inputs.items()]:
-            for column in (series.times, series.values, series.positions, series.sigmas):
+            for column in (series.times, series.values, series.positions, series.sigmas, series.widths):
                 digest.update(ascii((name, None if column is None else len(column))).encode())
                 digest.update(b"" if column is None else column.tobytes())
         return digest.hexdigest()[:40]

@@ -38,6 +38,7 @@ class BatchRow:
                 p["unit"],
                 p["on_bound"],
                 p["interval_method"],
+                prior_share=p["prior_share"],
             )
             for name, p in (self.fit or {}).get(key, {}).items()
         }
@@ -51,7 +52,8 @@ class BatchRow:
         return {"file": self.file, "status": self.status, "message": self.message} | fit
 
 
-def row_of(file: str, result: FitResult) -> BatchRow:
+def row_of(result: FitResult) -> BatchRow:
+    """Without its file, which only the batch knows."""
     estimates = result.parameters.values()
     faults = {
         "not converged": not result.converged,
@@ -60,7 +62,7 @@ def row_of(file: str, result: FitResult) -> BatchRow:
         "on bound": any(estimate.on_bound for estimate in estimates),
     }
     status = next((name for name, holds in faults.items() if holds), "ok")
-    return BatchRow(file, status, " ".join(result.warnings), result.to_dict())
+    return BatchRow("", status, " ".join(result.warnings), result.to_dict())
 
 
 @dataclass(frozen=True, repr=False)

@@ -36,6 +36,12 @@ def test_each_row_is_that_files_own_fit(decay, decay_files):
     assert pg.batch(decay, paths, jobs=3) == rows
 
 
+def test_a_row_has_the_share_of_a_prior():
+    model = pg.Model(parameters={"a": {"guess": 1, "prior_sd": 0.1}}, outputs={"y": {"value": "a", "sigma": 0.1}})
+    (row,) = pg.batch(model, [{"t": [1, 2, 3], "y": [1.1, 0.9, 1.05]}])
+    assert row.parameters["a"].prior_share == pytest.approx(1 / 4)
+
+
 def test_a_bad_file_spoils_only_its_own_row(command, decay_files, tmp_path):
     first, second = decay_files(2)
     (tmp_path / "=junk.csv").write_bytes(b"%PDF-1.4")
@@ -71,6 +77,18 @@ def test_an_interrupted_batch_resumes_what_has_not_changed(decay, decay_files):
     assert after_interruption(model=pg.Model(**decay.to_dict() | {"outputs": {"y": "2 * A"}})).resumed == 0
     changed = after_interruption(lambda: paths[0].write_text(paths[4].read_text()))
     assert changed.resumed == 2 and changed[0].parameters == whole[4].parameters
+
+
+def test_a_row_is_not_resumed_if_its_averaging_times_have_changed():
+    model = pg.Model(parameters={"k": {"guess": 1}}, outputs={"y": {"value": "k * t", "average": "duration"}})
+
+    def records(duration):
+        return [{"t": [2, 4, 6], "y": [k, 3 * k, 5 * k], "duration": [duration] * 3} for k in (1, 2)]
+
+    with pytest.raises(KeyboardInterrupt), at_row(1, interrupt):
+        pg.batch(model, records(0))
+    rows = pg.batch(model, records(2))
+    assert rows.resumed == 0 and rows[0].parameters["k"].value == pytest.approx(1)
 
 
 def test_time_limits_leave_rows_that_say_so(decay, decay_files):
