@@ -10,6 +10,7 @@ from pdegrey._types import Array
 from pdegrey.data import Experiment, Series
 from pdegrey.estimation.leastsquares import covariance
 from pdegrey.estimation.problem import Knowledge, Problem
+from pdegrey.estimation.uncertainty import inherited
 from pdegrey.model import CheckedModel
 
 # Where the parameters are known to this share, the criterion at their mean is its average to about a thousandth.
@@ -53,8 +54,7 @@ def scenarios(problem: Problem) -> list[tuple[float, Array]]:
     centre, prior = problem.guess, problem.prior
     if prior is None:
         return [(1.0, centre)]
-    gains = covariance(prior.rows).matrix @ prior.rows.T
-    matrix = gains @ prior.scatter @ gains.T
+    matrix = inherited(covariance(prior.rows), prior)
     lower, upper = np.array([(unknown.lower, unknown.upper) for unknown in problem.unknowns]).T
     sizes = np.maximum(np.abs(centre), np.sqrt(np.diag(matrix)) / _WIDEST)
     sizes[sizes == 0] = 1.0

@@ -145,6 +145,6 @@ def targets_of(wanted: Any, problem: Problem, known: Sequence[str]) -> tuple[str
     return tuple(dict.fromkeys(names)) or tuple(unknown.label for unknown in problem.unknowns)
 
 
-def as_start(earlier: Knowledge | None, values: Mapping[str, float] | None = None) -> Knowledge | None:
+def as_start(earlier: Knowledge | None) -> Knowledge | None:
     """Values alone, with no prior."""
-    return earlier and replace(earlier, values=earlier.values | dict(values or {}), determined=())
+    return earlier and replace(earlier, determined=())

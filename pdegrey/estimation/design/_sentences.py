@@ -8,9 +8,10 @@ from pdegrey.estimation.design._criteria import Worth
 from pdegrey.estimation.design._plan import Plan
 from pdegrey.estimation.design._result import DesignResult
 from pdegrey.estimation.uncertainty import listed
+from pdegrey.estimation.validation import STRONG_LEAD
 
-# The lead that `validate` calls clear, and the chance of it from which a run is said to settle the question.
-_CLEAR_LEAD, _SETTLES = 6.0, 0.95
+# From this chance of a strong lead, a run is said to settle the question.
+_SETTLES = 0.95
 # A criterion that changes by less than this factor does not depend on the setting.
 _SAME = 1.02
 
@@ -51,8 +52,8 @@ def separation_sentences(result: DesignResult, with_earlier_data: bool) -> list[
 
 
 def _chance(lead: float) -> float:
-    """Of a clear lead. Noise gives a lead in chi-squared a variance of four times its mean."""
-    return float(ndtr((lead - _CLEAR_LEAD) / (2 * math.sqrt(max(lead, 1e-12)))))
+    """Of a strong lead. Noise gives a lead in chi-squared a variance of four times its mean."""
+    return float(ndtr((lead - STRONG_LEAD) / (2 * math.sqrt(max(lead, 1e-12)))))
 
 
 def _range_sentences(result: DesignResult) -> list[str]:

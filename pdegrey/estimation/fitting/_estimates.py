@@ -23,11 +23,7 @@ def derived_estimates(
 ) -> tuple[dict[str, Estimate], list[str]]:
     """By the delta method, with warnings."""
     problem, estimate, classical = solution.problem, solution.minimum.estimate, spread.classical
-    on_bound = np.array(
-        [value in (u.lower, u.upper) for u, value in zip(problem.unknowns, estimate, strict=True)], bool
-    )
-    errors = np.sqrt(np.maximum(np.diag(spread.matrix), np.diag(spread.least)))
-    factors = np.divide(spread.half_widths, errors, out=np.zeros(len(errors)), where=errors > 0)
+    on_bound, factors = problem.on_bound(estimate), spread.factors
     found, warnings = {}, []
     for quantity in derived_quantities(problem, estimate):
         value, gradient, used = quantity.value, quantity.gradient, quantity.gradient != 0

@@ -79,7 +79,7 @@ def fit(
         try:
             return fit_problem(problem, options, workers)
         except Unfinished as stop:
-            return replace(summarize(stop.solution), options=options.to_dict())
+            return replace(summarize(stop.solution), options=options.to_dict() | problem.carried_from)
 
 
 def fit_problem(problem: Problem, options: FitOptions, workers: Workers) -> FitResult:
@@ -117,7 +117,8 @@ def best_fit(problem: Problem, discretizer: Discretizer | None) -> Solution:
 
 def refuse_if_disturbed(problem: Problem, asked: Mapping[str, object]) -> None:
     """`asked` says of some options that need least squares whether they were given."""
-    for option in (option for option in asked if asked[option] and problem.is_disturbed):
+    option = next((option for option, given in asked.items() if given), None)
+    if option and problem.is_disturbed:
         raise InputError(
             f"{problem.model.source} has process_noise or initial_sd, and so is fitted by a filter's likelihood. "
             f"{option} works on least squares only. Set those to 0, or do without it."
@@ -132,7 +133,7 @@ def _weight_warnings(solution: Solution) -> list[str]:
     if weighting.robust:
         outliers = np.flatnonzero(np.abs(problem.observed - predicted) > OUTLIER * weighting.noise(predicted))
         if len(outliers):
-            block = next(block for block in problem.blocks if outliers[0] < block.rows.stop)
+            block = problem.block_of(outliers[0])
             first = block.series.times[outliers[0] - block.rows.start]
             found.append(
                 f"The robust loss set aside {len(outliers)} of {len(predicted)} samples, the first of '{block.name}' "

@@ -10,8 +10,8 @@ from pdegrey._errors import ComputationError, PdegreyError
 from pdegrey._progress import check_time, report
 from pdegrey._types import Array
 from pdegrey._views import view
+from pdegrey.estimation.fitting._summary import has_converged
 from pdegrey.estimation.leastsquares import (
-    Ending,
     FitOptions,
     Minimum,
     Predictor,
@@ -24,7 +24,7 @@ from pdegrey.estimation.leastsquares import (
     with_prior_rows,
 )
 from pdegrey.estimation.problem import Problem
-from pdegrey.estimation.results import FitResult, finite
+from pdegrey.estimation.results import FitResult, finite, fit_fields
 from pdegrey.parallel import WorkerDied, Workers
 from pdegrey.refine import Level
 
@@ -110,10 +110,9 @@ def _best_of_starts(problem: Problem, options: FitOptions, workers: Workers) -> 
             home.append(end)
     # A start that did not converge wins only if it is clearly better than every minimum.
     best = groups[0][0] if groups and groups[0][0].deviance <= ends[0].deviance + _AS_GOOD else ends[0]
-    labels = [unknown.label for unknown in problem.unknowns]
     minima = [
         LocalMinimum(
-            dict(zip(labels, first.estimate.tolist(), strict=True)),
+            problem.by_label(first.estimate),
             finite(first.cost),
             first.rss,
             first.deviance - best.deviance,
@@ -137,7 +136,7 @@ def with_minima(result: FitResult, minima: list[LocalMinimum], starts: int) -> M
         warnings.append(f"Another minimum fits as well: {rival}. The intervals leave it out. Choose with bounds.")
     elif len(minima) > 1:
         warnings.append(f"The starts ended in {len(minima)} distinct minima. The best is reported.")
-    return MultiStartResult(**vars(replace(result, warnings=tuple(warnings))), minima=tuple(minima))
+    return MultiStartResult(**fit_fields(replace(result, warnings=tuple(warnings))), minima=tuple(minima))
 
 
 def _fit_from(task: tuple[Problem, FitOptions, Array | None]) -> _End | str:
@@ -162,8 +161,8 @@ def _fit_from(task: tuple[Problem, FitOptions, Array | None]) -> _End | str:
         weighting.deviance(minimum.predicted, weighting.floored(noise))
         + (prior.penalty(minimum.estimate) if prior else 0.0),
         weighting.cost(minimum.predicted),
-        float(np.sum((problem.observed - minimum.predicted) ** 2)),
-        minimum.ending is Ending.CONVERGED and bool(minimum.jacobian.any()),
+        solution.rss,
+        has_converged(solution),
     )
 
 

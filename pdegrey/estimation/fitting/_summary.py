@@ -70,7 +70,6 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
         )
         for block in problem.blocks
     )
-    description = "no grid" if predictor.method == "lumped" else predictor.description
     with np.errstate(all="ignore"):
         correlation = spread.classical.matrix / np.outer(errors, errors)
     warnings = [*problem.model.warnings, *(note for e in problem.experiments for note in e.notes), *solution.notes]
@@ -94,9 +93,9 @@ def summarize(solution: Solution, spread: Uncertainty | None = None) -> FitResul
         parameters=parameters,
         correlation=correlation,
         cost=solution.weighting.cost(minimum.predicted),
-        rss=float(np.sum((problem.observed - minimum.predicted) ** 2)),
+        rss=solution.rss,
         converged=has_converged(solution),
-        discretization=Grid(predictor.method, solution.odes, solution.e2, solution.resolved, description),
+        discretization=Grid(predictor.method, solution.odes, solution.e2, solution.resolved, predictor.description),
         curves=curves,
         warnings=(*warnings, *undefined, *earlier_warnings(problem)),
         _solution=solution,
@@ -152,7 +151,7 @@ def _uncertainty_warnings(solution: Solution, spread: Uncertainty, noise_is_know
     if not noise_is_known:
         found.append("There are no more samples than parameters, so the noise is unknown. Give sigma, or more data.")
     # On an unresolved grid, and for exact data, the residuals are the solver's and say nothing of the noise.
-    misfit = (solution.problem.observed - solution.minimum.predicted) / solution.weighting.floored(0 * solution.sigmas)
+    misfit = (solution.problem.observed - solution.minimum.predicted) / solution.weighting.floor
     if not (len(spread.matrix) and solution.resolved and has_converged(solution) and np.mean(misfit**2) > 1):
         return found
     for name, factor in spread.exceeding.items():

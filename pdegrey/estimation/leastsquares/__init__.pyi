@@ -7,7 +7,8 @@ from ._misfit import misses_data as misses_data
 from ._options import FitOptions as FitOptions
 from ._penalized import minimise_with_prior as minimise_with_prior, with_prior_rows as with_prior_rows
 from ._predictor import Predictor as Predictor
-from ._resolve import (
+from ._scaling import Scaling as Scaling
+from ._solution import (
     BIAS_LIMIT as BIAS_LIMIT,
     CURVE_LIMIT as CURVE_LIMIT,
     Filtered as Filtered,
@@ -15,7 +16,6 @@ from ._resolve import (
     Solution as Solution,
     solution_at as solution_at,
 )
-from ._scaling import Scaling as Scaling
 from ._solve import solve as solve
 from ._starts import spread_starts as spread_starts
 from ._unfinished import Unfinished as Unfinished, salvaging as salvaging

@@ -7,7 +7,7 @@ from pdegrey._progress import check_time
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares._level_fit import fit_on_level
 from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending
-from pdegrey.estimation.leastsquares._resolve import Solution
+from pdegrey.estimation.leastsquares._solution import Solution
 
 # A linearized bias of this many times the parameter means that the grid has no grip on that parameter at all.
 _ABSURD = 20.0

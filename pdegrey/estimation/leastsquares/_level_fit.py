@@ -39,7 +39,7 @@ def fit_on_level(
     sigmas = weighting.sigmas(predictor.predict(estimate, expect_jacobian=True))
     for _ in range(_MOST_REWEIGHTINGS):
         spread = rms(weighting.spread / sigmas)
-        floor = rms(weighting.floored(0 * sigmas) / sigmas)
+        floor = rms(weighting.floor / sigmas)
         minimum = minimise_with_prior(
             weighting.problem.prior_beside(sigmas),
             predictor,

@@ -58,7 +58,7 @@ def may_be_local(weighting: Weighting, minimum: Minimum, odes: int = 0) -> bool:
         return False
     if unexplained(weighting, minimum.predicted) > _HALF or fits_badly(weighting, minimum):
         return True
-    floors, largest = weighting.floored(0 * residual) / weighting.spread, 0.0
+    floors, largest = weighting.floor / weighting.spread, 0.0
     for group in weighting.groups:
         own = residual[group]
         smooth = own[1:] @ own[:-1] / len(own)

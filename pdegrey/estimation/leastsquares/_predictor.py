@@ -15,6 +15,9 @@ from pdegrey.refine import Level, Run
 
 Result = TypeVar("Result")
 
+# The curves' roughness in tolerances of the time steps, on a mesh that stands still and on one that moves.
+_ROUGH_STILL, _ROUGH_MOVING = 0.1, 3.0
+
 
 @dataclass
 class _Evaluation:
@@ -59,7 +62,7 @@ class Predictor:
         program = self.problem.model.program
         if all(simulator.differences for simulator in self.simulators) or not (program.fields or program.states):
             return 0.0
-        return self.level.tolerance * (3.0 if self.level.grid.moves else 0.1)
+        return self.level.tolerance * (_ROUGH_MOVING if self.level.grid.moves else _ROUGH_STILL)
 
     def moved_to(self, estimate: Array) -> "Predictor":
         """This level for use around `estimate`. Only an exponential on a finite domain is the same everywhere."""
@@ -96,6 +99,14 @@ class Predictor:
     def runs(self, estimate: Array) -> list[Run]:
         """Each experiment's simulation."""
         return self._evaluate(estimate, False).runs
+
+    def error_ratio(self, finer: "Predictor") -> float:
+        """The share of this level's error that `finer` still has, by the method's order."""
+        return 0.0 if self.method == "lumped" else self.level.error_ratio(finer.level)
+
+    def curve_error(self, finer: "Predictor", estimate: Array) -> Array:
+        """The prediction minus that of an exact solution, by Richardson extrapolation."""
+        return (self.predict(estimate) - finer.predict(estimate)) / (1 - self.error_ratio(finer))
 
     def e2(self, estimate: Array) -> float:
         return max((run.estimate.e2 for run in self.runs(estimate) if run.estimate), default=0.0)

@@ -63,9 +63,7 @@ def _curves(series: Series) -> list[tuple[float, Array, Array]]:
     if series.positions is None:
         return [(np.nan, series.times, series.values)]
     places = np.unique(series.positions)[:_MOST_PLACES]
-    return [
-        (x, series.times[series.positions == x], series.values[series.positions == x]) for x in places[:_MOST_PLACES]
-    ]
+    return [(x, series.times[series.positions == x], series.values[series.positions == x]) for x in places]
 
 
 def _resampled(experiment: Experiment, start: float, extent: float) -> Experiment:

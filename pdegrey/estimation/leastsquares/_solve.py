@@ -12,9 +12,10 @@ from pdegrey.estimation.leastsquares._best_so_far import remember
 from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending, Minimum
 from pdegrey.estimation.leastsquares._misfit import fits_badly, may_be_local, misses_data, unexplained
 from pdegrey.estimation.leastsquares._predictor import Predictor
-from pdegrey.estimation.leastsquares._resolve import Solution, resolve
+from pdegrey.estimation.leastsquares._resolve import resolve
 from pdegrey.estimation.leastsquares._restarts import better_start
 from pdegrey.estimation.leastsquares._search import overlaps, search
+from pdegrey.estimation.leastsquares._solution import Solution
 from pdegrey.estimation.leastsquares._unfinished import salvaging
 from pdegrey.estimation.noise import Weighting, despiked
 from pdegrey.estimation.problem import Problem

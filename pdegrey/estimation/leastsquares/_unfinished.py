@@ -8,8 +8,8 @@ from typing import Any
 from pdegrey._progress import TimeLimitError
 from pdegrey.estimation.leastsquares._best_so_far import keeping_best
 from pdegrey.estimation.leastsquares._levenberg_marquardt import Ending
-from pdegrey.estimation.leastsquares._resolve import Solution
 from pdegrey.estimation.leastsquares._scaling import Scaling
+from pdegrey.estimation.leastsquares._solution import Solution
 from pdegrey.estimation.noise import Weighting
 
 _MESSAGE = "The time limit ran out. Raise --time-limit, or ask for less work."

@@ -28,6 +28,12 @@ _LEAST_PERIODS = 6
 _BAND, _BANDS = 0.04, 380
 # The banded factors of all candidates would be slow on a longer record, whose samples' numbers serve as its clock.
 _MOST_ON_A_CLOCK = 20_000
+# Gaps are even if they differ by under this share. A logger's clock has the second share of its gaps so.
+_EVEN, _LOGGED = 0.2, 0.7
+# Rounding gets candidates of its own once its variance is this share of that of the residuals' steps.
+_ROUNDING_SHOWS = 0.03
+# From this many products of two columns' entries, it is quicker to sum them band by band.
+_MOST_PRODUCTS = 200_000
 
 
 class Family(Protocol):
@@ -69,17 +75,17 @@ def families_of(record: Record, *, misfits: bool = False) -> list[Family]:
     """The first candidate of the first family is white noise. With `misfits`, there are smooth curves too."""
     inner, gaps = record.place > 0, np.diff(record.clock, prepend=0.0)
     clocked = 3 <= inner.sum() <= _MOST_ON_A_CLOCK
-    uneven = bool(clocked and gaps[inner].std() > 0.2 * gaps[inner].mean())
+    uneven = bool(clocked and gaps[inner].std() > _EVEN * gaps[inner].mean())
     found: list[Family] = [Spectra(record, misfits)]
     if not clocked:
         return found
     # A filter belongs to a logger, whose clock is even but for gaps. Samples taken by hand have none.
-    if np.mean(np.abs(gaps[inner] / (np.median(gaps[inner]) or 1.0) - 1) < 0.2) < 0.7:
+    if np.mean(np.abs(gaps[inner] / (np.median(gaps[inner]) or 1.0) - 1) < _EVEN) < _LOGGED:
         found[0].log_prior = np.where(found[0].kinds == "filtered", -_UNLIKELY, 0.0) + found[0].log_prior
     if uneven:
         found.append(_in_time(record, np.maximum(gaps, 1e-3 * gaps[inner].mean())))
     rounding = float(np.mean((record.step / record.scale) ** 2)) / 12
-    if rounding > 0.03 * np.mean(np.diff(record.residual)[inner[1:]] ** 2) > 0:
+    if rounding > _ROUNDING_SHOWS * np.mean(np.diff(record.residual)[inner[1:]] ** 2) > 0:
         found.append(_of_rounding(record, rounding))
     return found
 
@@ -200,7 +206,7 @@ class Spectra:
 
     def _weighted(self, columns: Array, weights: Array) -> Array:
         waves, count = self._transformed(columns), columns.shape[1]
-        if waves.size * count < 200_000:
+        if waves.size * count < _MOST_PRODUCTS:
             products, weights = waves[:, :, None] * waves[:, None, :], weights[:, self._band]
         else:
             bands = np.split(waves[np.argsort(self._band, kind="stable")], np.cumsum(np.bincount(self._band))[:-1])
@@ -231,10 +237,8 @@ class Markov:
         share = white[:, None]
         diagonal = (1 - share) * (1 - links**2) + share * (1 + links**2)
         # The candidates stand end to end in one banded matrix, which the zero link at each start keeps apart.
-        factor = _lapack().dpbtrf(np.array([diagonal.ravel() + 1e-12, np.roll((-share * links).ravel(), -1)]), lower=1)[
-            0
-        ]
-        self._factor = factor.reshape(2, *links.shape)
+        bands = np.array([diagonal.ravel() + 1e-12, np.roll((-share * links).ravel(), -1)])
+        self._factor = _lapack().dpbtrf(bands, lower=1)[0].reshape(2, *links.shape)
         self.log_determinant = 2 * np.log(self._factor[0]).sum(axis=1)
 
     def gram(self, columns: Array) -> Array:

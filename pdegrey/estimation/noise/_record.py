@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from pdegrey._types import Array, Indices
+from pdegrey.estimation.noise._scales import ENOUGH_SAMPLES
 from pdegrey.estimation.noise._tracks import Track, places
 from pdegrey.estimation.noise._without_scipy import running_median
 
@@ -84,10 +85,11 @@ def binned(record: Record, most: int) -> tuple[Record, Indices]:
 
 def logger_step(measured: Array) -> float:
     """The spacing of the values that the logger can write, if readings repeat and lie on such a lattice."""
-    levels = np.unique(measured[:20_000])
-    if len(levels) < 4 or len(levels) > min(len(measured), 20_000) - 3:
+    levels = np.unique(measured[:ENOUGH_SAMPLES])
+    if len(levels) < 4 or len(levels) > min(len(measured), ENOUGH_SAMPLES) - 3:
         return 0.0
     gaps = np.diff(levels)
+    # The smallest gaps are single steps. Most of those up to a few steps must then be whole multiples.
     step = float(np.sort(gaps)[(len(gaps) - 1) // 5])
     near = gaps[gaps < 6.5 * step] / step
     return step if np.mean(np.abs(near - np.maximum(near.round(), 1)) < 0.1) >= 0.8 else 0.0
@@ -107,12 +109,7 @@ def _record(
         power, offset, level = growth
         shape = max(offset, _LEAST_OFFSET) + (np.abs(curve) / np.abs(curve).max()) ** power
         nugget = level * max(_LEAST_OFFSET - offset, 0.0) / shape
-        residual, scale, rounding, rough = (
-            residual / shape**0.5,
-            scale * shape**0.5,
-            rounding / shape,
-            rough / shape[inner],
-        )
+        residual, scale, rounding = residual / shape**0.5, scale * shape**0.5, rounding / shape
     if step and len(inner):
         # Where the logger repeats one value, its rounding error is there but does not show.
         repeats = np.convolve(np.pad(np.diff(measured, prepend=np.nan) == 0, 4, "edge"), np.ones(9) / 9, "valid")
@@ -130,7 +127,7 @@ def _growth(rough: Array, inner: Indices, clock: Array, curve: Array) -> tuple[i
     """The likeliest power and offset, and the variance at a shape of 1, if that is clearly likelier than no growth."""
     if not curve.any():
         return None
-    every = len(inner) // 20_000 + 1
+    every = len(inner) // ENOUGH_SAMPLES + 1
     rough, inner = rough[::every], inner[::every]
     powers, offsets = np.array(_GROWTHS).T[:, :, None]
     signal = (np.abs(curve) / np.abs(curve).max())[[inner - 1, inner, inner + 1]]

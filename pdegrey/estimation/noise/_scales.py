@@ -11,7 +11,8 @@ from pdegrey._types import Array
 _WIDTH = 2.385
 # Gaussian noise passes this many standard deviations once in 16,000 samples.
 OUTLIER = 4.0
-_ENOUGH_SAMPLES = 20_000
+# More samples than this take longer, and tell no more about a noise.
+ENOUGH_SAMPLES = 20_000
 # Of Gaussian noise, in standard deviations.
 _MEDIAN_SIZE = 0.6744897501960817
 
@@ -22,7 +23,7 @@ def rms(values: Array) -> float:
 
 def proportional_sigmas(residual: Array, predicted: Array, least: float) -> Array:
     """sqrt(a² + (b y)²), with the likeliest a and b. Without a, a curve's empty baseline would take all the weight."""
-    every = len(residual) // _ENOUGH_SAMPLES + 1
+    every = len(residual) // ENOUGH_SAMPLES + 1
     squares, signal = residual[::every] ** 2, predicted[::every] ** 2
     constant = max(float(squares.mean()), least**2)
     share = constant / float(signal.mean()) if signal.any() else 0.0

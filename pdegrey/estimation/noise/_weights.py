@@ -18,6 +18,8 @@ from pdegrey.estimation.problem import NOISE_FLOOR, Problem
 
 # A curve is flat if it varies by less than this share of the data's spread.
 _FLAT = 1e-9
+# With a robust loss, a proportional noise is estimated again so many times, each without the last one's outliers.
+_TRIMMINGS = 6
 
 
 class Weighting:
@@ -40,7 +42,8 @@ class Weighting:
         self.spread = np.empty(len(observed))
         for group in self.groups:
             self.spread[group] = observed[group].std() or np.abs(observed[group]).max() or 1.0
-        self._floor = NOISE_FLOOR * self.spread
+        # The least noise that each sample is taken to have.
+        self.floor = NOISE_FLOOR * self.spread
 
     @property
     def all_known(self) -> bool:
@@ -79,7 +82,7 @@ class Weighting:
                     # Against sigmas that are too small, every sample would be an outlier.
                     sigmas[group] *= max(robust_scale(residual / sigmas[group]), 1.0)
                 else:
-                    sigmas[group] = self._estimated(residual, predicted[group], self._floor[group][0])
+                    sigmas[group] = self._estimated(residual, predicted[group], self.floor[group][0])
         return sigmas
 
     def _estimated(self, residual: Array, predicted: Array, floor: float) -> Array | float:
@@ -92,7 +95,7 @@ class Weighting:
         if not self.proportional:
             return max(robust_scale(residual), least)
         sigmas = proportional_sigmas(residual, predicted, least)
-        for _ in range(6 if self.robust else 0):
+        for _ in range(_TRIMMINGS if self.robust else 0):
             standardized = np.abs(residual) / sigmas
             kept = standardized <= OUTLIER * max(robust_scale(standardized), 0.5)
             sigmas = proportional_sigmas(np.where(kept, residual, 0.0) / np.sqrt(kept.mean()), predicted, least)
@@ -105,7 +108,11 @@ class Weighting:
 
     def floored(self, sigmas: Array) -> Array:
         """The noise that the grid's error is judged against."""
-        return np.maximum(sigmas, self._floor)
+        return np.maximum(sigmas, self.floor)
+
+    def raised(self, sigmas: Array) -> float:
+        """The factor by which the floor raises standard errors that rest on `sigmas`."""
+        return rms(self.floored(sigmas) / sigmas)
 
     def variance(self, predicted: Array, rows: Indices | Array | slice) -> float:
         """What V measures one output's misfit by. A flat curve, or a single point, takes the data's spread or size."""

@@ -16,12 +16,16 @@ from pdegrey.estimation.noise import Weighting
 from pdegrey.estimation.order._result import Choice, OrderResult, Step
 from pdegrey.estimation.order._study import Row, Study, described
 from pdegrey.estimation.problem import Problem, load_experiments
+from pdegrey.estimation.results import fit_fields
 from pdegrey.estimation.uncertainty import with_bands
-from pdegrey.estimation.validation import fit_fields, lack_of_fit
+from pdegrey.estimation.validation import lack_of_fit
 from pdegrey.integrate import one_thread
 from pdegrey.model import Model, as_checked
 
 _Outcome = tuple[Solution, list[Step], list[Choice], list[str]]
+
+# A V that lies under the PDE's own best by this share of it, and by the tolerance, is a false minimum.
+_FALSE_GAIN = 0.3
 
 
 def select_order(
@@ -156,7 +160,7 @@ def _with_false_minimum(row: Row, truest: Solution, tolerance: float) -> Step:
     step, least = row.step, truest.weighting.cost(truest.minimum.predicted)
     if step.decision == "enough" or not truest.resolved or step.cost is None:
         return step
-    if least - step.cost <= max(tolerance, 0.3 * least):
+    if least - step.cost <= max(tolerance, _FALSE_GAIN * least):
         return step
     return replace(
         step,
@@ -173,7 +177,7 @@ def _structure_sentences(truest: Solution, steps: list[Step], tolerance: float) 
             f"V has a false minimum of {lowest.cost:.2g} at {lowest.odes} ODEs ({lowest.method}), and rises on finer "
             "grids: the grid's error stands in for physics that the model lacks."
         )
-    if truest.resolved and (test := lack_of_fit(truest, tolerance)[0]).rejects:
+    if truest.resolved and (test := lack_of_fit(truest, tolerance)).rejects:
         found.append(
             f"A misfit of V = {test.excess:.2g} beyond noise remains on a resolved grid, so no order will remove it. "
             "`pdegrey validate --suggest` examines the structure."

@@ -116,6 +116,12 @@ class Problem:
         return any(sd for key in ("process_noise", "initial_sd") for sd in schema.noise(key, values).values())
 
     @property
+    def names(self) -> list[str]:
+        """Each unknown's parameter. Its label does not tell, as a component is written in square brackets too."""
+        parameters = list(self.model.parameters)
+        return [parameters[unknown.index] for unknown in self.unknowns]
+
+    @property
     def without_prior(self) -> int:
         """The number of unknowns that the samples alone have to determine."""
         return len(self.unknowns) - (len(self.prior.rows) if self.prior else 0)
@@ -137,6 +143,15 @@ class Problem:
 
     def prior_beside(self, sigmas: Array) -> Prior | None:
         return self.prior and self.prior.beside(sigmas)
+
+    def by_label(self, estimate: Array) -> dict[str, float]:
+        return {unknown.label: float(value) for unknown, value in zip(self.unknowns, estimate, strict=True)}
+
+    def on_bound(self, estimate: Array) -> Array:
+        return np.array([value in (u.lower, u.upper) for u, value in zip(self.unknowns, estimate, strict=True)], bool)
+
+    def block_of(self, row: int) -> Block:
+        return next(block for block in self.blocks if row < block.rows.stop)
 
     def with_observed(self, observed: Array) -> "Problem":
         """The same problem with other measured values."""

@@ -15,6 +15,7 @@ from ._result import (
     assessment_of as assessment_of,
     detail_of as detail_of,
     finite as finite,
+    fit_fields as fit_fields,
     solution_of as solution_of,
     stored_of as stored_of,
 )

@@ -41,7 +41,7 @@ class Lines:
 
     over_position: bool
     along: Array
-    # The time or position that each line keeps, and its samples in order. None if the samples are scattered.
+    # The time or position that each line keeps, and its samples in order. Empty if the samples are scattered.
     held: Array
     rows: list[Indices]
     total: int

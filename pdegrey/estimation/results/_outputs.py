@@ -6,7 +6,7 @@ import numpy as np
 
 from pdegrey._types import Array
 from pdegrey.estimation.leastsquares import Solution
-from pdegrey.estimation.noise import NoiseFound, NoiseModel, running_median
+from pdegrey.estimation.noise import NoiseFound, NoiseModel, rms, running_median
 
 # The misfit at a place is the median over this share of its run, so that one spike or the noise is not taken for it.
 _WINDOW, _LEAST_WINDOW, _MOST_WINDOW = 1 / 40, 3, 101
@@ -44,7 +44,7 @@ def output_fits(solution: Solution, models: tuple[NoiseModel, ...]) -> dict[str,
     for name in dict.fromkeys(model.track.name for model in models):
         own = [model for model in models if model.track.name == name]
         rows = np.concatenate([model.track.rows for model in own])
-        rmse, extent = float(np.sqrt(np.mean(residual[rows] ** 2))), float(np.ptp(problem.observed[rows]))
+        rmse, extent = rms(residual[rows]), float(np.ptp(problem.observed[rows]))
         noise = max(own, key=lambda model: len(model.track.rows)).found()
         found[name] = OutputFit(rmse, extent or None, rmse / extent if extent else None, noise, _largest(solution, own))
     return found
@@ -56,7 +56,7 @@ def _largest(solution: Solution, models: list[NoiseModel]) -> Misfit:
     smoothed = [_smoothed(problem.observed[rows] - predicted[rows]) for rows in runs]
     run = int(np.argmax([np.abs(values).max() for values in smoothed]))
     at = int(np.argmax(np.abs(smoothed[run])))
-    block = next(block for block in problem.blocks if runs[run][at] < block.rows.stop)
+    block = problem.block_of(runs[run][at])
     series, sample = block.series, runs[run][at] - block.rows.start
     return Misfit(
         float(smoothed[run][at]),

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -241,6 +241,11 @@ class FitResult:
             found: Assessment = view("estimation.validation.assess")(self)
             return found
         return self._stored.assessment if self._stored else None
+
+
+def fit_fields(result: FitResult) -> dict[str, Any]:
+    """What a result that extends `result` is built from."""
+    return {own.name: getattr(result, own.name) for own in fields(FitResult)}
 
 
 def solution_of(result: FitResult) -> Solution | None:

@@ -15,4 +15,9 @@ from ._priors import (
     prior_share as prior_share,
 )
 from ._profile import with_profile_intervals as with_profile_intervals
-from ._sandwich import Uncertainty as Uncertainty, kept_positive as kept_positive, uncertainty as uncertainty
+from ._sandwich import (
+    Uncertainty as Uncertainty,
+    inherited as inherited,
+    kept_positive as kept_positive,
+    uncertainty as uncertainty,
+)

@@ -21,9 +21,7 @@ def with_bands(result: FitResult, solution: Solution, spread: Uncertainty) -> Fi
         jacobian, matrices = minimum.jacobian, (spread.matrix, spread.least)
         # As for the parameters: never narrower than for white noise, and with their largest Student factor.
         variance = np.maximum(*(np.einsum("ij,ij->i", jacobian @ matrix, jacobian) for matrix in matrices)).clip(min=0)
-        errors = np.sqrt(np.maximum(*map(np.diag, matrices)))
-        factor = float(np.max(spread.half_widths[errors > 0] / errors[errors > 0], initial=0.0))
-        of_curve = factor * np.sqrt(variance)
+        of_curve = spread.factors.max(initial=0.0) * np.sqrt(variance)
         if solution.check is not None and not solution.resolved:
             of_curve += np.abs(solution.check.curve_error)
         freedom = np.inf if solution.weighting.all_known else len(noise) - len(problem.unknowns)

@@ -22,7 +22,7 @@ from pdegrey.estimation.leastsquares import (
     minimise_with_prior,
     with_prior_rows,
 )
-from pdegrey.estimation.noise import Weighting, Whitening
+from pdegrey.estimation.noise import Weighting, Whitening, rms
 from pdegrey.estimation.uncertainty._sandwich import noise_models
 from pdegrey.refine import Attempt, Ladder, Level, Need, refine
 
@@ -53,9 +53,7 @@ def generalized_fit(
         sigmas = weighting.sigmas(minimum.predicted)
         whitening = Whitening(noise_models(problem, minimum.jacobian, minimum.predicted, sigmas))
         # In units of the noise, which whitening has made 1.
-        spread, floor = (
-            float(np.sqrt(np.mean((x / sigmas) ** 2))) for x in (weighting.spread, weighting.floored(0 * sigmas))
-        )
+        spread, floor = rms(weighting.spread / sigmas), rms(weighting.floor / sigmas)
         found = minimise_with_prior(
             problem.prior_beside(sigmas),
             Whitened(predictor, whitening),
@@ -97,13 +95,20 @@ def _on_level(solution: Solution, level: Level, finer_level: Level | None) -> So
     weighting.whitening, sigmas, check = whitening, weighting.sigmas(minimum.predicted), None
     if solution.check is not None and finer_level is not None:
         finer = Predictor(problem, finer_level, minimum.estimate)
-        ratio = 0.0 if predictor.method == "lumped" else level.grid.error_ratio(finer_level.grid)
-        error = (predictor.predict(minimum.anchor) - finer.predict(minimum.anchor)) / (1 - ratio)
+        error = predictor.curve_error(finer, minimum.anchor)
         jacobian = whitening.whiten(minimum.jacobian)
         inverse = covariance(with_prior_rows(jacobian, problem.prior_beside(sigmas))).matrix
         bias = -inverse @ (whitening.whiten(error) @ jacobian)
-        errors = np.sqrt(np.diag(inverse) * np.mean((weighting.floored(sigmas) / sigmas) ** 2))
+        errors = np.sqrt(np.diag(inverse)) * weighting.raised(sigmas)
         in_errors = float(np.max(np.abs(bias) / np.where(errors > 0, errors, np.inf)))
         check = replace(solution.check, finer=finer, bias=bias, curve_error=error, bias_ratio=in_errors)
-    changed = {"predictor": predictor, "weighting": weighting, "minimum": minimum, "sigmas": sigmas, "check": check}
-    return replace(solution, e2=predictor.e2(minimum.anchor), odes=predictor.odes, **changed)  # type: ignore[arg-type]
+    return replace(
+        solution,
+        predictor=predictor,
+        weighting=weighting,
+        minimum=minimum,
+        sigmas=sigmas,
+        e2=predictor.e2(minimum.anchor),
+        odes=predictor.odes,
+        check=check,
+    )

@@ -12,6 +12,10 @@ from pdegrey.estimation.leastsquares import Covariance, Solution
 
 # A parameter is entangled with others when fixing them would shrink its standard error by more than this factor.
 _ENTANGLED = 10.0
+# A parameter follows a loose one if that moves it by this share of its own error, and by the second of its value.
+_OF_ERROR, _OF_VALUE = 0.9, 0.05
+# By how much a power or a ratio may miss a whole number: in a null space, and in a direction that the noise blurs.
+_EXACT_SLACK, _NOISY_SLACK = 0.002, 0.1
 
 
 @dataclass(frozen=True)
@@ -27,22 +31,22 @@ def open_directions(solution: Solution, spread: Covariance) -> list[OpenDirectio
     values = solution.minimum.estimate
     found = [_named(solution, row, spread.norms, 1e-3, True) for row in _separated(spread.null_space)]
     # Exact data would otherwise determine whatever the Jacobian's own error hints at.
-    noise = float(np.mean((solution.weighting.floored(solution.sigmas) / solution.sigmas) ** 2))
-    matrix = spread.matrix * noise
+    raised = solution.weighting.raised(solution.sigmas)
+    matrix = spread.matrix * raised**2
     left = spread.determined.copy()
     while left.any():
         errors = np.sqrt(np.diag(matrix).clip(min=0))
         # A value near zero is well determined if it is known to be far smaller than was guessed, and on its own.
         guesses = np.abs(solution.problem.guess)
         sizes = np.maximum(np.abs(values), np.where(guesses > 0, guesses, np.inf))
-        sizes = np.where(errors * spread.norms > _ENTANGLED * noise**0.5, np.abs(values), sizes)
+        sizes = np.where(errors * spread.norms > _ENTANGLED * raised, np.abs(values), sizes)
         looseness = np.where(left, 1.96 * errors / np.maximum(sizes, 1e-300 + 1e-12 * errors), 0.0)
         worst = int(np.argmax(looseness))
         if looseness[worst] <= 1:
             break
         # The others follow the loosest one by regression. Then it is held fixed, to see what else is open.
         followers = matrix[worst] / matrix[worst, worst]
-        moved = np.abs(followers) * errors[worst] > np.maximum(0.9 * errors, 0.05 * np.abs(values))
+        moved = np.abs(followers) * errors[worst] > np.maximum(_OF_ERROR * errors, _OF_VALUE * np.abs(values))
         moved[worst] = True
         direction = np.where(moved & left, followers, 0.0) * spread.norms
         found.append(_named(solution, direction, spread.norms, 0.0, False))
@@ -69,7 +73,7 @@ def _named(solution: Solution, scaled: Array, norms: Array, least: float, struct
         effect = "has no effect on the outputs" if structural else "has too little effect to show above the noise"
         return OpenDirection(tuple(names), structural, f"{names[0]} {effect}.")
     lead = f"{listed(names)} cannot be told apart{'' if structural else ' at this noise'}"
-    slack = 0.002 if structural else 0.1
+    slack = _EXACT_SLACK if structural else _NOISY_SLACK
     kept = _products(names, values[involved], steps, slack)
     is_sum = len(names) == 2 and abs(abs(steps[0] / steps[1]) - 1) < slack
     if is_sum and (not kept or _follows_a_line(solution, involved, steps)):

@@ -11,7 +11,7 @@ from pdegrey.estimation.uncertainty._identifiability import listed
 from pdegrey.estimation.uncertainty._sandwich import Uncertainty, inherited
 
 # A prior that is right is said to conflict in this share of fits.
-CONFLICT_LEVEL = 0.001
+_CONFLICT_LEVEL = 0.001
 # Along a direction where the data have a smaller share of the information, their pull is lost in rounding.
 _LEAST_SAY = 1e-10
 
@@ -44,7 +44,7 @@ def prior_conflict(solution: Solution, spread: Uncertainty) -> tuple[float, str]
     from scipy.special import chdtrc
 
     chance = float(chdtrc(kept.sum(), np.sum((residual @ vectors[:, kept]) ** 2 / variances[kept])))
-    if not chance < CONFLICT_LEVEL:
+    if not chance < _CONFLICT_LEVEL:
         return None
     pulls = np.abs(residual @ prior.rows) * np.sqrt(np.diag(inverse))
     return chance, problem.unknowns[int(np.argmax(pulls))].label
@@ -79,8 +79,7 @@ def posterior_of(solution: Solution, spread: Uncertainty) -> Posterior:
     to_unit = np.linalg.pinv(classical.root * classical.norms[:, None]) * classical.norms
     ratios, vectors = np.linalg.eigh(to_unit @ spread.matrix @ to_unit.T)
     root = classical.root @ vectors * np.sqrt(np.maximum(ratios, float(spread.least.any())))
-    errors = np.sqrt(np.maximum(np.diag(spread.matrix), np.diag(spread.least)))
-    factor = np.max(spread.half_widths[errors > 0] / errors[errors > 0] / student_factor(np.inf), initial=1.0)
+    factor = np.max(spread.factors / student_factor(np.inf), initial=1.0)
     prior, sd, noise = problem.prior, float(solution.sigmas[0]), None
     one_level = weighting.known == [False] and not np.ptp(solution.sigmas) and weighting.whitening is None
     one_level &= solution.filtered is None

@@ -26,8 +26,9 @@ from pdegrey.refine import Attempt, Ladder, Level, Need, refine
 
 # In scaled terms: no step changes a parameter by more than a factor of e, and the search ends at a factor of 1000.
 _STRIDE, _FURTHEST = 1.0, math.log(1000)
+# As shares of the height sought: how near an end comes to it, and by how much a finer grid may differ.
 _ACCURACY, _GRID_ACCURACY = 0.005, 0.05
-_REFINEMENTS = 4
+_REFINEMENTS, _MOST_STEPS = 4, 60
 
 
 class _Kind(Enum):
@@ -134,7 +135,7 @@ def _walk(side: _Side, predictor: Predictor) -> _End:
     inner, inner_height, estimate, drift = 0.0, 0.0, origin, np.zeros(len(origin))
     outer, outer_height = math.inf, math.inf
     distance = min(side.quantile * side.stderr / scaling.slopes(origin)[j], _STRIDE) if side.stderr else 0.3
-    for _ in range(60):
+    for _ in range(_MOST_STEPS):
         distance = min(distance, to_bound)
         trial = scaling.moved(estimate, drift * (distance - inner))
         trial[j] = bound if distance == to_bound else scaling.moved(origin, distance * unit)[j]

@@ -40,7 +40,7 @@ def obstacle(result: FitResult, solution: Solution) -> str | None:
         return "the curve misses the data"
     if len(problem.observed) <= len(problem.unknowns):
         return "there are no more samples than parameters"
-    if (solution.sigmas < 0.1 * weighting.floored(0 * solution.sigmas)).all():
+    if (solution.sigmas < 0.1 * weighting.floor).all():
         return "the data have next to no noise, and refits would show the solver's own error"
     return None
 

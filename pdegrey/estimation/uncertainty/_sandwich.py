@@ -34,6 +34,17 @@ class Uncertainty:
         """The covariance that no interval falls below. Only noise that grows with the signal can justify less."""
         return 0 * self.matrix if any(model.record.grows for model in self.noise) else self.classical.matrix
 
+    @property
+    def errors(self) -> Array:
+        """The standard errors behind the intervals."""
+        return np.sqrt(np.maximum(np.diag(self.matrix), np.diag(self.least)))
+
+    @property
+    def factors(self) -> Array:
+        """Each interval's half width in those errors, or 0 where there is no error."""
+        errors = self.errors
+        return np.divide(self.half_widths, errors, out=np.zeros(len(errors)), where=errors > 0)
+
 
 def uncertainty(
     problem: Problem,
@@ -88,8 +99,7 @@ def uncertainty(
     freedoms = np.where(satterthwaite > 0, ratios**2 / np.maximum(satterthwaite, 1e-12 * ratios**2 + 1e-300), 1e12)
     redundancy = max(float(actual / if_white), 1.0) if if_white > 0 else 1.0
     found = Uncertainty(classical, matrix, np.empty(len(root)), tuple(correlated), exceeding, redundancy, noise)
-    errors = np.sqrt(np.maximum(np.diag(matrix), np.diag(found.least)))
-    found.half_widths[:] = errors * [student_factor(freedom) for freedom in freedoms.clip(1.0, 1e12).tolist()]
+    found.half_widths[:] = found.errors * [student_factor(freedom) for freedom in freedoms.clip(1.0, 1e12).tolist()]
     return found
 
 

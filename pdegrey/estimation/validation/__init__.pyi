@@ -1,4 +1,5 @@
 from ._assessment import assess as assess
+from ._comparison import STRONG_LEAD as STRONG_LEAD
 from ._lack_of_fit import lack_of_fit as lack_of_fit
 from ._result import (
     Rival as Rival,
@@ -7,4 +8,3 @@ from ._result import (
 )
 from ._sentences import grid_sentence as grid_sentence
 from ._validate import validate as validate
-from ._verdict import fit_fields as fit_fields

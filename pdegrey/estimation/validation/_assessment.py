@@ -5,18 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from pdegrey._options import TOLERANCE
-from pdegrey.estimation.results import Assessment, FitResult, solution_of
+from pdegrey.estimation.results import Assessment, FitResult, fit_fields, solution_of
 from pdegrey.estimation.validation._budget import (
     Alternative,
     budgets,
-    hidden_terms,
     linearized_alternatives,
     most_moved,
     severity,
     structure_intervals,
 )
+from pdegrey.estimation.validation._hidden import hidden_terms
 from pdegrey.estimation.validation._sentences import advice, evidence, finding, hidden_sentences
-from pdegrey.estimation.validation._verdict import Judgement, fit_fields, judge
+from pdegrey.estimation.validation._verdict import Judgement, judge
 
 
 def concluded(judgement: Judgement, fit: FitResult, better: Sequence[Alternative] | None = None) -> dict[str, Any]:

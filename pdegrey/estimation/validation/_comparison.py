@@ -17,7 +17,10 @@ from pdegrey.estimation.problem import Problem, Unknown
 
 # However smooth the best model's residuals are, a record counts as this many independent samples.
 LEAST_INDEPENDENT = 10
-_MOST_LIMITS = 24
+# A lead in BIC that Kass and Raftery call strong evidence.
+STRONG_LEAD = 6.0
+# Of so many combinations of the further parameters' limits, the simplest few are simulated.
+_MOST_COMBINATIONS, _MOST_LIMITS = 4096, 24
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def scores(subject: Solution, solutions: Sequence[Solution]) -> list[Score]:
     if any(solution.filtered for solution in solutions):
         return [_likelihood_score(solution) for solution in solutions]
     problem, weighting = subject.problem, subject.weighting
-    count, floor = len(problem.observed), weighting.floored(0 * subject.sigmas)
+    count, floor = len(problem.observed), weighting.floor
     variances = np.empty((len(solutions), len(weighting.groups)))
     for k, solution in enumerate(solutions):
         residual = problem.observed - solution.minimum.predicted[matching_rows(problem, solution.problem)]
@@ -93,16 +96,13 @@ def is_nested(simple: Solution, full: Solution) -> bool:
 
     Simulating settles this however the two models are written. It needs the shared parameters to share their names.
     """
-    known = dict(zip((u.label for u in simple.problem.unknowns), simple.minimum.estimate, strict=True))
-    unknowns = full.problem.unknowns
-    if not set(known) < {unknown.label for unknown in unknowns} | {u.label.partition("[")[0] for u in unknowns}:
-        return False
-    if len(unknowns) <= len(known):
+    known, unknowns, names = simple.problem.by_label(simple.minimum.estimate), full.problem.unknowns, full.problem.names
+    if len(unknowns) <= len(known) or not set(known) < {*names, *(unknown.label for unknown in unknowns)}:
         return False
     choices = []
-    for unknown, estimate in zip(unknowns, full.minimum.estimate, strict=True):
-        shared = known.get(unknown.label, known.get(unknown.label.partition("[")[0]))
-        choices.append([shared] if shared is not None else _limits(unknown, float(estimate), simple.problem))
+    for unknown, name, estimate in zip(unknowns, names, full.minimum.estimate, strict=True):
+        shared = known.get(unknown.label, known.get(name))
+        choices.append([shared] if shared is not None else _limits(unknown, name, float(estimate), simple.problem))
     rows, target = matching_rows(simple.problem, full.problem), simple.minimum.predicted
     noise = simple.weighting.floored(simple.sigmas)
 
@@ -110,7 +110,7 @@ def is_nested(simple: Solution, full: Solution) -> bool:
         return float(np.sqrt(np.mean(((predicted[rows] - target) / noise) ** 2)))
 
     near = max(0.2 * distance(full.minimum.predicted), 0.1)
-    picks = itertools.islice(itertools.product(*(range(len(options)) for options in choices)), 4096)
+    picks = itertools.islice(itertools.product(*(range(len(options)) for options in choices)), _MOST_COMBINATIONS)
     for pick in sorted(picks, key=lambda pick: (np.count_nonzero(pick), sum(pick)))[:_MOST_LIMITS]:
         try:
             if distance(full.predictor.predict(np.array([c[k] for c, k in zip(choices, pick, strict=True)]))) <= near:
@@ -120,12 +120,9 @@ def is_nested(simple: Solution, full: Solution) -> bool:
     return False
 
 
-def _limits(unknown: Unknown, estimate: float, simple: Problem) -> list[float]:
+def _limits(unknown: Unknown, name: str, estimate: float, simple: Problem) -> list[float]:
     """The values at which a term may vanish, after the estimate itself. They stop just short of a division by zero."""
-    size, name = abs(estimate) or abs(unknown.guess) or 1.0, unknown.label.partition("[")[0]
-    constant = simple.model.parameters.get(name)
-    held = (
-        [] if constant is None else [float(simple.values(simple.guess, 0)[list(simple.model.parameters).index(name)])]
-    )
+    size = abs(estimate) or abs(unknown.guess) or 1.0
+    held = dict(zip(simple.model.parameters, simple.values(simple.guess, 0).tolist(), strict=True))
     limits = [min(max(value, unknown.lower), unknown.upper) for value in (1e-4 * size, 1 - 1e-5, 1e4 * size)]
-    return list(dict.fromkeys([*(held or [estimate]), *limits]))
+    return list(dict.fromkeys([held.get(name, estimate), *limits]))

@@ -13,16 +13,14 @@ from pdegrey._types import Array
 from pdegrey.discretize import Discretizer
 from pdegrey.estimation.fitting import summarize
 from pdegrey.estimation.leastsquares import Predictor, Solution, solve
-from pdegrey.estimation.noise import Weighting, student_factor
+from pdegrey.estimation.noise import Weighting, rms, student_factor
 from pdegrey.estimation.prediction import resolved_level
-from pdegrey.estimation.problem import Knowledge, Problem
+from pdegrey.estimation.problem import NOISE_FLOOR, Knowledge, Problem
 from pdegrey.estimation.results import Curve, knowledge_in
 from pdegrey.estimation.uncertainty import listed
 from pdegrey.estimation.validation._result import CrossPrediction
 from pdegrey.refine import Ladder
 
-# Of the output's spread: the noise floor, below which no band is drawn either.
-_TOLERANCE = 5e-4
 # A run is predicted poorly if fewer of its samples than this are inside the band. Far more than 5 % may be outside by
 # chance, as one error of the parameters moves all of them at once.
 _POOR_SHARE = 0.7
@@ -70,7 +68,7 @@ def _predicted(solution: Solution, k: int, discretizer: Discretizer | None) -> l
     if not taken.all():
         own = whole.part([k], whole.earlier, shared)
         estimate[~taken] = solve(own, discretizer, Weighting(own), estimate[~taken]).minimum.estimate
-    level, resolved = resolved_level(alone, estimate, _TOLERANCE, Ladder(alone.model, discretizer, alone.settings))
+    level, resolved = resolved_level(alone, estimate, NOISE_FLOOR, Ladder(alone.model, discretizer, alone.settings))
     predictor = Predictor(alone, level, estimate)
     predicted, jacobian = predictor.predict(estimate, expect_jacobian=True), predictor.jacobian(estimate)
     sigmas, factors = _noise(alone, others, known)
@@ -115,7 +113,7 @@ def _noise(alone: Problem, others: Problem, known: Knowledge) -> tuple[Array, Ar
 def _scored(
     k: int, curve: Curve, joint: Array, values: Mapping[str, float], fitted_here: tuple[str, ...], note: str
 ) -> CrossPrediction:
-    rmse, extent = _rms(curve.measured - curve.fitted), float(np.ptp(curve.measured))
+    rmse, extent = rms(curve.measured - curve.fitted), float(np.ptp(curve.measured))
     band = curve.prediction_band
     inside = None if band is None else float(np.mean((band[0] <= curve.measured) & (curve.measured <= band[1])))
     return CrossPrediction(
@@ -124,17 +122,13 @@ def _scored(
         output=curve.output,
         rmse=rmse,
         relative_rmse=rmse / extent if extent else None,
-        rmse_when_fitted=_rms(curve.measured - joint),
+        rmse_when_fitted=rms(curve.measured - joint),
         inside=inside,
         parameters=dict(values),
         fitted_here=fitted_here,
         note=note,
         curve=curve,
     )
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def cross_sentences(predictions: list[CrossPrediction]) -> list[str]:

@@ -33,17 +33,16 @@ class Examination:
     shaped: list[StructureTest]
 
 
-def lack_of_fit(solution: Solution, tolerance: float) -> tuple[LackOfFit, float]:
-    """The test of the output where it counts most, and the noise of all outputs on the scale of V."""
-    found = examine(solution, uncertainty_of(solution), tolerance)
-    return found.tests[0], found.noise
+def lack_of_fit(solution: Solution, tolerance: float) -> LackOfFit:
+    """The test of the output where it counts most."""
+    return examine(solution, uncertainty_of(solution), tolerance).tests[0]
 
 
 def examine(solution: Solution, spread: Uncertainty, tolerance: float) -> Examination:
     minimum = solution.minimum
     jacobian = minimum.jacobian[:, free_parameters(solution)]
     weighted = jacobian / solution.sigmas[:, None]
-    bases, floor = weighted @ covariance(weighted).root, solution.weighting.floored(0 * solution.sigmas)
+    bases, floor = weighted @ covariance(weighted).root, solution.weighting.floor
     tests, noises, shaped, noise, count = [], {}, [], 0.0, len(spread.noise)
     between, conflict = _between_outputs(spread.noise, bases), prior_conflict(solution, spread)
     for model in spread.noise:
@@ -91,8 +90,7 @@ def examine(solution: Solution, spread: Uncertainty, tolerance: float) -> Examin
 
 def free_parameters(solution: Solution) -> Array:
     """A mask of those that can make up for a misfit, which one on its bound cannot."""
-    pairs = zip(solution.problem.unknowns, solution.minimum.estimate, strict=True)
-    return np.array([unknown.lower < value < unknown.upper for unknown, value in pairs], bool)
+    return ~solution.problem.on_bound(solution.minimum.estimate)
 
 
 def _untested(model: NoiseModel, correlation: float) -> LackOfFit:

@@ -135,7 +135,7 @@ def _per_experiment(writer: Writer) -> Iterator[Term]:
     for j, unknown in enumerate(problem.unknowns):
         if len(unknown.experiments) > 1:
             name = unknown.label
-            changes = {"parameters": {name: writer.keys["parameters"][name] | {"per_experiment": True}}}
+            changes = {"parameters": {name: writer.estimated(name) | {"per_experiment": True}}}
             columns = jacobian[:, j : j + 1] * (owner[:, None] == unknown.experiments[1:])
             description = f"a {name} for each experiment"
             yield Term(f"{name} per experiment", description, changes, directions=(columns,), one_sided=False)

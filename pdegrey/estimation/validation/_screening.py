@@ -38,9 +38,8 @@ def extended(subject: Solution, term: Term) -> tuple[Problem, Array]:
     )
     pairs = zip(subject.problem.unknowns, subject.minimum.estimate, strict=True)
     known = {unknown.label: value for unknown, value in pairs if unknown.lower < value < unknown.upper}
-    return problem, np.array(
-        [known.get(u.label, known.get(u.label.partition("[")[0], u.guess)) for u in problem.unknowns]
-    )
+    named = zip(problem.unknowns, problem.names, strict=True)
+    return problem, np.array([known.get(u.label, known.get(name, u.guess)) for u, name in named])
 
 
 def screen(subject: Solution, term: Term) -> Screened:
@@ -68,7 +67,7 @@ def screen(subject: Solution, term: Term) -> Screened:
 
 def _secants(subject: Solution, term: Term) -> tuple[Array, ...]:
     problem, start = extended(subject, term)
-    fitted = dict(zip((u.label for u in subject.problem.unknowns), subject.minimum.estimate, strict=True))
+    fitted = subject.problem.by_label(subject.minimum.estimate)
     found = []
     for trial in term.trials:
         values = np.array([(fitted | trial).get(u.label, own) for u, own in zip(problem.unknowns, start, strict=True)])

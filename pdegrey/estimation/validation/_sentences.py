@@ -3,8 +3,6 @@
 import os
 from collections.abc import Sequence
 
-import numpy as np
-
 from pdegrey.estimation.fitting import has_converged
 from pdegrey.estimation.leastsquares import BIAS_LIMIT, CURVE_LIMIT, Solution
 from pdegrey.estimation.noise import NoiseFound
@@ -98,7 +96,7 @@ def grid_sentence(solution: Solution, fit: FitResult) -> str:
         return "a check of the equations speaks against it"
     if check is None:
         return "no finer grid could be run to check it"
-    raised = float(np.sqrt(np.mean((solution.weighting.floored(solution.sigmas) / solution.sigmas) ** 2)))
+    raised = solution.weighting.raised(solution.sigmas)
     floored = raised > 1.05
     moves = [
         (abs(p.discretization_bias) / (p.stderr * raised), name, p.discretization_bias, p.value)

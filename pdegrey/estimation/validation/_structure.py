@@ -22,7 +22,7 @@ from pdegrey.estimation.noise import (
     deviance,
     orthonormal,
 )
-from pdegrey.estimation.validation._shapes import Curve, Shape, curve_of, shapes_of
+from pdegrey.estimation.validation._shapes import Shape, curve_of, shapes_of
 
 # A longer record is averaged down to about this many samples.
 _MOST_SAMPLES = 1200
@@ -76,15 +76,13 @@ class Finding:
 class StructureTest:
     def __init__(self, model: NoiseModel, jacobian: Array) -> None:
         """`jacobian` holds the track's rows of the sensitivities, in the output's unit."""
-        self.model = model
         self.record, starts = binned(model.record, _MOST_SAMPLES)
         record, counts = self.record, np.diff(starts, append=len(model.record.kept))
         self.jacobian = np.add.reduceat(jacobian[model.record.kept], starts) / counts[:, None]
         self.weights = np.add.reduceat(model.sigmas[model.record.kept] ** -2.0, starts)
         self._basis = basis = orthonormal(self.jacobian / record.scale[:, None])
         self._freedom = len(basis) - basis.shape[1]
-        self.curve: Curve = curve_of(record)
-        self.shapes = [s for shape in shapes_of(record, self.curve, basis) if (s := self._normalized(shape))]
+        self.shapes = [s for shape in shapes_of(record, curve_of(record), basis) if (s := self._normalized(shape))]
         self._candidates = candidates = Candidates(record, misfits=True)
         self._given = 1 + float(record.nugget.mean()) if record.sigma_given else math.inf
         self._tilts = _tilts(candidates)
@@ -101,7 +99,7 @@ class StructureTest:
         self._prepare()
         self._squares, self._null, self._sides = self._weighed(record.residual[:, None], self._nugget)
 
-    def finding(self, outputs: int = 1) -> Finding:
+    def finding(self, outputs: int) -> Finding:
         """The limits are shared among `outputs` tests, by Bonferroni's rule."""
         observed = float(self._factor(self._squares, self._null, self._sides)[0])
         p_value = math.exp(-min(observed, 700)) if observed > BEYOND_DOUBT else self._simulated(observed)
@@ -116,15 +114,14 @@ class StructureTest:
         for k, shape in enumerate(self.shapes):
             own = self._sides[:, k * len(_SIZES) : (k + 1) * len(_SIZES)]
             if shape.cause:
-                white = self.beyond_the_fit(np.column_stack([shape.columns, self.record.residual]), own)
+                white = self._beyond_the_fit(np.column_stack([shape.columns, self.record.residual]), own)
                 size = white[:, 0] @ white[:, 1] / (white[:, 0] @ white[:, 0])
                 factor = float((_summed(own) - null)[0] - self._shape_odds[k])
                 found.append((shape.cause, factor, size * shape.columns[:, 0] * self.record.scale))
         return found
 
-    def beyond_the_fit(self, columns: Array, likelihoods: Array | None = None) -> Array:
+    def _beyond_the_fit(self, columns: Array, likelihoods: Array) -> Array:
         """What the parameters cannot make up for, whitened by the likeliest noise and in units of its size."""
-        likelihoods = self._null[:, None] if likelihoods is None else likelihoods
         best = int(np.argmax(np.where(self._smooth, -np.inf, likelihoods.max(axis=(1, 2)))))
         white, fitted = self._candidates.whiten(columns, self._which[best : best + 1])[0], self._fitted[best]
         found: Array = (white - fitted @ (fitted.T @ white)) / np.sqrt(self._squares[best, 0] / self._freedom)

@@ -12,7 +12,7 @@ from pdegrey._progress import check_time, report, time_limit
 from pdegrey.estimation.leastsquares import Solution, solve
 from pdegrey.estimation.noise import Weighting
 from pdegrey.estimation.results import finite
-from pdegrey.estimation.validation._comparison import likelihood_ratio, scores
+from pdegrey.estimation.validation._comparison import STRONG_LEAD, likelihood_ratio, scores
 from pdegrey.estimation.validation._lack_of_fit import LEVEL
 from pdegrey.estimation.validation._result import Suggestion
 from pdegrey.estimation.validation._screening import Screened, extended, screen
@@ -28,8 +28,6 @@ _PATIENCE, _LEAST_SECONDS = 15, 10.0
 # step understates a large term, so both are lenient.
 _PROMISING, _SHARE_OF_BEST = 0.05, 0.4
 _MOST_FITTED = 5
-# In BIC.
-_STRONG_LEAD = 6.0
 
 
 def try_terms(subject: Solution, tolerance: float, seconds: float) -> list[tuple[Suggestion, Judgement | None]]:
@@ -114,7 +112,7 @@ def _simplest_first(ranked: list[Suggestion]) -> list[Suggestion]:
         for term in ranked
         if term.helps
         and term.verdict == ranked[0].verdict
-        and (term.delta_bic or 0.0) < (ranked[0].delta_bic or 0.0) + _STRONG_LEAD
+        and (term.delta_bic or 0.0) < (ranked[0].delta_bic or 0.0) + STRONG_LEAD
     ]
     first = min(
         peers, key=lambda own: (own.term == ISOTHERM and own.verdict == "rejected", len(own.parameters)), default=None
@@ -129,15 +127,15 @@ def _gain(old: Solution, new: Judgement) -> float:
 
 def _described(subject: Solution, term: Term, judgement: Judgement | None) -> Suggestion:
     keys, changes = subject.problem.model.to_dict(), term.changes
-    estimates: dict[str, float] = {}
+    added: dict[str, float] = {}
     cost = rss = None
     if judgement is not None:
         solution = judgement.solution
-        estimates = dict(
-            zip((u.label for u in solution.problem.unknowns), solution.minimum.estimate.tolist(), strict=True)
-        )
+        estimates = solution.problem.by_label(solution.minimum.estimate)
+        named = zip(estimates, solution.problem.names, strict=True)
+        added = {label: estimates[label] for label, name in named if name in changes["parameters"]}
         cost = judgement.errors.fit_against_data
-        rss = finite(float(np.sum((solution.problem.observed - solution.minimum.predicted) ** 2)))
+        rss = finite(solution.rss)
         # The new estimates are the guesses, so that the pasted model finds this minimum again.
         entries = keys.get("parameters", {}) | changes["parameters"]
         guesses = {name: _with_guess(entries[name], value) for name, value in estimates.items() if name in entries}
@@ -146,9 +144,7 @@ def _described(subject: Solution, term: Term, judgement: Judgement | None) -> Su
         term=term.name,
         description=term.description,
         verdict=judgement.verdict if judgement else "failed",
-        parameters={
-            name: value for name, value in estimates.items() if name.partition("[")[0] in term.changes["parameters"]
-        },
+        parameters=added,
         cost=cost,
         rss=rss,
         delta_bic=None,

@@ -170,6 +170,9 @@ def _second_path(writer: Writer) -> Iterator[Term]:
     variables = {"fields": schema.fields, "states": schema.states}
     if len(schema.fields) + len(schema.states) > _MOST_COPIED:
         return
+    # A component's variable has no entry of its own to copy.
+    if any(u not in writer.keys.get(table, {}) for table, members in variables.items() for u in members):
+        return
     share, ratio = writer.fresh("path_share"), writer.fresh("path_time_ratio")
     names: dict[str, str] = {}
     for u in (*schema.fields, *schema.states):

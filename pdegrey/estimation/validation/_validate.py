@@ -1,6 +1,7 @@
 """`validate`: whether a misfit is the grid's, the structure's or the noise's."""
 
 import os
+import re
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,7 +20,7 @@ from pdegrey.estimation.results import FitResult, ResultSource, finite, knowledg
 from pdegrey.estimation.uncertainty import with_bands
 from pdegrey.estimation.validation._assessment import concluded
 from pdegrey.estimation.validation._budget import Alternative
-from pdegrey.estimation.validation._comparison import is_nested, likelihood_ratio, matching_rows, scores
+from pdegrey.estimation.validation._comparison import STRONG_LEAD, is_nested, likelihood_ratio, matching_rows, scores
 from pdegrey.estimation.validation._cross import check_crossable, cross_sentences, cross_validate
 from pdegrey.estimation.validation._lack_of_fit import LEVEL
 from pdegrey.estimation.validation._result import Rival, Suggestion, ValidationResult
@@ -33,8 +34,6 @@ ModelSource = Model | str | os.PathLike[str]
 
 # A smaller lead in BIC is weak evidence.
 _CLEAR_LEAD = 2.0
-# Where no likelihood-ratio test applies, this lead counts as significant: Kass and Raftery's strong evidence.
-_SIGNIFICANT_LEAD = 6.0
 
 
 def validate(
@@ -124,15 +123,16 @@ def validate(
 
 def _alternatives(fit: FitResult, subject: Judgement, better: list[tuple[str, Judgement]]) -> list[Alternative]:
     found = scores(subject.solution, [subject.solution, *(judgement.solution for _, judgement in better)])[1:]
-    limit = min((score.bic for score in found), default=0.0) + _SIGNIFICANT_LEAD
+    limit = min((score.bic for score in found), default=0.0) + STRONG_LEAD
     return [replace(_alternative(fit, *pair), leading=own.bic < limit) for pair, own in zip(better, found, strict=True)]
 
 
 def _alternative(fit: FitResult, description: str, judgement: Judgement) -> Alternative:
     """Parameters are matched by name. One that the other model has for each experiment is covered in all of them."""
     theirs, shifts, intervals = summarize(judgement.solution, judgement.spread).parameters, [], []
-    for name, ours in fit.parameters.items():
-        same = [p for label, p in theirs.items() if name in (label, label.partition("[")[0])]
+    named = list(zip(theirs, judgement.solution.problem.names, strict=True))
+    for wanted, ours in fit.parameters.items():
+        same = [theirs[label] for label, name in named if wanted in (label, name)]
         shifts.append(max((p.value - ours.value for p in same), key=abs, default=np.nan))
         ends = [end for p in same for end in p.interval or ()]
         intervals.append((min(ends), max(ends)) if ends else None)
@@ -145,7 +145,7 @@ def _problems(
     """Everything that can be refused is refused before the first fit. A value is set in each model that has it."""
 
     def has(model: CheckedModel, label: str) -> bool:
-        return str(label).partition("[")[0] in model.parameters
+        return label in model.parameters or re.sub(r"\[\d+\]$", "", str(label)) in model.parameters
 
     stray = {label for label in values if not any(has(model, label) for model in models)}
     sources = with_constants(models[0], data)
@@ -189,20 +189,19 @@ def _ranked(subject: Judgement, problems: list[Problem]) -> tuple[list[Rival], l
             chance, note = likelihood_ratio(score, found[0]), "a special case of the model under test"
         lead = found[0].bic - score.bic
         if judgement.verdict != "unresolved" and (
-            lead > _SIGNIFICANT_LEAD
+            lead > STRONG_LEAD
             if chance is None
             else lead > 0 and chance < LEVEL and score.parameters > found[0].parameters
         ):
             better.append((f"the structure of '{solution.problem.model.name}'", judgement))
-        labels = [unknown.label for unknown in solution.problem.unknowns]
         rivals.append(
             replace(
                 _unranked(solution.problem.model, note),
                 subject=judgement is subject,
                 verdict=judgement.verdict,
-                parameters=dict(zip(labels, solution.minimum.estimate.tolist(), strict=True)),
+                parameters=solution.problem.by_label(solution.minimum.estimate),
                 cost=judgement.errors.fit_against_data,
-                rss=finite(float(np.sum((solution.problem.observed - solution.minimum.predicted) ** 2))),
+                rss=finite(solution.rss),
                 delta_aic=score.aic - min(other.aic for other in found),
                 delta_bic=score.bic - min(other.bic for other in found),
                 p_value=chance,

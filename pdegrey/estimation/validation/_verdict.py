@@ -1,21 +1,15 @@
 """The verdict on one fit."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from pdegrey.estimation.fitting import has_converged, uncertainty_of
 from pdegrey.estimation.leastsquares import Solution, misses_data
-from pdegrey.estimation.results import FitResult, finite
+from pdegrey.estimation.results import finite
 from pdegrey.estimation.uncertainty import OpenDirection, Uncertainty, open_directions
 from pdegrey.estimation.validation._lack_of_fit import Examination, examine
 from pdegrey.estimation.validation._result import Errors, Identifiability, LackOfFit
-
-
-def fit_fields(result: FitResult) -> dict[str, Any]:
-    """What a result that extends `result` is built from."""
-    return {field.name: getattr(result, field.name) for field in fields(FitResult) if field.init}
 
 
 @dataclass(frozen=True)

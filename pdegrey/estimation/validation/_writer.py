@@ -3,6 +3,7 @@
 Equations are extended as text, so they stay as their author wrote them.
 """
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -50,6 +51,14 @@ class Writer:
         entry = self.keys.get("outputs", {}).get(name)
         return entry | {"value": value} if isinstance(entry, dict) else value
 
+    def estimated(self, name: str) -> dict[str, Any]:
+        """An estimated parameter's entry. A component's may be only a share of `name[i]`, and is then written out."""
+        if name in self.keys["parameters"]:
+            return dict(self.keys["parameters"][name])
+        p = self.model.parameters[name]
+        entry = {"guess": p.value, "min": p.lower, "max": p.upper, "unit": p.unit, "prior_sd": p.prior_sd}
+        return {key: value for key, value in entry.items() if value not in (None, -math.inf, math.inf)}
+
     def fresh(self, word: str, output: str = "", outputs: int = 1) -> str:
         stem = word if outputs == 1 else word + "_" + re.sub(r"\W", "_", output, flags=re.ASCII)
         taken = {*self.schema.declared, *self.schema.outputs}
@@ -79,9 +88,8 @@ class Writer:
 
     def definition(self, name: str, text: str, changes: Changes, beside: str | None = None) -> None:
         """Into the table that has it, or that has `beside`."""
-        changes.setdefault("inputs" if (beside or name) in self.keys.get("inputs", {}) else "definitions", {})[name] = (
-            text
-        )
+        table = "inputs" if (beside or name) in self.keys.get("inputs", {}) else "definitions"
+        changes.setdefault(table, {})[name] = text
 
 
 def word(name: str) -> str:

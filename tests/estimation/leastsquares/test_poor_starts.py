@@ -141,6 +141,12 @@ def test_the_time_limit_leaves_the_best_values_so_far(slow, simulations):
     assert type(pickle.loads(pickle.dumps(stop.value))) is _progress.TimeLimitError
 
 
+def test_a_fit_that_timed_out_names_the_result_that_it_started_from(slow):
+    earlier = pg.fit(decay(), {"t": T, "y": 2 * np.exp(-T) + 10 * NOISE})
+    result = pg.fit(decay(), {"t": T, "y": 5 * np.exp(-2 * T) + NOISE}, from_result=earlier, time_limit=1.5)
+    assert result.timed_out and result.options["from_result"] == "The earlier result"
+
+
 def test_a_plateau_is_left_although_a_sample_on_a_sharp_edge_gives_it_a_slope():
     """The fit ends with no dispersion at all, and with the pulse's edge on a sample."""
     t, feed = np.linspace(0.1, 20, 200), "c - D * c_x = step(t - s) - step(t - s - 0.5)"

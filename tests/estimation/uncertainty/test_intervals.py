@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 
 import pdegrey as pg
 from pdegrey._cases import find_case
+from pdegrey.estimation.results import solution_of
 
 T = np.linspace(0.04, 4, 100)
 
@@ -141,3 +142,20 @@ def test_the_command_passes_its_options_and_writes_bands_and_a_report(command, d
     assert "bootstrap" in (tmp_path / "r.html").read_text(encoding="utf-8")
     refused = command("fit", "model.toml", path, "--report", path)
     assert refused.returncode == 2 and "it is the input" in refused.stderr and not refused.stdout
+
+
+def test_the_correlated_fit_allows_for_the_particles_grid_as_the_plain_fit_does():
+    column = {"equation": "c_t = c_xx / 20 - c_x - 3 * (c - p(x, 1))", "left": "c - c_x / 20 = 1", "right": "c_x = 0"}
+    bead = {"over": ["x", "r"], "equation": "p_t = Dp * p_rr", "left": "p_r = 0", "right": "Dp * p_r = 3 * (c - p)"}
+    model = pg.Model(
+        domain={"x": [0, 1], "r": [0, 1]},
+        parameters={"Dp": {"guess": 0.3, "min": 0}},
+        fields={"c": column | {"initial": 0}, "p": bead | {"initial": 0}},
+        outputs={"y": "c(1)"},
+    )
+    data = {"t": T, "y": pg.simulate(model, T, values={"Dp": 0.5})["y"] + 0.003 * noise(0)}
+    plain, correlated = (
+        solution_of(pg.fit(model, data, noise=kind, discretization=pg.OCFE(elements=1, degree=5))).check.curve_error
+        for kind in ("constant", "correlated")
+    )
+    assert np.linalg.norm(correlated) == pytest.approx(np.linalg.norm(plain), rel=0.01)
