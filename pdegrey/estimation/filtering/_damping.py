@@ -4,6 +4,9 @@ import numpy as np
 
 from pdegrey._types import Array
 
+# After this many samples have left the window, the prior's deviation may be a quarter of what it was.
+_NARROWING = 8
+
 
 class Damping:
     """Each window starts from the last one's parameters, with a prior that narrows so that they settle.
@@ -20,7 +23,7 @@ class Damping:
 
     def rescale(self, units: Array, sizes: Array, passed: int) -> None:
         """`passed` samples have left the window."""
-        self._least = np.maximum(0.5 * units, sizes * (8 / (8 + passed)) ** 2) ** 2
+        self._least = np.maximum(0.5 * units, sizes * (_NARROWING / (_NARROWING + passed)) ** 2) ** 2
         if not passed:
             self.error = np.diag(sizes**2)
         self._set_variances()

@@ -71,6 +71,7 @@ def _level_variance(h: Hypotheses, channel: int, lane: int) -> float:
 
 @compiled
 def _target(level: int, rank: int) -> int:
+    """A challenger's level, by rank: none, one down, one up and three up. Levels 0 and 1 rise faster."""
     if level < 2:
         return (0 if level else 4) if rank == 0 else 1 + rank if rank < 3 else 6
     return 0 if rank == 0 else level - 1 if rank == 1 else min(level + 2 * rank - 3, _TOP_LEVEL)

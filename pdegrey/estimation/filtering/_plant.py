@@ -20,7 +20,9 @@ _TOLERANCE = 1e-4
 # Without sensitivities, slopes are differences of runs, which need more digits.
 _DIFFERENCED_TOLERANCE = 1e-5
 _TREND_LIFE = 12.0  # sampling intervals
-_MOST_ATTEMPTS = 5_000
+_MOST_ATTEMPTS = 5_000  # time steps in one interval
+# A parameter's logarithm stays this near to that of its guess, so that it can neither overflow nor vanish.
+_LOG_RANGE = 25
 
 
 class Plant:
@@ -85,7 +87,9 @@ class Plant:
             if 0 <= entry.lower < entry.value:
                 logarithms.append(len(start))
                 start.append(math.log(entry.value - entry.lower))
-                bounds.append((start[-1] - 25, min(math.log(entry.upper - entry.lower), start[-1] + 25)))
+                bounds.append(
+                    (start[-1] - _LOG_RANGE, min(math.log(entry.upper - entry.lower), start[-1] + _LOG_RANGE))
+                )
             else:
                 start.append(entry.value)
                 bounds.append((entry.lower, entry.upper))

@@ -8,6 +8,8 @@ from pdegrey.estimation.filtering._window import Window, variances_in
 
 # A trend's unit moves its input by this many of the input's units in one interval.
 _TREND_SHARE = 0.2
+# The weight of the latest window in the usual interval, so that one gap does not change the units.
+_INTERVAL_WEIGHT = 0.2
 
 
 class Scales:
@@ -34,7 +36,9 @@ class Scales:
         gaps = rows[1:, 0] - rows[:-1, 0]
         if (moving := int(np.count_nonzero(gaps))) > 0:
             mean = gaps.sum() / moving
-            self.interval = mean if starting or not self._timed else self.interval * (mean / self.interval) ** 0.2
+            self.interval = (
+                mean if starting or not self._timed else self.interval * (mean / self.interval) ** _INTERVAL_WEIGHT
+            )
             self._timed = True
         values = rows[:, 1 : 1 + sensors]
         seen = values == values

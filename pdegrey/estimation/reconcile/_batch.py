@@ -5,6 +5,7 @@ import os
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdegrey._errors import ComputationError
 from pdegrey._types import Array
@@ -86,7 +87,7 @@ def _reconcile_in_time(reconciler: OnLine, data: Any) -> Reconciliation:
     )
 
 
-def _run(reconciler: OnLine, record: Record) -> tuple[Array, Any, Any]:
+def _run(reconciler: OnLine, record: Record) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
     """Each row's estimate, whether it failed, and whether it is static."""
     count, done = len(record.times), 0
     estimates, failed, steady = np.zeros((0, 0)), np.zeros(count, bool), np.zeros(count, bool)

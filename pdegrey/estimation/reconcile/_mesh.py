@@ -37,7 +37,7 @@ _MOST_CHOSEN, _MOST_GRADED, _MOST_GIVEN = 100, 200, 600
 # Where the record's length is not known, the mesh is made for this many passages through the domain.
 _PASSAGES = 10
 _FIRST = OCFE(2, 7)
-# So the mesh grows in smaller steps than a fit's.
+# The mesh grows in smaller steps than a fit's, as each ODE costs more here.
 _REFINEMENT = 1.3
 
 

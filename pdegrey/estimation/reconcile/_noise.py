@@ -6,6 +6,7 @@ from collections import deque
 from pdegrey.estimation.steady_state import NoiseGauge
 
 _WINDOW = 29  # the gauge then compares nearest neighbours, over the last 116 samples
+# With fewer samples than this, sigma is a guess and no reading is a gross error.
 _FEW = 6
 # Below this share of the signal, the integrator's own error would pass for a gross one.
 _LEAST = 1e-5

@@ -20,6 +20,7 @@ _STEADY_WINDOWS = 4
 # The linear model is renewed when an unknown has moved this far from the operating point: in what the sensors resolve,
 # or as a share of its size.
 _FAR_UNITS, _FAR_SHARE = 1.5, 0.05
+_MOST_RENEWALS = 4  # for one sample
 _KEEP_SIGN = 0.8  # the probability that a binary test signal does not switch
 
 
@@ -69,7 +70,7 @@ class Hybrid(NDDR):
         w, scales = self.window, self.scales
         w.tolerances[:] = w.reach[:] = math.inf
         far = np.maximum(np.minimum(_FAR_UNITS * scales.visible, _FAR_SHARE * scales.sizes), 0.5 * scales.units)
-        for _ in range(4):
+        for _ in range(_MOST_RENEWALS):
             super()._solve()
             newest = w.point[w.count - 1]
             if self._operating_point is not None and (np.abs(newest - self._operating_point) <= far).all():

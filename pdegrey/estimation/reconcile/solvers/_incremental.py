@@ -16,12 +16,15 @@ from pdegrey.estimation.filtering import BROKEN, SOLVE, STALE, Dynamics, Problem
 from pdegrey.estimation.reconcile.solvers._nddr import NDDR, WindowError
 from pdegrey.estimation.reconcile.solvers._settings import Settings
 
-_FIRST_RATE = 0.9
+_FIRST_RATE = 0.9  # of a step of the descent, before any halving
 # (linearizations, updates for each, penalty, cooling) in one epoch of a moving and of a fixed window.
 _MOVING, _FIXED = (2, 15, 0.0, 0.8), (40, 50, 1.0, 0.995)
 # A parameter's rate falls with the sensitivity summed over about this many samples, so it settles but still tracks.
 _MEMORY = 60
+# The share of each window's sensitivity that enters that sum.
 _INERTIA = 0.3
+# An epoch's pass moves a parameter by at most this share of its size.
+_LONGEST_MOVE = 0.3
 
 
 class _Energy(NamedTuple):
@@ -157,7 +160,7 @@ class Incremental(NDDR):
             rates = 1 / (np.maximum(self._sensitivity, sensitivity) + self.scales.sizes[first:] ** -2.0)
             change, adaptation = _descend(energy, rates, updates, penalty, cooling)
             penalty *= cooling**updates
-            shrink = 1 / max(1.0, np.abs(adaptation / (0.3 * self.scales.sizes[first:])).max(initial=0.0))
+            shrink = 1 / max(1.0, np.abs(adaptation / (_LONGEST_MOVE * self.scales.sizes[first:])).max(initial=0.0))
             w.point[:n, :states] += shrink * units * (change - carried @ adaptation)
             w.point[:n, first:] += shrink * adaptation
             w.point[:n] = np.clip(w.point[:n], w.lower, w.upper)

@@ -21,7 +21,9 @@ _PENALTIES = {"rise_penalty": 8.0, "step_penalty": 3.0, "fall_penalty": 12.0, "m
 _QUIET, _LONGEST_QUIET = 40, 2_000
 # At the start nothing speaks for a quiet plant yet, so a rise is cheaper by this much.
 _OPENING_DISCOUNT = 8.0
+# The intervals' worth of noise that a rise in a trend's level brings at once.
 _TREND_ONSET = 3.0
+# Above this level of noise on a state or a parameter, the parameters' deviations get a warning.
 _DOUBTFUL_LEVEL = 3
 # A wandering parameter can mimic any disturbance of the states, and forgets its value in doing so. So it has to lead
 # them by this much.
@@ -30,6 +32,8 @@ _WANDERING = 30.0
 _STATE_MOVE, _PARAMETER_MOVE = 0.03, 0.15
 # A new disturbance multiplies the parameters' covariance by this, until one is uncertain by that share of its size.
 _INFLATION, _MOST_INFLATED = 9.0, 0.3
+# The lanes that doubt all initial values at once. `_open` gives each its prior.
+_DOUBTING_LANES = 3
 
 
 class MHE(NDDR):
@@ -67,7 +71,7 @@ class MHE(NDDR):
         return channels if len(channels) > 1 else channels[:0]
 
     def _lanes(self) -> int:
-        diffuse = 3 + len(self._singled_out()) if self.settings.initial_sd is None else 0
+        diffuse = _DOUBTING_LANES + len(self._singled_out()) if self.settings.initial_sd is None else 0
         return 1 + self._challengers() + diffuse
 
     def _by_unknown(self, option: str, given: Mapping[str, float] | None) -> Array:

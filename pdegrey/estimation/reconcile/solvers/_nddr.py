@@ -32,6 +32,10 @@ _INPUT_JUMP, _OTHER_JUMP = 13.0, 30.0
 _MOST_ITERATIONS = 10
 # More lumped states than this share one noise level.
 _MOST_STATE_CHANNELS = 8
+# The scales are measured at each of the first samples, and then ever more seldom, down to once in so many.
+_STARTING, _RESCALE_EVERY = 6, 50
+# A node is linearized again once an unknown has moved by this share of its size, or of what the sensors resolve.
+_MOVE_OF_SIZE, _MOVE_IN_SIGMAS = 0.03, 0.3
 
 
 class WindowError(Exception):
@@ -169,11 +173,12 @@ class NDDR:
         if w.has_origin and not self._job.remembers:
             self._job.task = DROP
             perform(self._job.address)
-        starting = count <= min(w.capacity, 6)
-        self._next_rescale = count + (1 if starting else min(count, 50))
+        starting = count <= min(w.capacity, _STARTING)
+        self._next_rescale = count + (1 if starting else min(count, _RESCALE_EVERY))
         self._measure_scales(starting)
         w.units[:] = scales.units
-        w.tolerances[:] = self._tolerances = np.minimum(0.03 * scales.sizes, 0.3 * scales.visible)
+        self._tolerances = np.minimum(_MOVE_OF_SIZE * scales.sizes, _MOVE_IN_SIGMAS * scales.visible)
+        w.tolerances[:] = self._tolerances
         w.reach[:] = scales.sizes
         w.reach[self.problem.states : self.problem.first_parameter] = math.inf
         self.dynamics.rescale(np.minimum(scales.sizes, 100 * scales.visible), scales.interval)
