@@ -31,6 +31,6 @@ def log_weights(errors: Array, expected: Array) -> Array:
 
 def combined(forecasts: Array, logarithms: Array, origins: Indices) -> Array:
     """The mean of the `forecasts` that are not NaN, each with its weight after the sample `origins` (-1 for none)."""
-    logarithms = np.where(np.isnan(forecasts), -np.inf, logarithms[:, np.maximum(origins, -1) + 1])
+    logarithms = np.where(np.isnan(forecasts), -np.inf, logarithms[:, origins + 1])
     weights = np.exp(logarithms - logarithms.max(axis=0))
     return np.asarray((weights * np.nan_to_num(forecasts)).sum(axis=0) / weights.sum(axis=0))

@@ -1,8 +1,8 @@
 """What the residuals so far say about the next ones.
 
-The source's autoregression needs evenly spaced samples and says nothing between them. So the residuals are first taken
-as a drift plus white noise, whose Kalman filter is defined at any instant. The nonlinear autoregression on basis
-filters then predicts what that filter leaves.
+The autoregression of Srinivasarao et al. needs evenly spaced samples and says nothing between them. So the residuals
+are first taken as a drift plus white noise, whose Kalman filter is defined at any instant. The nonlinear autoregression
+on basis filters then predicts what that filter leaves.
 """
 
 import itertools
@@ -21,6 +21,8 @@ from pdegrey.estimation.blackbox._wiener import terms
 
 # Twice the gain in log-likelihood that two more parameters reach by chance once in a hundred.
 _SIGNIFICANT = 9.2
+# The filters that are tried for the autoregression: their decay rate per sample, and their number.
+_RATES, _ORDERS = (4.0, 0.7, 0.2), (1, 2, 4)
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,7 @@ def fit_disturbance(instants: Array, residuals: Array) -> Disturbance:
     target = drift.innovations(instants, residuals)[0][1:]
     count, spacing, limit = len(target), _spacing(instants), float(np.abs(residuals).max())
     best, least = None, math.log(np.mean(target**2) + 1e-300)
-    for rate, order, quadratic in itertools.product((4.0, 0.7, 0.2), (1, 2, 4), (False, True)):
+    for rate, order, quadratic in itertools.product(_RATES, _ORDERS, (False, True)):
         model = Autoregression(Basis(((rate,),) * order), quadratic, np.empty(0), spacing, limit)
         rows = terms(model.states(residuals), quadratic)[:, :-1] * model.weights(np.diff(instants))
         if 10 * len(rows) > count:

@@ -17,17 +17,18 @@ from pdegrey._types import Array
 from pdegrey.data import ColumnKey, ReadOptions, Table, read_table
 from pdegrey.estimation.blackbox._model import BlackBoxModel, Prediction
 from pdegrey.estimation.blackbox._options import HORIZON, ORDER
-from pdegrey.estimation.blackbox._output import OutputModel, Run, Signal
+from pdegrey.estimation.blackbox._output import OutputModel, Run, Signal, standardized
 from pdegrey.estimation.blackbox._record import Record, read_record
-from pdegrey.estimation.blackbox._regression import SAMPLES_PER_UNKNOWN
+from pdegrey.estimation.blackbox._regression import samples_needed
 from pdegrey.estimation.blackbox._result import Channel, IdentifyResult, Score, score
 from pdegrey.estimation.blackbox._selection import Contest
 
 Columns = ColumnKey | Sequence[ColumnKey]
 
-HELD_OUT = "held-out blocks of the training data"
+_HELD_OUT = "held-out blocks of the training data"
 # With more of the variance unexplained than this, gains would be figures of the noise.
 _USELESS_PPE = 90.0
+# Fewer do not fill the held-out blocks.
 _FEWEST_SAMPLES = 20
 # Beyond this correlation, the variance of each of two inputs' gains is inflated 25 times.
 _COLLINEAR = 0.98
@@ -75,7 +76,7 @@ def identify(
     truths = _check_validation(other, [*input_columns], [*output_columns], truth or {})
 
     signals = tuple(Signal.of(name, row) for name, row in zip(input_columns, record.inputs, strict=True))
-    standard = np.array([signal.standard(row) for signal, row in zip(signals, record.inputs, strict=True)])
+    standard = standardized(signals, record.inputs)
     contests = {}
     for name, values in measured.items():
         report(f"Identifying {name}")
@@ -96,7 +97,7 @@ def identify(
             own, others = contest.held_out(horizon)
         else:
             own = prediction[name]
-            others = contest.baselines(model._standard(checked.inputs), checked.instants, own.measured, horizon)
+            others = contest.baselines(standardized(signals, checked.inputs), checked.instants, own.measured, horizon)
         validation[name] = score(own, truths.get(name))
         baselines[name] = {kind: score(each) for kind, each in others.items()}
     channels = {}
@@ -115,7 +116,7 @@ def identify(
         channels=channels,
         training={name: score(values) for name, values in fitted.items()},
         validation=validation,
-        validation_source=HELD_OUT if other is None else other.source,
+        validation_source=_HELD_OUT if other is None else other.source,
         training_prediction=Prediction(record.times, fitted, ()),
         validation_prediction=prediction,
         warnings=tuple(dict.fromkeys(warnings)),
@@ -142,8 +143,7 @@ def _columns(table: Table, inputs: Columns, outputs: Columns) -> tuple[dict[str,
 def _check_output(record: Record, name: str, values: Array, inputs: list[str], order: int | None) -> None:
     known = np.isfinite(values)
     count = len(np.unique(record.instants[known]))
-    # A pair of poles, or `order`, and their coefficients for each input, and no fewer than fill the held-out blocks.
-    needed = max(_FEWEST_SAMPLES, SAMPLES_PER_UNKNOWN * (1 + 2 * (order or ORDER.default) * len(inputs)))
+    needed = max(_FEWEST_SAMPLES, samples_needed(order or ORDER.default, len(inputs)))
     if count < needed:
         raise InputError(
             f"{record.source}: too few samples of {name!r}: {count}, where at least {needed} are needed. "

@@ -23,7 +23,10 @@ _DIFFERENCE = 1e-5
 def states_from_rest(
     wiener: Wiener, disturbance: Disturbance, inputs: Array, at: Array, instants: Array, values: Array
 ) -> Array:
-    """The states `at` these instants, if each input rested at some level before the record."""
+    """The states `at` these instants, if each input rested at some level before the record.
+
+    Only a saved model without `starts_in_motion` starts so.
+    """
     guess = past = _likely_past(inputs)
     early = instants <= min(_reach(wiener), _LARGEST_SHARE * inputs.shape[1])
     if not early.any():

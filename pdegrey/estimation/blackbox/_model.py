@@ -13,7 +13,7 @@ from pdegrey._types import Array
 from pdegrey._views import view
 from pdegrey.data import ColumnKey, ReadOptions, Table, read_table
 from pdegrey.estimation.blackbox._options import HORIZON
-from pdegrey.estimation.blackbox._output import OutputModel, OutputPrediction, Run, Signal
+from pdegrey.estimation.blackbox._output import OutputModel, OutputPrediction, Run, Signal, standardized
 from pdegrey.estimation.blackbox._record import Clock, Record, read_record
 
 # An input has left its trained range if it is ever far outside, or often a little. Both are shares of that range.
@@ -112,7 +112,7 @@ class BlackBoxModel:
         # Exact names only: an absent output T must not be read from the time column t.
         outputs = {name: table.names.index(name) for name in self.outputs if name in table.names}
         record = read_record(table, inputs, list(outputs.values()), time, self.clock)
-        standard = self._standard(record.inputs)
+        standard = standardized(self.inputs, record.inputs)
         predictions = {}
         for name, output in self.outputs.items():
             measured = table.numbers_at(outputs[name]) if name in outputs else np.full(len(table), np.nan)
@@ -136,14 +136,11 @@ class BlackBoxModel:
             levels = np.broadcast_arrays(*(np.asarray(given.get(s.name, s.mean), dtype=float) for s in self.inputs))
         except (TypeError, ValueError):
             raise InputError("Give each input as a number, or as arrays of numbers that have one length.") from None
-        standard = self._standard(np.array([level.ravel() for level in levels]))
+        standard = standardized(self.inputs, np.array([level.ravel() for level in levels]))
         return {
             name: output.signal.physical(output.wiener.at_rest(standard)).reshape(levels[0].shape)
             for name, output in self.outputs.items()
         }
-
-    def _standard(self, inputs: Array) -> Array:
-        return np.array([signal.standard(row) for signal, row in zip(self.inputs, inputs, strict=True)])
 
     def _extrapolations(self, record: Record) -> Iterator[str]:
         for index, (signal, row) in enumerate(zip(self.inputs, record.inputs, strict=True)):

@@ -1,5 +1,6 @@
 """The model of one output, and its predictions on one record."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,10 @@ class Signal:
 
     def physical(self, values: Array) -> Array:
         return self.mean + self.scale * values
+
+
+def standardized(signals: Sequence[Signal], rows: Array) -> Array:
+    return np.array([signal.standard(row) for signal, row in zip(signals, rows, strict=True)])
 
 
 @dataclass(frozen=True)

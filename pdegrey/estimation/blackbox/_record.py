@@ -13,6 +13,8 @@ from pdegrey.data import ColumnKey, Table, find_time
 _MOST_STEPS = 2_000_000
 # An uneven clock is replaced by an even one that is this much finer.
 _REFINEMENT = 3
+# In steps: a clock is even if its gaps are this near to whole numbers, and an instant this near to a tick is on it.
+_JITTER, _ON_THE_TICK = 0.1, 0.02
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def read_record(
             "Check the time column for a stray value or another unit, or use a part of the record."
         )
     nearest = np.rint(instants)
-    instants = np.where(np.abs(instants - nearest) < 0.02, nearest, instants)
+    instants = np.where(np.abs(instants - nearest) < _ON_THE_TICK, nearest, instants)
     held = np.array([_held(instants, column) for column in columns])
     return Record(table.source, clock, rows, times, instants, held, tuple(f"{table.source}: {n}" for n in notes))
 
@@ -90,7 +92,7 @@ def _clock(source: str, times: Array, has_input: NDArray[np.bool_]) -> Clock:
     usual, span = float(np.median(gaps)), float(ticks[-1] - ticks[0])
     for guess in (usual, max(float(gaps.min()), usual / 10)):
         counts = np.rint(gaps / guess)
-        if counts.min() >= 1 and np.abs(gaps / guess - counts).max() < 0.1:
+        if counts.min() >= 1 and np.abs(gaps / guess - counts).max() < _JITTER:
             step = span / float(counts.sum())
             return Clock(step, step * round(usual / step), True)
     return Clock(usual / _REFINEMENT, usual, True)

@@ -25,6 +25,9 @@ _DIFFERENCE = 1e-5
 PAST_SPREAD = 2.0
 # The prior of a coefficient: in standard units, one term alone may explain all of the output.
 _COEFFICIENT_SPREAD = 1.0
+# The penalties that are tried on a quadratic term, as shares of its sum of squares.
+_RIDGES = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 0.3)
+_MOST_ITERATIONS, _MOST_REJECTIONS = 40, 5
 
 
 @dataclass(frozen=True)
@@ -164,12 +167,12 @@ class Fit:
             return self.wiener
         rows, target = self.white_terms, self.problem.target
         penalty = np.diag(np.diag(self.gram) * (np.arange(len(rows)) > len(self.states)))
-        weights, errors = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 0.3), np.zeros(6)
+        errors = np.zeros(len(_RIDGES))
         for fold in folds(len(target)):
             part = rows[:, fold]
             gram, products = self.gram - part @ part.T, rows @ target - part @ target[fold]
-            errors += [np.sum((target[fold] - solve(gram + w * penalty, products) @ part) ** 2) for w in weights]
-        return Wiener(self.bases, True, solve(self.gram + weights[np.argmin(errors)] * penalty, rows @ target))
+            errors += [np.sum((target[fold] - solve(gram + w * penalty, products) @ part) ** 2) for w in _RIDGES]
+        return Wiener(self.bases, True, solve(self.gram + _RIDGES[np.argmin(errors)] * penalty, rows @ target))
 
 
 def optimized(fit: Fit, tolerance: float, worthwhile: Callable[[float], bool] | None = None) -> Fit:
@@ -178,7 +181,7 @@ def optimized(fit: Fit, tolerance: float, worthwhile: Callable[[float], bool] | 
     The map is solved anew at each trial, with Kaufman's Jacobian for such a variable projection.
     """
     damping = 1e-3
-    for iteration in range(40):
+    for iteration in range(_MOST_ITERATIONS):
         check_time()
         jacobian = fit.white_jacobian
         overlap = fit.white_terms @ jacobian.T
@@ -193,7 +196,7 @@ def optimized(fit: Fit, tolerance: float, worthwhile: Callable[[float], bool] | 
             break
         if worthwhile is not None and iteration >= 2 and not worthwhile(fit.cost - 2 * in_sight):
             break
-        for _ in range(5):
+        for _ in range(_MOST_REJECTIONS):
             step = solve(hessian + damping * np.diag(np.abs(np.diag(hessian))), gradient)
             trial = fit.moved(np.clip(step, -1.0, 1.0))
             if trial.cost < fit.cost:
@@ -206,6 +209,11 @@ def optimized(fit: Fit, tolerance: float, worthwhile: Callable[[float], bool] | 
         if converged:
             break
     return fit
+
+
+def samples_needed(order: int, inputs: int) -> int:
+    """For a linear model: an offset, and for each input `order` poles with their coefficients."""
+    return SAMPLES_PER_UNKNOWN * (1 + 2 * order * inputs)
 
 
 def folds(count: int) -> list[Indices]:

@@ -18,6 +18,7 @@ from pdegrey.estimation.blackbox._regression import (
     Fit,
     Problem,
     optimized,
+    samples_needed,
 )
 from pdegrey.estimation.blackbox._scan import Scan
 from pdegrey.estimation.blackbox._wiener import term_count
@@ -55,7 +56,7 @@ def linear_fits(inputs: Array, instants: Array, values: Array, order: int | None
     if slow or first.problem.correlation.max() >= _STRONGEST_CORRELATION:
         yield best_fit(inputs, instants, values, order=order, linear=True, whitening=_FULL_CORRELATION)
     for fixed in _LOW_ORDERS if order is None else ():
-        affordable = SAMPLES_PER_UNKNOWN * (1 + 2 * fixed * len(inputs)) <= len(values)
+        affordable = samples_needed(fixed, len(inputs)) <= len(values)
         if affordable and (slow or fixed < max(basis.order for basis in first.bases)):
             yield best_fit(inputs, instants, values, order=fixed, linear=True, slow=slow)
 
@@ -103,7 +104,7 @@ class _Search:
         self.reweigh()
 
     def _start(self) -> None:
-        """Begin at the source's structure, two poles an input and a quadratic map, or as near as the samples allow."""
+        """Begin at the paper's structure, two poles an input and a quadratic map, or as near as the samples allow."""
         problem, past, inputs = self.fit.problem, self.fit.past, range(len(self.scans))
         for index in inputs:
             basis, squared = self._rescanned(index)
