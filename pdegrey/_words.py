@@ -10,3 +10,8 @@ def counted(count: int, noun: str) -> str:
 def first_few(items: Sequence[str], most: int = 12) -> str:
     """`a, b and 3 more`"""
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def listed(words: Sequence[str]) -> str:
+    """`a, b and c`"""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

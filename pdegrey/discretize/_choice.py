@@ -1,6 +1,7 @@
 """From a user's words to a discretizer."""
 
 from pdegrey._errors import InputError, suggest
+from pdegrey._words import listed
 from pdegrey.discretize._discretizer import Discretizer, check_size, methods
 
 
@@ -22,7 +23,7 @@ def choose_discretizer(
         others = _sized_by(name)
         theirs = known[others[0]]._traits.sizes
         raise InputError(
-            f"{_flags(theirs)} size{'s' * (len(theirs) == 1)} {_listed(others)}. For {method}, give {_flags(own)}."
+            f"{_flags(theirs)} size{'s' * (len(theirs) == 1)} {listed(others)}. For {method}, give {_flags(own)}."
         )
     return known[method](**sizes)
 
@@ -55,8 +56,4 @@ def _sized_by(option: str) -> list[str]:
 
 
 def _flags(sizes: tuple[str, ...]) -> str:
-    return _listed([f"--{name}" for name in sizes])
-
-
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return listed([f"--{name}" for name in sizes])

@@ -58,6 +58,7 @@ def row_of(result: FitResult) -> BatchRow:
     faults = {
         "not converged": not result.converged,
         "unresolved": not result.discretization.resolved,
+        "misses data": result.misses_data,
         "undetermined": any(estimate.stderr is None for estimate in estimates),
         "on bound": any(estimate.on_bound for estimate in estimates),
     }

@@ -9,12 +9,12 @@ import numpy as np
 
 from pdegrey._errors import InputError, suggest
 from pdegrey._types import Array
+from pdegrey._words import listed
 from pdegrey.discretize import load_inputs
 from pdegrey.estimation.design._plan import Plan
 from pdegrey.estimation.leastsquares import Predictor
 from pdegrey.estimation.prediction import resolved_level
 from pdegrey.estimation.problem import Knowledge, Problem
-from pdegrey.estimation.uncertainty import listed
 from pdegrey.model import CheckedModel
 
 # A search in more dimensions would take thousands of candidates, and still miss the best.

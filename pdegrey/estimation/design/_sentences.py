@@ -4,10 +4,10 @@ import math
 
 from scipy.special import ndtr
 
+from pdegrey._words import listed
 from pdegrey.estimation.design._criteria import Worth
 from pdegrey.estimation.design._plan import Plan
 from pdegrey.estimation.design._result import DesignResult
-from pdegrey.estimation.uncertainty import listed
 from pdegrey.estimation.validation import STRONG_LEAD
 
 # From this chance of a strong lead, a run is said to settle the question.

@@ -14,6 +14,7 @@ from ._iteration import (
     BROKEN as BROKEN,
     CONVERGED as CONVERGED,
     DROP as DROP,
+    LIMIT as LIMIT,
     OPEN as OPEN,
     SOLVE as SOLVE,
     Job as Job,

@@ -1,5 +1,6 @@
 """The user's model, rewritten so that all that is measured, reported or constrained is an output of it."""
 
+import copy
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 
 from pdegrey._errors import InputError, suggest
 from pdegrey.model import PARTS, CheckedModel
-from pdegrey.model.language import located
+from pdegrey.model.language import NAME, located
 from pdegrey.model.symbolic import symbols_in
 
 CLOCK = "sample__time"
@@ -59,7 +60,7 @@ def augment(
     static: Sequence[str],
     shown: Sequence[str] = (),
 ) -> Augmented:
-    keys, layout, formulas = model.to_dict(), model.layout, model.schema.outputs
+    keys, layout, formulas = copy.deepcopy(model.core.written), model.layout, model.schema.outputs
     check_filterable(model)
     noisy = [entry.name for entry in layout.inputs if entry.sigma is not None]
     # An output that only repeats a noisy input would count its readings twice.
@@ -150,6 +151,6 @@ def _only_sets_noise(model: CheckedModel, name: str) -> bool:
 
 def _inherited_bounds(model: CheckedModel, formula: str) -> tuple[float, float] | None:
     """The bounds of a state or a field, for an output that is just its value."""
-    match = re.fullmatch(r"\s*(\w+)\s*(\([^()]*\))?\s*", formula)
+    match = re.fullmatch(rf"\s*({NAME})\s*(\([^()]*\))?\s*", formula)
     bounds = model.bounds.get(match[1]) if match else None
     return bounds if bounds and any(map(math.isfinite, bounds)) else None

@@ -2,7 +2,7 @@
 
 import math
 
-from pdegrey._native import EntryPoint, Struct, Vector, compiled
+from pdegrey._native import EntryPoint, Matrix, Struct, Vector, compiled
 from pdegrey.estimation.filtering._filter import MOST_PINS, Filter, assign, resolution, run, smooth
 from pdegrey.estimation.filtering._hypotheses import (
     Hypotheses,
@@ -16,12 +16,14 @@ from pdegrey.estimation.filtering._hypotheses import (
 from pdegrey.estimation.filtering._window import STALE, Window, append, clear, drop_oldest, reading_at
 
 # Tasks.
-ADMIT, DROP, OPEN, SOLVE = 0, 1, 2, 3
+ADMIT, DROP, OPEN, SOLVE, LIMIT = 0, 1, 2, 3, 4
 # Outcomes of SOLVE.
 CONVERGED, MOVED, BROKEN = 0, 1, 2
 
 # A lane this far behind has a weight of 4e-6.
 _NEGLIGIBLE = 25.0
+# A limit is broken by more than rounding at the first share of its unit, and depends on others under the second.
+_ROUNDING, _DEPENDENT = 1e-9, 1e-20
 
 
 class Job(Struct):
@@ -38,7 +40,9 @@ class Job(Struct):
     # The lanes' weights in the mean, and in the variance.
     shares: Vector
     cautious_shares: Vector
-    # The sensors from here to `last_input` measure inputs.
+    # [row][unknown]: orthonormal gradients of the equalities, and of the limits that the estimate is held at.
+    directions: Matrix
+    # The sensors from here to `last_input` measure inputs. Those after them are the equalities.
     first_input: int
     last_input: int
 
@@ -154,6 +158,60 @@ def _judge(job: Job, best: int) -> None:
 
 
 @compiled
+def _hold(job: Job, reading: int, by: float, held: int) -> None:
+    """Move one reading by the least change of the unknowns that keeps `held` earlier ones where they are.
+
+    The other readings follow, and are that much less certain.
+    """
+    w, node, direction = job.window, job.hypotheses.bank.report_node, job.directions[held]
+    for j in range(w.size):
+        direction[j] = w.gradient[node][reading][j] * w.units[j]
+    for k in range(held):
+        overlap = 0.0
+        for j in range(w.size):
+            overlap += direction[j] * job.directions[k][j]
+        for j in range(w.size):
+            direction[j] -= overlap * job.directions[k][j]
+    square = 0.0
+    for j in range(w.size):
+        square += direction[j] ** 2
+    inverse = 1.0 / math.sqrt(square) if square > _DEPENDENT * resolution(w, node, reading) else 0.0
+    length = by * inverse
+    for j in range(w.size):
+        direction[j] *= inverse
+        # Where a limit's slope nearly vanishes, its linearization says nothing of so long a way.
+        length /= max(abs(length * direction[j]) * w.units[j] / w.reach[j], 1.0)
+    for r in range(w.readings):
+        shift = 0.0
+        for j in range(w.size):
+            shift += w.gradient[node][r][j] * w.units[j] * direction[j] * length
+        job.estimate[r] += shift
+        job.estimate[w.readings + r] = math.sqrt(job.estimate[w.readings + r] ** 2 + shift * shift)
+
+
+@compiled
+def _enforce_limits(job: Job) -> None:
+    """Bring the estimate onto the equalities and within its limits. A lane that is sure of its state resists both."""
+    w, node = job.window, job.hypotheses.bank.report_node
+    held = equalities = w.sensors - job.last_input
+    for k in range(equalities):
+        _hold(job, job.last_input + k, -job.estimate[job.last_input + k], k)
+    # Holding one limit may break another. Those that contradict each other are only clipped.
+    for _ in range(w.limits + 1):
+        before = held
+        for limit in range(w.limits):
+            reading, bounds = w.limit_readings[limit], w.limit_bounds[limit]
+            allowed = min(max(job.estimate[reading], bounds[0]), bounds[1])
+            excess = allowed - job.estimate[reading]
+            if held < w.limits + equalities and excess**2 > _ROUNDING**2 * resolution(w, node, reading):
+                _hold(job, reading, excess, held)
+                held += 1
+            job.estimate[reading] = allowed
+        if held == before:
+            break
+
+
+@compiled
 def _take_step(w: Window, f: Filter) -> int:
     length, outcome = 1.0, CONVERGED
     for node in range(w.count):
@@ -195,9 +253,7 @@ def _solve(job: Job) -> int:
         run(w, f)
         smooth(w, f, best)
         _mix(job, False)
-    for limit in range(w.limits):
-        reading, bounds = w.limit_readings[limit], w.limit_bounds[limit]
-        job.estimate[reading] = min(max(job.estimate[reading], bounds[0]), bounds[1])
+    _enforce_limits(job)
     return _take_step(w, f)
 
 
@@ -205,6 +261,8 @@ def _perform(job: Job) -> int:
     w = job.window
     if job.task == SOLVE:
         return _solve(job)
+    if job.task == LIMIT:
+        _enforce_limits(job)
     if job.task == OPEN:
         open_challenges(w, job.hypotheses)
     if job.task == DROP or (job.task == ADMIT and w.count == w.capacity):

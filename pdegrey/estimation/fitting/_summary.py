@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pdegrey._words import listed
 from pdegrey.estimation.fitting._estimates import derived_estimates, linear_interval
 from pdegrey.estimation.leastsquares import Ending, Solution, misses_data, reported_bias
 from pdegrey.estimation.results import Curve, Estimate, FitResult, Grid, Likelihood, finite, output_fits
@@ -10,7 +11,6 @@ from pdegrey.estimation.uncertainty import (
     conflict_sentence,
     count_sentence,
     earlier_warnings,
-    listed,
     open_directions,
     posterior_of,
     prior_conflict,

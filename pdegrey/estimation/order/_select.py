@@ -9,6 +9,7 @@ from typing import Any
 from pdegrey._errors import ComputationError
 from pdegrey._options import LEVELS, STRATEGY, TOLERANCE
 from pdegrey._progress import time_limit as limited_to
+from pdegrey._words import counted
 from pdegrey.discretize import Discretizer, as_discretizer, choose_discretizer
 from pdegrey.estimation.fitting import refuse_if_disturbed, summarize, uncertainty_of
 from pdegrey.estimation.leastsquares import FitOptions, Solution, solve
@@ -96,7 +97,7 @@ def _lumped(problem: Problem) -> _Outcome:
         reason="a lumped model has no grid",
     )
     choice = Choice(method=step.method, description=step.description, odes=step.odes, enough=True, seconds=seconds)
-    sentence = f"The model is lumped, so there is no order to choose: it has {step.odes} ODE{'s' * (step.odes != 1)}."
+    sentence = f"The model is lumped, so there is no order to choose: it has {counted(solution.odes, 'ODE')}."
     return solution, [step], [choice], [sentence]
 
 

@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 from scipy.special import ndtri
 
 from pdegrey._errors import InputError
+from pdegrey._words import listed
 from pdegrey.estimation.results import ResultSource, knowledge_of
-from pdegrey.estimation.uncertainty import listed
 from pdegrey.model import CheckedModel
 from pdegrey.refine import Simulation, extended, sensitivities_of
 

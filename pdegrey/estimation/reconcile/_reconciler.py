@@ -111,7 +111,9 @@ class Reconciler:
             )
             if static and solver != "hybrid":
                 raise InputError(f"static is an option of the solver hybrid. For {solver}, give constraints.")
-            augmented = augment(checked, fixed, as_list(drift), relations, as_list(static), shown)
+            augmented = augment(
+                checked, fixed, as_list(drift), relations, _written_out(checked, as_list(static)), shown
+            )
             if simulator is not None:
                 for text in set(shown) - {*simulator.states, *augmented.noisy}:
                     raise InputError(f"show: {checked.source} can show only its states. Make {text!r} an output of it.")

@@ -4,7 +4,6 @@ from ._generalized import with_correlated_noise as with_correlated_noise
 from ._identifiability import (
     OpenDirection as OpenDirection,
     count_sentence as count_sentence,
-    listed as listed,
     open_directions as open_directions,
 )
 from ._priors import (

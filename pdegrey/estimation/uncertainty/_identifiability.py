@@ -8,6 +8,7 @@ import numpy as np
 from pdegrey._errors import ComputationError
 from pdegrey._progress import check_time
 from pdegrey._types import Array, Indices
+from pdegrey._words import counted, listed
 from pdegrey.estimation.leastsquares import Covariance, Solution
 
 # A parameter is entangled with others when fixing them would shrink its standard error by more than this factor.
@@ -126,8 +127,4 @@ def count_sentence(estimated: int, directions: Sequence[OpenDirection]) -> str:
     determined = estimated - len(directions)
     if estimated == 1:
         return "The data do not determine the parameter."
-    return f"The data determine only {determined} combination{'s' * (determined != 1)} of the {estimated} parameters."
-
-
-def listed(words: Sequence[str]) -> str:
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+    return f"The data determine only {counted(determined, 'combination')} of the {estimated} parameters."

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pdegrey._types import Array
+from pdegrey._words import listed
 from pdegrey.estimation.leastsquares import Solution
 from pdegrey.estimation.noise import student_factor
 from pdegrey.estimation.problem import NoiseLevel, Problem
 from pdegrey.estimation.results import Posterior
-from pdegrey.estimation.uncertainty._identifiability import listed
 from pdegrey.estimation.uncertainty._sandwich import Uncertainty, inherited
 
 # A prior that is right is said to conflict in this share of fits.

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from pdegrey._errors import ComputationError, InputError
 from pdegrey._progress import check_time, report
 from pdegrey._types import Array
+from pdegrey._words import listed
 from pdegrey.discretize import Discretizer
 from pdegrey.estimation.fitting import summarize
 from pdegrey.estimation.leastsquares import Predictor, Solution, solve
@@ -17,7 +18,6 @@ from pdegrey.estimation.noise import Weighting, rms, student_factor
 from pdegrey.estimation.prediction import resolved_level
 from pdegrey.estimation.problem import NOISE_FLOOR, Knowledge, Problem
 from pdegrey.estimation.results import Curve, knowledge_in
-from pdegrey.estimation.uncertainty import listed
 from pdegrey.estimation.validation._result import CrossPrediction
 from pdegrey.refine import Ladder
 

@@ -3,11 +3,12 @@
 import os
 from collections.abc import Sequence
 
+from pdegrey._words import listed
 from pdegrey.estimation.fitting import has_converged
 from pdegrey.estimation.leastsquares import BIAS_LIMIT, CURVE_LIMIT, Solution
 from pdegrey.estimation.noise import NoiseFound
 from pdegrey.estimation.results import FitResult, OutputFit
-from pdegrey.estimation.uncertainty import count_sentence, listed
+from pdegrey.estimation.uncertainty import count_sentence
 from pdegrey.estimation.validation._budget import MATERIAL
 from pdegrey.estimation.validation._result import HiddenTerm
 from pdegrey.estimation.validation._verdict import Judgement

@@ -33,7 +33,7 @@ from pdegrey.model import CheckedModel, Model, as_checked
 ModelSource = Model | str | os.PathLike[str]
 
 # A smaller lead in BIC is weak evidence.
-_CLEAR_LEAD = 2.0
+_SLIGHT_LEAD = 2.0
 
 
 def validate(
@@ -233,7 +233,7 @@ def _ranking_sentences(rivals: list[Rival]) -> list[str]:
     first, second = rivals[:2]
     if "unresolved" in (first.verdict, second.verdict):
         return ["One of the two best structures is unresolved, so their ranking cannot be trusted.", *found]
-    if (second.delta_bic or 0.0) < _CLEAR_LEAD:
+    if (second.delta_bic or 0.0) < _SLIGHT_LEAD:
         return [f"The data hardly choose between '{first.name}' and '{second.name}'.", *found]
     return [f"'{first.name}' ranks first. Its verdict is {first.verdict}.", *found]
 
@@ -244,6 +244,6 @@ def _suggestion_sentences(suggestions: list[Suggestion]) -> list[str]:
         return ["None of the terms tried improves the fit by more than chance would."]
     best = helpful[0]
     found = [f"Of the terms tried, {best.description} ranks first. With it the verdict is {best.verdict}."]
-    if len(helpful) > 1 and (helpful[1].delta_bic or 0.0) - (best.delta_bic or 0.0) < _CLEAR_LEAD:
+    if len(helpful) > 1 and (helpful[1].delta_bic or 0.0) - (best.delta_bic or 0.0) < _SLIGHT_LEAD:
         found.append(f"The data hardly choose between that and {helpful[1].description}, so let the physics decide.")
     return found

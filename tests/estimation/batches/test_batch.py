@@ -42,6 +42,12 @@ def test_a_row_has_the_share_of_a_prior():
     assert row.parameters["a"].prior_share == pytest.approx(1 / 4)
 
 
+def test_a_row_whose_curve_misses_its_data_is_not_ok():
+    model, t = pg.Model(parameters={"a": {"guess": 1}}, outputs={"y": "a * t"}), range(1, 41)
+    rows = pg.batch(model, [{"t": list(t), "y": [slope * k + 40 - 40 * slope + k % 2 for k in t]} for slope in (1, -1)])
+    assert [row.status for row in rows] == ["ok", "misses data"]
+
+
 def test_a_bad_file_spoils_only_its_own_row(command, decay_files, tmp_path):
     first, second = decay_files(2)
     (tmp_path / "=junk.csv").write_bytes(b"%PDF-1.4")

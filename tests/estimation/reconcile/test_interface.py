@@ -137,7 +137,8 @@ def test_bad_samples_are_refused():
             reconciler.step(t, sample)
 
 
-def test_a_constraint_with_an_index_holds_for_each_component():
+@pytest.mark.parametrize("solver", ["nddr", "mhe", "incremental"])
+def test_a_constraint_with_an_index_holds_for_each_component(solver):
     model = pg.Model(
         components=["A", "B"],
         states={"c[i]": {"equation": "dt(c[i]) = -0.2 * c[i]", "initial": 1}},
@@ -145,10 +146,33 @@ def test_a_constraint_with_an_index_holds_for_each_component():
     )
     t = np.arange(30.0)
     data = {"t": t, "y[A]": np.exp(-0.2 * t), "y[B]": np.exp(-0.2 * t)}
-    result = pg.reconcile(model, data, solver="nddr", constraints="c[i] >= 0.1")
+    result = pg.reconcile(model, data, solver=solver, constraints="c[i] >= 0.1")
     assert [result["y[A]"].min(), result["y[B]"].min()] == pytest.approx([0.1, 0.1], abs=1e-3)
     with pytest.raises(pg.InputError, match="no component 'C'"):
         pg.Reconciler(model, constraints="c[C] >= 0.1")
+
+
+@pytest.mark.parametrize("solver", ["nddr", "mhe", "hybrid"])
+def test_the_outputs_meet_two_constraints_at_once_where_the_model_would_break_one(solver):
+    states = {"c": {"equation": "c_t = -0.2 * c", "initial": 1}, "d": {"equation": "d_t = 0.2 * c", "initial": 0}}
+    model = pg.Model(states=states, outputs={"y": {"value": "c", "sigma": 0.05}, "z": {"value": "d", "sigma": 0.05}})
+    t, noise = np.arange(60.0), np.random.default_rng(0).normal(0, 0.05, (2, 60))
+    data = {"t": t, "y": np.exp(-0.2 * t) + noise[0], "z": 1 - np.exp(-0.2 * t) + noise[1]}
+    result = pg.reconcile(model, data, solver=solver, constraints=["c >= 0.1", "c + d = 1"])
+    assert result["y"].min() == pytest.approx(0.1, abs=1e-6)
+    assert result["y"] + result["z"] == pytest.approx(np.ones(60), abs=1e-5)
+
+
+def test_a_static_model_with_an_index_holds_for_each_component():
+    states = {"h[i]": {"equation": "dt(h[i]) = F[i] - h[i]", "initial": 1}}
+    outputs = {"G[i]": {"value": "h[i]", "sigma": 0.05}}
+    model = pg.Model(components=["A", "B"], inputs={"F[i]": {"sigma": 0.05}}, states=states, outputs=outputs)
+    readings = np.random.default_rng(0).normal(1, 0.05, (4, 80))
+    data = {"t": np.arange(80.0)} | dict(zip(["F[A]", "F[B]", "G[A]", "G[B]"], readings, strict=True))
+    result = pg.reconcile(model, data, solver="hybrid", static="F[i] = h[i]")
+    assert result.steady.any()
+    for name in "AB":
+        assert result[f"F[{name}]"][result.steady] == pytest.approx(result[f"G[{name}]"][result.steady], abs=1e-6)
 
 
 def test_a_failed_row_of_the_hybrid_is_not_steady():

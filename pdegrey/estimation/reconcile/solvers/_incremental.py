@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdegrey._types import Array
-from pdegrey.estimation.filtering import BROKEN, SOLVE, STALE, Dynamics, Problem, perform, variances_in
+from pdegrey.estimation.filtering import BROKEN, LIMIT, SOLVE, STALE, Dynamics, Problem, perform, variances_in
 from pdegrey.estimation.reconcile.solvers._nddr import NDDR, WindowError
 from pdegrey.estimation.reconcile.solvers._settings import Settings
 
@@ -113,7 +113,11 @@ class Incremental(NDDR):
     def _report(self, estimate: Array, node: int) -> Array:
         w = self.window
         estimate[: w.readings] = w.value[node] + w.gradient[node] @ (w.point[node] - w.about[node])
-        estimate[w.limit_readings] = np.clip(estimate[w.limit_readings], *w.limit_bounds.T)
+        if w.limits:
+            job = self._job
+            job.estimate[:], job.task, self.hypotheses.bank.report_node = estimate, LIMIT, node
+            perform(job.address)
+            estimate[:] = job.estimate
         return estimate
 
     def _weighted_misfits(self, sensors: slice) -> tuple[Array, Array]:

@@ -79,6 +79,7 @@ class NDDR:
             estimate=np.zeros(2 * problem.readings + problem.sensors),
             shares=np.zeros(self.hypotheses.bank.lanes),
             cautious_shares=np.zeros(self.hypotheses.bank.lanes),
+            directions=np.zeros((problem.equalities + len(problem.limits), problem.size)),
             first_input=problem.outputs,
             last_input=problem.outputs + problem.inputs,
         )
