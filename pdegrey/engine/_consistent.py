@@ -61,7 +61,7 @@ def _relative_correction(s: State) -> float:
     w, total = s.w, 0.0
     for i in range(unknowns(w)):
         total += abs(w.solution[i].real) / s.sizes[variable(w, i)]
-    return total / unknowns(w)
+    return total / max(unknowns(w), 1)
 
 
 @compiled

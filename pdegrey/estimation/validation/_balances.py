@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdegrey.discretize import furthest_feature
-from pdegrey.engine import uniforms_at
+from pdegrey.discretize import furthest_feature, uniforms_of
 from pdegrey.estimation.leastsquares import Solution
 from pdegrey.integrate import NOTHING
 
@@ -36,7 +35,7 @@ class Balance:
 
 
 def balances(solution: Solution) -> list[Balance]:
-    """Of the fields, transported ones first; or of the states of a lumped model."""
+    """Of the fields, transported ones first; or of the states of a lumped model. None is inside a particle."""
     return _field_balances(solution) or _state_balances(solution)
 
 
@@ -47,7 +46,7 @@ def _state_balances(solution: Solution) -> list[Balance]:
     for (name, state), differential in zip(model.schema.states.items(), model.program.differential_states, strict=True):
         equation = bare(state.equation)
         on_left = bool(re.search(r"_t(?!\w)|dt\(", equation.partition("=")[0])) != equation.startswith("-")
-        if differential:
+        if differential and name not in model.particles.owners:
             found.append(Balance("states", name, equation, state.initial, 0, 2 * on_left - 1, 0, 0, duration / 3))
     return found
 
@@ -58,13 +57,12 @@ def _field_balances(solution: Solution) -> list[Balance]:
     if not program.fields:
         return []
     simulator, values = solution.predictor.simulators[0], solution.problem.values(solution.minimum.estimate, 0)
-    system = simulator.system
+    # The grid in the particles may be finer than the model's first.
+    system, program = simulator.system, simulator.system.model.program
     profiles = simulator.simulate(values, NOTHING, system.t0 + duration * np.arange(1, 8) / 8).profiles
     assert profiles is not None
     instant, left, size, u, _ = profiles.by_element(system)
-    uniform = uniforms_at(program, values, system.inputs, system.t0, profiles.times)
-    lumped = len(program.states) + program.coupled_probes
-    uniform[:, program.first_state : program.first_state + lumped] = profiles.y[:, :lumped]
+    uniform = uniforms_of(system, values, profiles)
     x, means = left + size / 2, u.mean(axis=-1)
     with np.errstate(all="ignore"):
         equations = program.strong_form(x, x, means, 0 * means, 0 * means, 0 * means, uniform[instant].T)
@@ -82,7 +80,7 @@ def _field_balances(solution: Solution) -> list[Balance]:
             unit**order * _typical((coefficient + 0 * x)[spans == form.span])
             for order, coefficient in enumerate(coefficients[:3])
         )
-        if form.differential and capacity:
+        if form.differential and capacity and form.name not in model.particles.owners.values():
             speed, field = abs(carried / capacity), model.schema.fields[form.name]
             time = 1 / max(speed / length, 3 * abs(diffused / capacity) / length**2, 3 / duration)
             equation, peclet = bare(field.equation), abs(carried / diffused) * length if diffused else math.inf

@@ -185,3 +185,11 @@ def test_a_failed_row_of_the_hybrid_is_not_steady():
     result = pg.reconcile(model, {"t": np.arange(58.0), "u": u, "y": y}, solver="hybrid")
     assert result.failed[-2:].tolist() == [False, True]
     assert result.steady[-2:].tolist() == [True, False]
+
+
+def test_a_model_with_no_state_has_its_parameter_tracked():
+    model = pg.Model(parameters={"k": {"guess": 1}}, inputs={"F": {}}, outputs={"y": {"value": "k * F", "sigma": 0.1}})
+    t = np.arange(100.0)
+    F = 2 + np.sin(t)
+    y = 3 * F + np.random.default_rng(0).normal(0, 0.1, len(t))
+    assert pg.reconcile(model, {"t": t, "F": F, "y": y})["k"][-1] == pytest.approx(y @ F / (F @ F), abs=0.01)

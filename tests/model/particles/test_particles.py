@@ -7,6 +7,10 @@ from problems.common import estimated, relative_error, variable
 from scipy.special import ive
 
 import pdegrey as pg
+from pdegrey.estimation.leastsquares import solve
+from pdegrey.estimation.noise import Weighting
+from pdegrey.estimation.problem import Problem, load_experiments
+from pdegrey.estimation.validation._terms import candidate_terms
 from pdegrey.refine import history_of
 
 T = np.linspace(0.1, 10, 100)
@@ -143,3 +147,21 @@ def test_a_function_of_parameters_may_give_a_place_in_the_particle():
     )
     (particle,) = model._checked.particles
     assert particle.form.evaluate(particle.bounds, particle.form.guesses) == pytest.approx([0, 1.5, 3])
+
+
+def test_terms_are_written_into_the_column_and_not_into_its_particles():
+    c = {"equation": "c_t = c_xx / 20 - c_x - 3 * (c - p(x, 1))", "left": "c - c_x / 20 = 1", "right": "c_x = 0"}
+    p = {
+        "over": ["x", "r"],
+        "equation": "p_t = k * (p_rr + 2 / r * p_r)",
+        "left": "p_r = 0",
+        "right": "k * p_r = c - p",
+    }
+    fields, t = {"c": c | {"initial": 0}, "p": p | {"initial": 0}}, np.linspace(0.1, 6, 60)
+    parameters = {"k": {"guess": 1, "min": 0}}
+    model = pg.Model(domain={"x": [0, 1], "r": [0, 1]}, parameters=parameters, fields=fields, outputs={"y": "c(1)"})
+    y = pg.simulate(model, t)["y"] + np.random.default_rng(0).normal(0, 0.003, len(t))
+    problem = Problem(model._checked, load_experiments(model._checked, {"t": t, "y": y}))
+    terms = list(candidate_terms(solve(problem, None, Weighting(problem))))
+    assert "first-order decay of c" in [term.description for term in terms]
+    assert not any("p" in term.changes.get("fields", {}) for term in terms)
