@@ -83,7 +83,7 @@ def _seeds(text: str) -> range:
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.manufactured", description=__doc__.partition("\n")[0])
     parser.add_argument(
-        "--seeds", type=_seeds, default="31000:32000", help="one, or FIRST:END without END (%(default)s)"
+        "--seeds", type=_seeds, default="41000:42000", help="one, or FIRST:END without END (%(default)s)"
     )
     return command(parser, arguments, lambda options: [(p.name.split()[1], p) for p in map(problem, options.seeds)])
 
