@@ -196,11 +196,7 @@ def _warm_up() -> None:
         model = pg.Model(**keys, fields={"c": column})
         pg.fit(model, dict(pg.simulate(model, times, values={"k": 2})))
         for method in ("ocfe", "ocmfe", "central", "fv"):
-            try:
-                pg.simulate(model, times, discretization=method, tolerance=0.01)
-            except pg.InputError:
-                # An older version, measured for comparison, may lack a method.
-                continue
+            pg.simulate(model, times, discretization=method, tolerance=0.01)
 
 
 def _report(problems: Sequence[Problem], limit: float, groups: Sequence[str], verbose: bool) -> int:
