@@ -9,6 +9,8 @@ from pdegrey.refine._run import Run
 
 # A step of this share of an output's range is a front, if those beside it stay under this share of it.
 _FRONT_STEP, _ISOLATED = 0.2, 0.2
+# One of this share is a front whatever is beside it, as at both edges of a pulse that one sample catches.
+_WHOLE_STEP = 0.9
 # Fronts overlap if no field differs by more than this share of its range, at any of the times that a run keeps.
 _OVERLAP = 0.15
 # A front is sought at these shares of the way from one sample to the other.
@@ -25,8 +27,8 @@ def front_beside_a_sample(coarse: Run, fine: Run) -> bool:
     if system.model.program.affine or not system.model.program.fields or 0 < tolerance < _FINEST_TOLERANCE:
         return False
     steps = np.abs(np.diff(outputs, axis=0, prepend=outputs[:1], append=outputs[-1:]))
-    large = steps[1:-1] > _FRONT_STEP * np.ptp(outputs, axis=0)
-    before, column = np.nonzero(large & (_ISOLATED * steps[1:-1] > np.maximum(steps[:-2], steps[2:])))
+    isolated = _ISOLATED * steps[1:-1] > np.maximum(steps[:-2], steps[2:])
+    before, column = np.nonzero(steps[1:-1] > np.where(isolated, _FRONT_STEP, _WHOLE_STEP) * np.ptp(outputs, axis=0))
     if not len(before) or _overlap(coarse, fine):
         return False
     beside, across, column = np.append(before, before + 1), np.append(before + 1, before), np.tile(column, 2)

@@ -10,6 +10,7 @@ import pdegrey as pg
 from pdegrey.discretize import Resolution, Setting
 from pdegrey.integrate import Samples
 from pdegrey.refine import Attempt, Level, Need, OneMethodLadder, Run, refine
+from pdegrey.refine._timing import front_beside_a_sample
 
 T = np.linspace(0.1, 4, 40)
 
@@ -93,6 +94,16 @@ def test_a_front_that_two_levels_put_before_all_the_samples_in_it_is_not_called_
     result = pg.simulate(model, t, positions=x, discretization=pg.OCMFE(degree=3), tolerance=1e-3)
     error = relative_error(result["y"], bistable_front(bo, x, t))
     assert error < 5e-3 or (result.warnings and result.error > error)
+
+
+def test_both_edges_of_a_pulse_that_one_sample_catches_are_timed():
+    """The pulse is the way of a front from x = 0.5 to 0.51. Its one sample comes just after it has begun."""
+    t, checked = np.array([0.3, 0.4, 0.5003, 0.6, 0.9]), bistable(1e5, "u(0.5) - u(0.51)")._checked
+    samples, values = Samples(t, np.full(len(t), np.nan)), checked.values()
+    levels = (Level.of(Resolution(pg.OCMFE(degree=3, tolerance=1e-3 / 1.5**power))) for power in (5, 10))
+    coarse, fine = (Run.of(level.simulator(checked, values, Setting(0.9), samples), values) for level in levels)
+    assert coarse.trajectory.outputs == pytest.approx(fine.trajectory.outputs, abs=1e-3)
+    assert front_beside_a_sample(coarse, fine)
 
 
 @pytest.mark.parametrize("equation", ["u_t + u^2 * u_x = 0", "(1 + 2 / (1 + u)^2) * u_t + u_x = 0"])
