@@ -46,12 +46,13 @@ def objections(system: DAE, values: Array, profiles: Profiles, estimate: ErrorEs
     sizes = np.abs(profiles.by_element(system)[3]).max(axis=(1, 2))
     whole = system.model.particles.pooled((form.name for form in system.model.program.fields), sizes)
     present = (sizes > _ROUNDING * sizes.max()) & (sizes >= _UNREACHED * whole)
+    uniforms = uniforms_of(system, values, profiles)
     return [
         *missed_features(system, values, profiles),
-        *_early_cut(system, values, profiles),
-        *_large_residual(system, uniforms_of(system, values, profiles), profiles.times, estimate, present),
-        *_imbalance(system, values, profiles, present),
-        *_pinned_front(system, values, profiles, present),
+        *_early_cut(system, uniforms, profiles),
+        *_large_residual(system, uniforms, profiles.times, estimate, present),
+        *_imbalance(system, uniforms, profiles, present),
+        *_pinned_front(system, uniforms, profiles, present),
     ]
 
 
@@ -109,14 +110,14 @@ def _misplaced(system: DAE, signal: Signal, breaks: Array, uniform: Array, edges
     return float(np.abs(sampled - by_element).sum()), float(content.sum()), float(middles[np.argmax(content / halves)])
 
 
-def _early_cut(system: DAE, values: Array, profiles: Profiles) -> list[Objection]:
+def _early_cut(system: DAE, uniforms: Array, profiles: Profiles) -> list[Objection]:
     """The cut was chosen from the initial state. A nonlinear solution may have come to reach further."""
     cut, program = next((plan.cut for plan in plans_of(system)[-1:]), None), system.model.program
     if cut is None or program.affine:
         return []
     _, left, size, u, _ = profiles.by_element(system)
     u = u[:, system.spans_of(left, size) == program.spans - 1].reshape(len(program.fields), -1)
-    states, uniforms = u[:, [*u.argmin(axis=1), *u.argmax(axis=1)]].T, uniforms_of(system, values, profiles)[::-8]
+    states, uniforms = u[:, [*u.argmin(axis=1), *u.argmax(axis=1)]].T, uniforms[::-8]
     stretch = distance_of_influence(system.model, uniforms, states, cut.end, profiles.times[-1] - system.t0)
     stretch /= cut.end - cut.near
     if stretch <= SHORTFALL:
@@ -145,7 +146,7 @@ def _large_residual(
     ]
 
 
-def _imbalance(system: DAE, values: Array, profiles: Profiles, present: Array) -> list[Objection]:
+def _imbalance(system: DAE, uniforms: Array, profiles: Profiles, present: Array) -> list[Objection]:
     """Each field's conservation law under an accurate quadrature.
 
     The scheme balances the sources that its nodes see, so what an accurate quadrature finds beyond those is missing.
@@ -158,7 +159,7 @@ def _imbalance(system: DAE, values: Array, profiles: Profiles, present: Array) -
     at = np.concatenate([element.node_at[1:-1], (fine_at + 1) / 2])
     weights = np.concatenate([-element.quadrature[1:-1], fine_weights / 2])
     basis = legendre.legvander(2 * at - 1, element.nodes - 1) @ element.modes
-    h, uniform = size[:, None], uniforms_of(system, values, profiles)[instant].T[..., None]
+    h, uniform = size[:, None], uniforms[instant].T[..., None]
     x, centre = left[:, None] + h * at, left[:, None] + h / 2
     value, slope, rate = u @ basis.T, u @ (basis @ element.slope.weights[0]).T / h, u_t @ basis.T
     own = np.s_[..., : element.nodes - 2]
@@ -181,7 +182,7 @@ def _imbalance(system: DAE, values: Array, profiles: Profiles, present: Array) -
     return []
 
 
-def _pinned_front(system: DAE, values: Array, profiles: Profiles, present: Array) -> list[Objection]:
+def _pinned_front(system: DAE, uniforms: Array, profiles: Profiles, present: Array) -> list[Objection]:
     """A source that amplifies its own field drives a front, which stalls on any grid that has no node inside it.
 
     The nodes on both sides then rest in stable states, so grids agree and the error's integral is slight.
@@ -202,7 +203,7 @@ def _pinned_front(system: DAE, values: Array, profiles: Profiles, present: Array
         at = np.flatnonzero(steep & own[1:] & own[:-1] & (np.diff(instant) == 0))
         if not len(at):
             continue
-        uniform, h = uniforms_of(system, values, profiles)[instant[at]], gaps[at, None]
+        uniform, h = uniforms[instant[at]], gaps[at, None]
         middle, between = x[at, None] + h / 2, u[:, at, None] + jumps[:, at, None] * _ACROSS_FRONT
         with np.errstate(all="ignore"):
             zero = 0 * between

@@ -1,6 +1,7 @@
 """From the guess to the resolved maximum of the likelihood, by Fisher's scoring with Levenberg's damping."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from pdegrey.estimation.likelihood._extended import as_plant
 from pdegrey.estimation.likelihood._function import Likelihood, Score, sensor_sigmas
 from pdegrey.estimation.likelihood._innovations import Forecasts
 from pdegrey.estimation.noise import Weighting
-from pdegrey.estimation.problem import Problem, Unknown
+from pdegrey.estimation.problem import Problem
 from pdegrey.refine import Attempt, Ladder, Level, Need, refine
 
 # A step of the filter costs the cube of this.
@@ -39,8 +40,9 @@ _LONGEST_STEP = 1.4
 _USABLE = 1.0
 
 
-def _is_noise(problem: Problem, unknown: Unknown) -> bool:
-    return list(problem.model.parameters)[unknown.index] in problem.model.schema.noise_parameters
+def _is_noise(problem: Problem) -> list[bool]:
+    """For each unknown."""
+    return [name in problem.model.schema.noise_parameters for name in problem.names]
 
 
 def _step(function: Likelihood, estimate: Array, score: Score, damping: float) -> Array:
@@ -89,7 +91,7 @@ class _Maximum:
         sensors = sensors[:, self.estimate[count:] > self.function.scaling.lower[count:]]
         rows = rows - sensors @ np.linalg.lstsq(sensors, rows, 1e-9)[0]
         # A standard deviation acts through its square, so the search may have ended at its negative.
-        signs = np.where([_is_noise(problem, u) for u in problem.unknowns], np.copysign(1, self.estimate[:count]), 1)
+        signs = np.where(_is_noise(problem), np.copysign(1, self.estimate[:count]), 1)
         own, rows = signs * self.estimate[:count], signs * rows
         check = check and replace(check, bias=signs * check.bias)
         minimum = Minimum(own, forecasts.means, rows[:samples] * sd[:, None], self.ending, own)
@@ -159,7 +161,7 @@ def _odes(function: Likelihood) -> int:
 
 def _undisturbed_fit(problem: Problem, discretizer: Discretizer | None) -> list[Array]:
     """Least squares finds a peak that the guess misses. The filter would take that miss for a disturbance."""
-    fixed = {u.label: u.guess for u in problem.unknowns if _is_noise(problem, u)}
+    fixed = {u.label: u.guess for u in compress(problem.unknowns, _is_noise(problem))}
     plain = Problem(problem.model, problem.experiments, problem.fixed | fixed, problem.earlier, to_fit=False)
     try:
         fitted = solve(plain, discretizer, Weighting(plain), plain.guess).minimum.estimate

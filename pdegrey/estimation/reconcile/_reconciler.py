@@ -207,10 +207,9 @@ def _check_steady(model: CheckedModel, solver: str, options: Mapping[str, Any]) 
 
 def _written_out(model: CheckedModel, constraints: list[str]) -> list[str]:
     """As the model's own are: one for each component where `[i]` stands, and with the sums expanded."""
-    keys = model.to_dict()
-    if not constraints or "components" not in keys:
+    if not constraints or "components" not in model.core.written:
         return constraints
-    draft = rewritten(keys | {"constraints": constraints}, model.source, folder=Path(), inner_level=0)
+    draft = rewritten(model.to_dict() | {"constraints": constraints}, model.source, folder=Path(), inner_level=0)
     return list(draft.written["constraints"])
 
 

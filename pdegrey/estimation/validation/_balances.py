@@ -53,8 +53,7 @@ def _state_balances(solution: Solution) -> list[Balance]:
 
 def _field_balances(solution: Solution) -> list[Balance]:
     model, duration = solution.problem.model, solution.problem.settings[0].duration or 1.0
-    program = model.program
-    if not program.fields:
+    if not model.program.fields:
         return []
     simulator, values = solution.predictor.simulators[0], solution.problem.values(solution.minimum.estimate, 0)
     # The grid in the particles may be finer than the model's first.
